@@ -1,0 +1,25 @@
+"""The failures that are told to the user in words, never as a traceback."""
+
+
+class RefugeError(ValueError):
+    """Input that cannot be used. The message names the cause and the place."""
+
+
+class NotApplicableError(RefugeError):
+    """The analysis has no meaning for this model. The message says why."""
+
+
+class EquationError(RefugeError):
+    """A mistake in equation text, between the character offsets `start` and `end`."""
+
+    def __init__(self, reason: str, text: str, start: int, end: int) -> None:
+        self.reason = reason
+        self.start = start
+        self.end = max(end, start + 1)
+        self.line = text.count("\n", 0, start) + 1
+        self.column = start - text.rfind("\n", 0, start)
+        super().__init__(f"line {self.line}, column {self.column}: {reason}")
+
+
+class CancelledError(Exception):
+    """The work was stopped on request."""

@@ -1,0 +1,1 @@
+"""Text to Model: the parser, symbolic derivatives, model files and importers."""

@@ -1,0 +1,107 @@
+"""Symbolic derivatives, and what the form of a rate says about its variable."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from refugeapp.model.expr import JUMPS, ONE, ZERO, Expr, dependents, fold, make
+
+# The derivative of f(a), given a and f(a).
+_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "exp": lambda a, f: f,
+    "log": lambda a, f: 1 / a,
+    "log10": lambda a, f: 1 / (math.log(10) * a),
+    "sqrt": lambda a, f: 0.5 / f,
+    # At zero, the slope on the side where densities live.
+    "abs": lambda a, f: make("if", make("lt", a, 0), -1, 1),
+    "sin": lambda a, f: make("cos", a),
+    "cos": lambda a, f: -make("sin", a),
+    "tan": lambda a, f: 1 + f * f,
+    "atan": lambda a, f: 1 / (1 + a * a),
+    "sinh": lambda a, f: make("cosh", a),
+    "cosh": lambda a, f: make("sinh", a),
+    "tanh": lambda a, f: 1 - f * f,
+}
+
+
+def derivative(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
+    """The directional derivative of each root, where each key moves at the rate of its value."""
+
+    def visit(current: Expr, slopes: list[Expr]) -> Expr:
+        if current in direction:
+            return direction[current]
+        if all(slope is ZERO for slope in slopes):
+            return ZERO
+        return _chain_rule(current, slopes)
+
+    return fold(roots, visit)
+
+
+def _chain_rule(current: Expr, slopes: list[Expr]) -> Expr:
+    op, a, b = current.op, current.args[0], current.args[-1]
+    da, db = slopes[0], slopes[-1]
+    if op in ("add", "sub", "neg"):
+        return make(op, *slopes)
+    if op == "mul":
+        return da * b + a * db
+    if op == "div":
+        return (da - current * db) * (1 / b)
+    if op == "pow":
+        by_exponent = make("if", make("gt", a, 0), current * make("log", a), 0)
+        return _only_if_moving(b * make("pow", a, b - 1), da, b) + by_exponent * db
+    if op == "sqrt":
+        return _only_if_moving(_SLOPES[op](a, current), da, None)
+    if op == "if":
+        return make("if", a, slopes[1], db)
+    if op in ("min", "max"):
+        return make("if", make("le" if op == "min" else "ge", a, b), da, db)
+    if op == "mod":
+        return da - make("floor", a / b) * db
+    if op in JUMPS or op == "delay":
+        return ZERO
+    return _SLOPES[op](a, current) * da
+
+
+def _only_if_moving(slope: Expr, change: Expr, exponent: Expr | None) -> Expr:
+    """A root's infinite slope at zero must not spoil the directions in which its base stands still."""
+    if exponent is not None and exponent.op == "number" and exponent.value.is_integer():
+        return slope * change
+    return make("if", change, slope * change, 0)
+
+
+def divided(rate: Expr, variable: Expr) -> Expr | None:
+    """`rate / variable`, if the variable is a factor of every term."""
+
+    def visit(current: Expr, parts: list[Expr | None]) -> Expr | None:
+        if current is variable or current is ZERO:
+            return ONE if current is variable else ZERO
+        op, args = current.op, current.args
+        whole = [part for part in parts if part is not None]
+        if op in ("add", "sub", "neg", "min", "max", "abs") and len(whole) == len(parts):
+            return make(op, *whole)
+        if op in ("mul", "div") and parts[0]:
+            return make(op, parts[0], args[1])
+        if op == "mul" and parts[1]:
+            return args[0] * parts[1]
+        if op == "pow" and parts[0]:
+            return parts[0] * make("pow", args[0], args[1] - 1)
+        if op == "if" and parts[1] and parts[2]:
+            return make("if", args[0], parts[1], parts[2])
+        return None
+
+    return fold([rate], visit)[0]
+
+
+def never_negative(rate: Expr, densities: Collection[Expr], others: Collection[Expr]) -> bool:
+    """Whether `rate` is built from densities without subtracting. Parameters count as positive."""
+    varying = dependents([rate], [*densities, *others])
+
+    def visit(current: Expr, parts: list[bool]) -> bool:
+        if current not in varying:
+            return current.op != "neg" and current.value >= 0
+        if current in densities or current.op in ("exp", "abs", "sqrt", "heav"):
+            return True
+        if current.op in ("add", "mul", "div", "min"):
+            return all(parts)
+        return (current.op == "max" and any(parts)) or (current.op == "pow" and parts[0])
+
+    return fold([rate], visit)[0]

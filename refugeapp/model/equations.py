@@ -1,0 +1,229 @@
+"""What equation text means: its variables, their rates with all terms written out, and its free names."""
+
+import functools
+import graphlib
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NoReturn
+
+from refugeapp.errors import EquationError, RefugeError
+from refugeapp.model import expr as ex
+from refugeapp.model.expr import Expr
+from refugeapp.model.grammar import NAME, parse_expression, plain_name
+from refugeapp.model.printing import to_text
+from refugeapp.model.statements import Statement, parse_statements, without_comments
+from refugeapp.words import shorten, suggestion
+
+MAX_VARIABLES = 100
+MAX_PARAMETERS = 1000
+MAX_OPERATIONS = 20_000
+MAX_DELAYS = 8
+
+RESERVED = ("t", "pi")
+_ONE_ARGUMENT = "exp log ln log10 sqrt abs sin cos tan atan sinh cosh tanh sign floor heav"
+FUNCTIONS = dict.fromkeys(_ONE_ARGUMENT.split(), 1) | {"min": 2, "max": 2, "mod": 2, "if": 3}
+
+Kind = Literal["flow", "map", "delay"]
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    text: str
+    statements: tuple[Statement, ...]
+    kind: Kind
+    variables: tuple[str, ...]
+    rates: tuple[Expr, ...]
+    terms: dict[str, Expr]
+    free_names: tuple[str, ...]
+
+    def error_at(self, label: str, reason: str) -> EquationError:
+        """An error that points at the first use of a name."""
+        return _pointing(self.text, self.statements, label, reason)
+
+
+@functools.lru_cache(maxsize=64)
+def parse_equations(text: str) -> Equations:
+    statements = parse_statements(text)
+    resolver = _Resolver(text, statements)
+    resolver.check_definitions()
+    bodies = resolver.write_out()
+    variables = resolver.variables
+    rates = tuple(bodies[each] for each in variables)
+    terms = {each.name: bodies[each.name] for each in statements if each.role == "term"}
+    free = resolver.free_names()
+    if len(free) > MAX_PARAMETERS:
+        raise RefugeError(f"the model has {len(free)} parameters; the limit is {MAX_PARAMETERS}")
+    lags = {each.args[0] for each in ex.walk(rates) if each.op == "delay"}
+    if len(lags) > MAX_DELAYS:
+        raise RefugeError(f"the model has {len(lags)} different delays; the limit is {MAX_DELAYS}")
+    kind: Kind = "map" if resolver.discrete else "delay" if lags else "flow"
+    return Equations(text, tuple(statements), kind, variables, rates, terms, free)
+
+
+@functools.lru_cache(maxsize=1024)
+def parse_formula(text: str) -> Expr:
+    """One expression of names and built-in functions, such as the tie `0.4*a2`."""
+    if len(text) > MAX_OPERATIONS:
+        raise RefugeError(f"a formula may have {MAX_OPERATIONS:,} characters at most")
+    statement = Statement("term", "", (), parse_expression(text), 0, 0, len(text))
+    return _Resolver(text, [statement]).write_out()[""]
+
+
+def _pointing(text: str, statements: Sequence[Statement], label: str, reason: str) -> EquationError:
+    code = without_comments(text)
+    for statement in statements:
+        for match in re.compile(NAME).finditer(code, statement.right_start, statement.end):
+            if plain_name(match[0]) == label:
+                return EquationError(reason, text, *match.span())
+    return EquationError(reason, text, statements[0].start, statements[0].end)
+
+
+class _Resolver:
+    """Gives every name and call its meaning."""
+
+    def __init__(self, text: str, statements: Sequence[Statement]) -> None:
+        self.text = text
+        self.statements = statements
+        self.defined = {each.name: each for each in statements}
+        self.variables = tuple(each.name for each in statements if each.role in ("flow", "map"))
+        self.discrete = any(each.role == "map" for each in statements)
+        self.bodies: dict[str, Expr] = {}
+        self.work = 0
+
+    def fail(self, statement: Statement, reason: str, label: str = "") -> NoReturn:
+        raise _pointing(self.text, [statement], label, reason)
+
+    def check_definitions(self) -> None:
+        if not self.variables:
+            raise EquationError("write at least one equation, such as dx/dt = r*x", self.text, 0, 0)
+        if len(self.variables) > MAX_VARIABLES:
+            raise RefugeError(f"the model has {len(self.variables)} variables; the limit is {MAX_VARIABLES}")
+        seen: set[str] = set()
+        for each in self.statements:
+            if each.name in seen:
+                self.fail(each, f"{each.name} is defined twice")
+            if each.name in RESERVED or (each.role == "function" and each.name in FUNCTIONS):
+                self.fail(each, f"{each.name} has a meaning of its own; choose another name")
+            if each.role == "flow" and self.discrete:
+                self.fail(each, "a model is either a flow (dx/dt) or a map (x[n+1]), not both")
+            if len(set(each.arguments)) < len(each.arguments):
+                self.fail(each, f"the arguments of {each.name} need different names")
+            seen.add(each.name)
+
+    def free_names(self) -> tuple[str, ...]:
+        found: dict[str, None] = {}
+        for each in self.statements:
+            [without_indices] = ex.fold(
+                [each.right], lambda old, args: ex.ONE if self._is_step(old) else _as_written(old, args)
+            )
+            used = ex.names_in([without_indices])
+            found |= {label: None for label in used if label not in each.arguments}
+        return tuple(label for label in found if label not in self.defined and label not in RESERVED)
+
+    def _is_step(self, current: Expr) -> bool:
+        return self.discrete and current.op in ("index", "call") and current.label in self.variables
+
+    def write_out(self) -> dict[str, Expr]:
+        helpers = {label for label, each in self.defined.items() if each.role in ("term", "function")}
+        needs = {
+            label: {used.label for used in ex.walk([each.right]) if used.label} & helpers - {*each.arguments}
+            for label, each in self.defined.items()
+        }
+        try:
+            order = list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as error:
+            circle = error.args[1][::-1]
+            reason = f"these definitions refer to each other in a circle: {shorten(' → '.join(circle), 80)}"
+            self.fail(self.defined[circle[0]], reason, circle[1])
+        for label in order:
+            statement = self.defined[label]
+            [self.bodies[label]] = ex.fold([statement.right], functools.partial(self._visit, statement))
+        return self.bodies
+
+    def _visit(self, statement: Statement, current: Expr, args: list[Expr]) -> Expr:
+        self._spend(statement, 1)
+        if current.op == "name":
+            return self._name(statement, current)
+        if current.op in ("call", "index"):
+            return self._call(statement, current, args)
+        return self._finite(statement, current, args)
+
+    def _finite(self, statement: Statement, current: Expr, args: list[Expr]) -> Expr:
+        result = ex.rebuild(current, args)
+        if not math.isfinite(result.value) or (current.op == "div" and args[1] is ex.ZERO):
+            self.fail(statement, f"{shorten(to_text(current))} is too large or has no value")
+        return result
+
+    def _spend(self, statement: Statement, operations: int) -> None:
+        self.work += operations
+        if self.work > MAX_OPERATIONS:
+            self.fail(statement, f"written out, the model exceeds the limit of {MAX_OPERATIONS:,} operations")
+
+    def _name(self, statement: Statement, current: Expr) -> Expr:
+        label = current.label
+        if label in statement.arguments:
+            return _placeholder(statement.arguments.index(label))
+        role = self.defined[label].role if label in self.defined else None
+        if role == "function":
+            self.fail(statement, f"{label} needs its arguments, as in {label}(x)", label)
+        return self.bodies[label] if role == "term" else current
+
+    def _call(self, statement: Statement, current: Expr, args: list[Expr]) -> Expr:
+        label = current.label
+        definition = self.defined.get(label)
+        if current.op == "call" and definition and definition.role == "function":
+            self._check_count(statement, label, len(definition.arguments), len(args))
+            self._spend(statement, len(ex.walk([self.bodies[label]])))
+            values = {_placeholder(index): arg for index, arg in enumerate(args)}
+            return ex.substitute([self.bodies[label]], values)[0]
+        if current.op == "call" and label in FUNCTIONS:
+            return self._built_in(statement, label, args)
+        if label in self.variables and len(args) == 1 and (value := self._past(statement, label, args[0])):
+            return value
+        inside = shorten(", ".join(map(to_text, current.args)), 24)
+        hint = suggestion(label, list(FUNCTIONS)) if len(label) > 2 else ""
+        remedy = hint or f"; did you mean {label}*({inside})?"
+        self.fail(statement, f"{label} is not a function{remedy}", label)
+
+    def _built_in(self, statement: Statement, label: str, args: list[Expr]) -> Expr:
+        if label in ("min", "max") and len(args) > 2:
+            return functools.reduce(functools.partial(ex.make, label), args)
+        self._check_count(statement, label, FUNCTIONS[label], len(args))
+        return self._finite(statement, ex.node("log" if label == "ln" else label, *args), args)
+
+    def _check_count(self, statement: Statement, label: str, wanted: int, given: int) -> None:
+        if wanted != given:
+            self.fail(statement, f"{label} takes {wanted} argument{'s' * (wanted > 1)}, not {given}", label)
+
+    def _past(self, statement: Statement, label: str, moment: Expr) -> Expr | None:
+        """`x[n]`, `x(t)` or `x(t - tau)`; None if the bracket holds no time at all."""
+        clocks = {"t", "n"} if self.discrete else {"t"}
+        if moment.op == "name" and moment.label in clocks:
+            return ex.name(label)
+        if not clocks & set(ex.names_in([moment])):
+            return None
+        if self.discrete:
+            remedy = f"add a variable for each earlier step, as in old[n+1] = {label}"
+            self.fail(statement, f"a map can use only {label}[n]; {remedy}", label)
+        lag = _lag(moment)
+        if lag is None or {*self.variables, "t"} & set(ex.names_in([lag])) or lag.value < 0:
+            self.fail(statement, f"a delay must be constant, as in {label}(t - tau)", label)
+        return ex.name(label) if lag is ex.ZERO else ex.node("delay", lag, label=label)
+
+
+def _lag(moment: Expr) -> Expr | None:
+    lag = ex.ZERO
+    while moment.op in ("add", "sub"):
+        lag = moment.args[1] + lag if moment.op == "sub" else lag - moment.args[1]
+        moment = moment.args[0]
+    return lag if moment is ex.TIME else None
+
+
+def _as_written(old: Expr, args: list[Expr]) -> Expr:
+    return ex.node(old.op, *args, label=old.label, value=old.value)
+
+
+def _placeholder(index: int) -> Expr:
+    return ex.name(f"argument {index}")

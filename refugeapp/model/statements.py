@@ -1,0 +1,81 @@
+"""Equation text as a list of statements, each with its place in the text."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from refugeapp.errors import EquationError, RefugeError
+from refugeapp.model.expr import Expr
+from refugeapp.model.grammar import NAME, SIGNS, parse_expression, plain_name
+
+MAX_CHARACTERS = 100_000
+
+Role = Literal["flow", "map", "term", "function"]
+
+_LEFT_SIDES: tuple[tuple[Role, re.Pattern[str]], ...] = (
+    ("flow", re.compile(rf"[d𝑑]\s*({NAME})\s*(?:\(\s*t\s*\))?\s*[/∕]\s*[d𝑑]\s*[t𝑡]")),
+    ("flow", re.compile(rf"({NAME})\s*['′’]\s*(?:\(\s*t\s*\))?")),
+    ("map", re.compile(rf"({NAME})\s*[(\[]\s*[nt]\s*\+\s*1\s*[)\]]")),
+    ("term", re.compile(f"({NAME})")),
+    ("function", re.compile(rf"({NAME})\s*\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\)")),
+)
+_DEFINES = re.compile(r"(?<![<>=!])=(?!=)")
+
+
+@dataclass(frozen=True)
+class Statement:
+    role: Role
+    name: str
+    arguments: tuple[str, ...]
+    right: Expr
+    start: int
+    right_start: int
+    end: int
+
+
+def without_comments(text: str) -> str:
+    """Comments become blanks, so that offsets stay true."""
+    return re.sub(r"#[^\n]*", lambda comment: " " * len(comment[0]), text)
+
+
+def parse_statements(text: str) -> list[Statement]:
+    if len(text) > MAX_CHARACTERS:
+        raise RefugeError(f"the equations are longer than the limit of {MAX_CHARACTERS:,} characters")
+    code = without_comments(text)
+    return [_statement(code, start, end) for start, end in _spans(code)]
+
+
+def _spans(code: str) -> Iterator[tuple[int, int]]:
+    """A line without `=` continues the one before, if an operator or a bracket joins them."""
+    span: tuple[int, int] | None = None
+    for line in re.finditer(r"\S[^\n]*", code):
+        start, end = line.start(), line.start() + len(line[0].rstrip())
+        joined = span and (code[start] in (*SIGNS, *")]}") or code[span[1] - 1] in (*SIGNS, *"([{,="))
+        if span and joined and not _DEFINES.search(line[0]):
+            span = (span[0], end)
+            continue
+        if span:
+            yield span
+        span = (start, end)
+    if span:
+        yield span
+
+
+def _statement(code: str, start: int, end: int) -> Statement:
+    equals = _DEFINES.search(code, start, end)
+    if not equals:
+        raise EquationError("an equation needs '=', as in dx/dt = r*x", code, start, end)
+    left = code[start : equals.start()].strip()
+    for role, pattern in _LEFT_SIDES:
+        if match := pattern.fullmatch(left[:1000]):
+            arguments = re.findall(NAME, match[2]) if role == "function" else []
+            right = parse_expression(code, equals.end(), end)
+            names = tuple(map(plain_name, arguments))
+            return Statement(role, plain_name(match[1]), names, right, start, equals.end(), end)
+    raise EquationError(
+        "the left side must be dx/dt, x', x[n+1] or the name of a term; starting values go in their table",
+        code,
+        start,
+        equals.start(),
+    )

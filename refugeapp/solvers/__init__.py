@@ -1,0 +1,1 @@
+"""The compiler of equations and the numba kernels: arrays in, arrays out."""

@@ -1,0 +1,214 @@
+"""Expressions to machine code that works on packs of lanes, through LLVM.
+
+The code holds only numbers, offsets and operations from a fixed table; no name or text of the user's.
+"""
+
+import ctypes
+import functools
+import struct
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from refugeapp.model import expr as ex
+from refugeapp.model.expr import Expr
+from refugeapp.solvers.elementary import lowered
+from refugeapp.solvers.layout import WIDTH
+
+# Beyond this many operations, optimal scheduling costs more time than it saves.
+LARGE = 2500
+
+_PACK, _WHOLE, _MASK = (f"<{WIDTH} x {kind}>" for kind in ("double", "i64", "i1"))
+_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
+_COMPARE = {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne": "une"}
+_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "atan": "atan"}
+_SIGNATURE = ctypes.PYFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 4)
+_compiling = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Section:
+    """Where inputs are read and outputs are written, in packs from the start of a block."""
+
+    inputs: Mapping[Expr, int] = field(default_factory=dict)
+    outputs: Sequence[tuple[Expr, int]] = ()
+
+
+class Routine:
+    """`f(memory, blocks, block_size, shift, repeats)`, with sizes in numbers.
+
+    For each block it computes `once`, and then `repeated` again and again, `stride` packs further on each
+    time. Outputs are written `shift` numbers past their place.
+    """
+
+    def __init__(self, once: Section, repeated: Section | None = None, stride: int = 0) -> None:
+        writer = _Writer()
+        source = writer.function(once, repeated or Section(), stride)
+        with _compiling:
+            self._engine = _compile(source, quick=len(writer.lines) > LARGE)
+            self.address: int = self._engine.get_function_address("routine")
+        self._source = source
+        self.call = _SIGNATURE(self.address)
+
+    def assembly(self) -> str:
+        llvm = _llvm()
+        return str(_machine(quick=False).emit_assembly(llvm.parse_assembly(self._source)))
+
+
+class Function:
+    """Expressions as a function from rows of inputs to rows of outputs."""
+
+    def __init__(self, inputs: Sequence[Expr], outputs: Sequence[Expr]) -> None:
+        self._inputs, self._size = len(inputs), len(inputs) + len(outputs)
+        places = {symbol: index for index, symbol in enumerate(inputs)}
+        self._routine = Routine(Section(places, [(out, len(inputs) + i) for i, out in enumerate(outputs)]))
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        count = len(rows)
+        blocks = -(-count // WIDTH)
+        padded = np.ones((blocks * WIDTH, self._size))
+        padded[:count, : self._inputs] = rows
+        packs = padded.reshape(blocks, WIDTH, self._size).transpose(0, 2, 1).copy()
+        self._routine.call(packs.ctypes.data, blocks, self._size * WIDTH, 0, 0)
+        outputs = packs[:, self._inputs :].transpose(0, 2, 1)
+        return outputs.reshape(blocks * WIDTH, self._size - self._inputs)[:count]
+
+
+@functools.cache
+def _llvm() -> Any:
+    import llvmlite.binding as llvm  # 50 ms, which the window need not wait for
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm
+
+
+def _machine(*, quick: bool) -> Any:
+    llvm = _llvm()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(llvm.get_host_cpu_name(), features, opt=0 if quick else 2, jit=True)
+
+
+def _compile(source: str, *, quick: bool) -> Any:
+    llvm = _llvm()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), _machine(quick=quick))
+    engine.finalize_object()
+    return engine
+
+
+def _splat(value: float) -> str:
+    return f"splat (double 0x{struct.pack('>d', value).hex()})"
+
+
+class _Writer:
+    """LLVM assembly for one routine."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self.registers: dict[Expr, str] = {ex.PI: _splat(np.pi)}
+
+    def emit(self, instruction: str) -> str:
+        register = f"%r{len(self.lines)}"
+        self.lines.append(f"{register} = {instruction}")
+        return register
+
+    def function(self, once: Section, repeated: Section, stride: int) -> str:
+        results = lowered([out for out, _ in [*once.outputs, *repeated.outputs]])
+        first, second = results[: len(once.outputs)], results[len(once.outputs) :]
+        self.lines += [
+            "define void @routine(ptr %memory, i64 %blocks, i64 %size, i64 %shift, i64 %repeats) nounwind {",
+            "entry: %empty = icmp eq i64 %blocks, 0",
+            "br i1 %empty, label %end, label %block",
+            "block: %base = phi ptr [%memory, %entry], [%next_base, %next]",
+            "%left = phi i64 [%blocks, %entry], [%still_left, %next]",
+        ]
+        self.compute(ex.walk(first), once.inputs, "%base")
+        self.store(first, once, "%base")
+        self.lines += ["%none = icmp eq i64 %repeats, 0", "br i1 %none, label %next, label %shared", "shared:"]
+        varying = ex.dependents(second, repeated.inputs)
+        self.compute([each for each in ex.walk(second) if each not in varying], once.inputs, "%base")
+        self.lines += [
+            "br label %repeat",
+            "repeat: %at = phi ptr [%base, %shared], [%next_at, %repeat]",
+            "%todo = phi i64 [%repeats, %shared], [%still_todo, %repeat]",
+        ]
+        self.compute(ex.walk(second), repeated.inputs, "%at")
+        self.store(second, repeated, "%at")
+        self.lines += [
+            f"%next_at = getelementptr double, ptr %at, i64 {stride * WIDTH}",
+            "%still_todo = sub i64 %todo, 1",
+            "%repeated = icmp eq i64 %still_todo, 0",
+            "br i1 %repeated, label %next, label %repeat",
+            "next: %next_base = getelementptr double, ptr %base, i64 %size",
+            "%still_left = sub i64 %left, 1",
+            "%finished = icmp eq i64 %still_left, 0",
+            "br i1 %finished, label %end, label %block",
+            "end: ret void }",
+            *(f"declare {_PACK} @llvm.{each}.v{WIDTH}f64({_PACK})" for each in _INTRINSICS.values()),
+        ]
+        return "\n".join(self.lines)
+
+    def address(self, base: str, place: int) -> str:
+        return self.emit(f"getelementptr double, ptr {base}, i64 {place * WIDTH}")
+
+    def store(self, results: Sequence[Expr], section: Section, base: str) -> None:
+        shifted = self.emit(f"getelementptr double, ptr {base}, i64 %shift")
+        for result, (_, place) in zip(results, section.outputs, strict=True):
+            address = self.address(shifted, place)
+            self.lines.append(f"store {_PACK} {self.registers[result]}, ptr {address}, align 8")
+
+    def compute(self, order: Sequence[Expr], inputs: Mapping[Expr, int], base: str) -> None:
+        for current in order:
+            if current in self.registers:
+                continue
+            if current.op == "number":
+                register = _splat(current.value)
+            elif current.op == "name":
+                register = self.emit(f"load {_PACK}, ptr {self.address(base, inputs[current])}, align 8")
+            else:
+                register = self.operation(current.op, [self.registers[arg] for arg in current.args])
+            self.registers[current] = register
+
+    def operation(self, op: str, args: list[str]) -> str:
+        a, b = args[0], args[-1]
+        if op in _ARITHMETIC:
+            return self.emit(f"{_ARITHMETIC[op]} contract nsz {_PACK} {a}, {b}")
+        if op in _COMPARE:
+            return self.choose(_COMPARE[op], a, b, _splat(1), _splat(0))
+        if op in _INTRINSICS:
+            return self.emit(f"call {_PACK} @llvm.{_INTRINSICS[op]}.v{WIDTH}f64({_PACK} {a})")
+        if op == "neg":
+            return self.emit(f"fneg {_PACK} {a}")
+        if op == "if":
+            return self.choose("une", a, _splat(0), args[1], b)
+        if op in ("min", "max"):
+            either = self.choose("olt" if op == "min" else "ogt", a, b, a, b)
+            return self.choose("uno", a, a, a, either)
+        return self.bit_operation(op, a)
+
+    def choose(self, comparison: str, a: str, b: str, if_true: str, if_false: str) -> str:
+        mask = self.emit(f"fcmp {comparison} {_PACK} {a}, {b}")
+        return self.emit(f"select {_MASK} {mask}, {_PACK} {if_true}, {_PACK} {if_false}")
+
+    def bit_operation(self, op: str, a: str) -> str:
+        """Adding 2^52 leaves a whole number in the low bits, which converts without a slow instruction."""
+        magic = 2.0**52 + 1023
+        if op == "two-to":
+            a = self.emit(f"fadd {_PACK} {a}, {_splat(magic)}")
+        bits = self.emit(f"bitcast {_PACK} {a} to {_WHOLE}")
+        steps = {
+            "two-to": [("shl", 52)],
+            "mantissa": [("and", 2**52 - 1), ("or", 1023 << 52)],
+            "exponent": [("lshr", 52), ("or", 1075 << 52)],
+        }[op]
+        for instruction, operand in steps:
+            bits = self.emit(f"{instruction} {_WHOLE} {bits}, splat (i64 {operand})")
+        result = self.emit(f"bitcast {_WHOLE} {bits} to {_PACK}")
+        return self.emit(f"fsub {_PACK} {result}, {_splat(magic)}") if op == "exponent" else result

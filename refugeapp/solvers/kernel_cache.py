@@ -1,0 +1,29 @@
+"""Where the compiled kernels are kept."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from pathlib import Path
+
+from refugeapp.about import cache_folder
+
+
+@functools.cache
+def kernel_folder() -> Path | None:
+    """One folder for each version of the kernels' source: numba itself watches only the entry point's file."""
+    here = Path(__file__).parent
+    sources = [here / "layout.py", *sorted((here / "kernels").glob("*.py"))]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    folder = cache_folder() / f"solvers-{digest}"
+    try:
+        os.makedirs(folder, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def kernels_are_cached() -> bool:
+    folder = kernel_folder()
+    return folder is not None and any(folder.rglob("flows.*.nbc"))

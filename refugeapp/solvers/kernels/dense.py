@@ -1,0 +1,164 @@
+"""The solution inside a step: events located on it, and the remembered past of a delay equation."""
+
+import math
+from typing import Any
+
+from refugeapp.solvers import layout as at
+from refugeapp.solvers.kernels import lanes, tableau
+from refugeapp.solvers.kernels.jit import called, inlined
+from refugeapp.solvers.kernels.lanes import row_count, row_of
+from refugeapp.solvers.kernels.packs import get, moved, put
+from refugeapp.solvers.layout import WIDTH as W
+from refugeapp.solvers.layout import Plan
+
+END_SLOPE = at.SLOPES + tableau.LAST_STAGE
+ROOT_ITERATIONS = 30
+ROOT_TOLERANCE = 1e-11
+
+
+@inlined
+def fit_polynomials(plan: Plan, block: Any) -> None:
+    step = get(block, at.TRIAL)
+    for index in range(row_count(plan) if plan.delays else plan.variables):
+        row = row_of(plan, block, index)
+        change = get(row, at.NEW) - get(row, at.VALUE)
+        put(row, at.DENSE, change)
+        put(row, at.DENSE + 1, step * get(row, at.SLOPES) - change)
+        put(row, at.DENSE + 2, 2.0 * change - step * (get(row, at.SLOPES) + get(row, END_SLOPE)))
+        for term in range(4):
+            put(row, at.DENSE + 3 + term, step * tableau.weighted_slopes(row, tableau.DENSE_SUMS + term))
+
+
+@inlined
+def _polynomial(terms: Any, stride: int, share: float) -> tuple[float, float]:
+    """The change since the start of the step, and its derivative, `share` of the way through."""
+    value, slope = 0.0, 0.0
+    for term in range(at.DENSE_TERMS - 1, -1, -1):
+        value += terms[term * stride]
+        slope = slope * (1 - share) - value if term % 2 else slope * share + value
+        value *= 1 - share if term % 2 else share
+    return value, slope
+
+
+@called
+def _locate(row: Any, level: float, of_slope: bool) -> float:
+    """Where in the step the slope is zero, or the value is `level`: the Illinois method."""
+    terms, offset = moved(row, at.DENSE * W), row[at.VALUE * W] - level
+    a, b = 0.0, 1.0
+    at_a = terms[0] + terms[W] if of_slope else offset
+    at_b = -terms[W] + terms[0] - terms[2 * W] if of_slope else offset + terms[0]
+    for _ in range(ROOT_ITERATIONS):
+        if at_a == at_b or (at_a > 0) == (at_b > 0):
+            break
+        share = b - at_b * (b - a) / (at_b - at_a)
+        change, slope = _polynomial(terms, W, share)
+        found = slope if of_slope else offset + change
+        if abs(share - b) < ROOT_TOLERANCE or found == 0:
+            return share
+        a, at_a = (a, at_a / 2) if (found > 0) == (at_b > 0) else (b, at_b)
+        b, at_b = share, found
+    return b
+
+
+@called
+def _write(plan: Plan, lane: Any, ring: Any, capacity: int, share: float, tag: int) -> Any:
+    event = lanes.new_event(plan, lane, ring, capacity, lane[at.TIME * W] + share * lane[at.TRIAL * W], tag)
+    for index in range(plan.variables):
+        row = row_of(plan, lane, index)
+        inside = row[at.VALUE * W] + _polynomial(moved(row, at.DENSE * W), W, share)[0]
+        event[2 + index] = row[at.NEW * W] if share >= 1 else inside
+    return event
+
+
+@inlined
+def events_due(plan: Plan, block: Any) -> Any:
+    """The lanes whose step may hold something to record."""
+    due = get(block, at.NEXT_SAMPLE) <= get(block, at.TARGET)
+    if plan.record == at.PATH or plan.delays:
+        due = due | (get(block, at.TRIAL) > 0.0)
+    for index in range(plan.variables if plan.record >= at.EXTREMA else 0):
+        row, watched = row_of(plan, block, index), get(block, at.MARK) == index
+        peak = (get(row, at.SLOPES) > 0.0) & (get(row, END_SLOPE) <= 0.0)
+        if plan.record == at.EXTREMA:
+            due = due | peak | ((get(row, at.SLOPES) < 0.0) & (get(row, END_SLOPE) >= 0.0))
+        elif plan.record == at.PEAKS:
+            due = due | (peak & watched)
+        else:
+            level = get(block, at.LEVEL)
+            due = due | ((get(row, at.VALUE) < level) & (get(row, at.NEW) >= level) & watched)
+    return due & (get(block, at.ACCEPTED) > 0.0)
+
+
+@called
+def record(plan: Plan, lane: Any, times: Any, count: int, ring: Any, capacity: int) -> None:
+    """An extremum's tag is twice its variable's index, plus one for a minimum."""
+    step = lane[at.TRIAL * W]
+    while lane[at.NEXT_SAMPLE * W] <= lane[at.TARGET * W]:
+        time = lane[at.NEXT_SAMPLE * W]
+        share = (time - lane[at.TIME * W]) / step if time < lane[at.TARGET * W] else 1.0
+        _write(plan, lane, ring, capacity, share, 0)[0] = time
+        lanes.schedule_sample(plan, lane, times, count)
+    for point in range(at.PATH_POINTS if plan.record == at.PATH and step > 0 else 0):
+        _write(plan, lane, ring, capacity, (point + 1) / at.PATH_POINTS, 0)
+    for index in range(plan.variables if plan.record >= at.EXTREMA else 0):
+        row, level = row_of(plan, lane, index), lane[at.LEVEL * W]
+        before, after = row[at.SLOPES * W], row[END_SLOPE * W]
+        if plan.record == at.EXTREMA:
+            found = before > 0 >= after or before < 0 <= after
+        elif plan.record == at.PEAKS:
+            found = lane[at.MARK * W] == index and before > 0 >= after
+        else:
+            found = lane[at.MARK * W] == index and row[at.VALUE * W] < level <= row[at.NEW * W]
+        if found:
+            share = _locate(row, level, plan.record != at.CROSSINGS)
+            _write(plan, lane, ring, capacity, share, 2 * index + (before < 0))
+
+
+@inlined
+def _past_size(plan: Plan) -> int:
+    return at.PAST_ROWS + row_count(plan) * (1 + at.DENSE_TERMS)
+
+
+@inlined
+def _tangent_growth(plan: Plan, lane: Any) -> float:
+    row = row_of(plan, lane, plan.variables)
+    return row[at.GROWTH * W] + math.log(row[at.STRETCH * W]) if plan.vectors else 0.0
+
+
+@called
+def remember(plan: Plan, lane: Any, past: Any, capacity: int) -> None:
+    """`past` is this run's ring of steps."""
+    count = int(lane[at.REMEMBERED * W])
+    entry = moved(past, count % capacity * _past_size(plan))
+    lane[at.REMEMBERED * W] = count + 1
+    entry[at.PAST_START], entry[at.PAST_LENGTH] = lane[at.TIME * W], lane[at.TRIAL * W]
+    entry[at.PAST_GROWTH] = _tangent_growth(plan, lane)
+    for index in range(row_count(plan)):
+        row, kept = row_of(plan, lane, index), moved(entry, at.PAST_ROWS + index * (1 + at.DENSE_TERMS))
+        kept[0] = row[at.VALUE * W]
+        for term in range(at.DENSE_TERMS):
+            kept[1 + term] = row[(at.DENSE + term) * W]
+
+
+@called
+def recall(plan: Plan, lane: Any, past: Any, capacity: int) -> None:
+    """Fill in the delayed values for the lane's clock. The lags are the first constants."""
+    size, count = _past_size(plan), int(lane[at.REMEMBERED * W])
+    for delay in range(plan.delays):
+        time = lane[at.CLOCK * W] - lane[(at.HEADER + delay) * W]
+        # The capacity is a power of two. Search back from the present in doubling strides, then bisect.
+        oldest, low, high, stride = max(0, count - capacity), count - 1, count, 1
+        while low > oldest and past[(low & (capacity - 1)) * size] > time:
+            low, high, stride = max(oldest, low - stride), low, 2 * stride
+        while high - low > 1:
+            middle = (low + high) >> 1
+            low, high = (middle, high) if past[(middle & (capacity - 1)) * size] <= time else (low, middle)
+        entry = moved(past, (low & (capacity - 1)) * size)
+        if time < entry[at.PAST_START]:
+            lane[at.STATUS * W] = at.HISTORY_FULL
+        share = min(1.0, (time - entry[at.PAST_START]) / entry[at.PAST_LENGTH])
+        shrunk = math.exp(entry[at.PAST_GROWTH] - _tangent_growth(plan, lane)) if plan.vectors else 1.0
+        for index in range(row_count(plan)):
+            kept = moved(entry, at.PAST_ROWS + index * (1 + at.DENSE_TERMS))
+            value = kept[0] + _polynomial(moved(kept, 1), 1, share)[0]
+            row_of(plan, lane, index)[(at.ROW + delay) * W] = value if index < plan.variables else value * shrunk

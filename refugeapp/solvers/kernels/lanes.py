@@ -1,0 +1,167 @@
+"""What flows and maps share: loading runs into lanes, watching their bounds, and tangent vectors.
+
+A `block` points at a header; a `lane` is a block moved on by the lane's index.
+"""
+
+import math
+from typing import Any
+
+from refugeapp.solvers import layout as at
+from refugeapp.solvers.kernels.jit import called, inlined
+from refugeapp.solvers.kernels.packs import get, larger, moved, put, root, smaller, spread, unless, where
+from refugeapp.solvers.layout import WIDTH as W
+from refugeapp.solvers.layout import Plan
+
+# Below this share of its error floor, a negative value is rounding, not a result.
+NEGATIVE_NOISE = 1e-6
+MAX_STRETCH = 1e60
+
+
+@inlined
+def row_of(plan: Plan, block: Any, index: int) -> Any:
+    return moved(block, plan.first_row + index * plan.row_size)
+
+
+@inlined
+def row_count(plan: Plan) -> int:
+    return plan.variables * (1 + plan.vectors)
+
+
+@called
+def load(plan: Plan, lane: Any, run: int, header: Any, rows: Any) -> None:
+    for field in range(at.HEADER_KEPT):
+        lane[field * W] = header[field]
+    for field in range(at.HEADER_KEPT, at.HEADER):
+        lane[field * W] = 0.0
+    for constant in range(plan.first_row // W - at.HEADER):
+        lane[(at.HEADER + constant) * W] = header[at.HEADER_KEPT + constant]
+    lane[at.RUN * W] = run
+    lane[at.ACTIVE * W] = 1.0
+    for index in range(row_count(plan)):
+        row = row_of(plan, lane, index)
+        for field in range(at.ROW_KEPT):
+            row[field * W] = rows[index * at.ROW_KEPT + field]
+        row[at.SLOPES * W] = 0.0
+
+
+@called
+def unload(plan: Plan, lane: Any, header: Any, rows: Any) -> None:
+    fold_stretches(plan, lane)
+    for field in range(at.HEADER_KEPT):
+        header[field] = lane[field * W]
+    for index in range(row_count(plan)):
+        row = row_of(plan, lane, index)
+        for field in range(at.ROW_KEPT):
+            rows[index * at.ROW_KEPT + field] = row[field * W]
+    lane[at.ACTIVE * W] = 0.0
+
+
+@called
+def fold_stretches(plan: Plan, lane: Any) -> None:
+    """Stretches are multiplied up, so that a logarithm is taken only now and then."""
+    for vector in range(1, plan.vectors + 1):
+        row = row_of(plan, lane, vector * plan.variables)
+        stretch = row[at.STRETCH * W]
+        if stretch != 1.0:
+            row[at.GROWTH * W] += -math.inf if stretch == 0 else math.log(stretch)
+            row[at.STRETCH * W] = 1.0
+
+
+@called
+def tend_bounds(plan: Plan, lane: Any, traits: Any) -> None:
+    """Lift rare densities, note divergence and negative values, and set when to look again."""
+    for index in range(plan.variables):
+        row, trait = row_of(plan, lane, index), moved(traits, index * at.TRAITS)
+        value = row[at.VALUE * W]
+        lower, upper = -at.HUGE, at.HUGE
+        if not abs(value) <= at.HUGE:
+            lane[at.STATUS * W] = at.NON_FINITE if math.isnan(value) else at.DIVERGED
+        elif trait[at.IS_DENSITY] and value > 0:
+            lifts = 1.0 if value < at.TINY else -1.0 if row[at.LIFTS * W] and value > at.UNLIFT_ABOVE else 0.0
+            factor = at.LIFT if lifts > 0 else 1 / at.LIFT if lifts < 0 else 1.0
+            row[at.VALUE * W] *= factor
+            row[at.SLOPES * W] *= factor
+            row[at.LIFTS * W] += lifts
+            lower, upper = at.TINY, at.UNLIFT_ABOVE if row[at.LIFTS * W] else at.HUGE
+        elif trait[at.IS_NONNEGATIVE] and math.isnan(lane[at.NEGATIVE_AT * W]):
+            lower = -NEGATIVE_NOISE * trait[at.FLOOR]
+            if value < lower:
+                lane[at.NEGATIVE_AT * W] = lane[at.TIME * W]
+                lower = -at.HUGE
+        row[at.LOWER * W], row[at.UPPER * W] = lower, upper
+
+
+@inlined
+def out_of_bounds(row: Any, value: Any) -> Any:
+    return unless((value >= get(row, at.LOWER)) & (value <= get(row, at.UPPER)))
+
+
+@inlined
+def survey(row: Any, value: Any, area: Any) -> None:
+    put(row, at.LOWEST, smaller(value, get(row, at.LOWEST)))
+    put(row, at.HIGHEST, larger(value, get(row, at.HIGHEST)))
+    put(row, at.AREA, get(row, at.AREA) + area)
+
+
+@inlined
+def orthonormalise(plan: Plan, block: Any, with_slopes: bool) -> Any:
+    """Gram-Schmidt. Slopes are linear in the vectors, so they follow. Returns the lanes to look at."""
+    n = plan.variables
+    extreme = spread(0.0) > 0.0
+    for vector in range(n, row_count(plan), n):
+        for earlier in range(n, vector, n):
+            overlap = _dot(plan, block, vector, earlier)
+            for index in range(n):
+                row, other = row_of(plan, block, vector + index), row_of(plan, block, earlier + index)
+                put(row, at.VALUE, get(row, at.VALUE) - overlap * get(other, at.VALUE))
+                if with_slopes:
+                    put(row, at.SLOPES, get(row, at.SLOPES) - overlap * get(other, at.SLOPES))
+        length = root(_dot(plan, block, vector, vector))
+        shrink = where(length > 0.0, 1.0 / length, 0.0)
+        for index in range(n):
+            row = row_of(plan, block, vector + index)
+            put(row, at.VALUE, get(row, at.VALUE) * shrink)
+            if with_slopes:
+                put(row, at.SLOPES, get(row, at.SLOPES) * shrink)
+        first = row_of(plan, block, vector)
+        stretch = get(first, at.STRETCH) * length
+        put(first, at.STRETCH, stretch)
+        extreme = extreme | (stretch > MAX_STRETCH) | ((stretch < 1 / MAX_STRETCH) & (stretch > 0.0))
+    return extreme
+
+
+@inlined
+def _dot(plan: Plan, block: Any, first: int, second: int) -> Any:
+    total = spread(0.0)
+    for index in range(plan.variables):
+        a, b = row_of(plan, block, first + index), row_of(plan, block, second + index)
+        total = total + get(a, at.VALUE) * get(b, at.VALUE)
+    return total
+
+
+@inlined
+def is_finished(lane: Any) -> bool:
+    arrived = lane[at.TIME * W] >= lane[at.UNTIL * W] or lane[at.STEPS_LEFT * W] <= 0
+    return arrived or lane[at.STATUS * W] != at.RUNNING
+
+
+@inlined
+def new_event(plan: Plan, lane: Any, ring: Any, capacity: int, time: float, tag: int) -> Any:
+    """The next place in the run's ring of events, filled but for the variables' values."""
+    n, count = plan.variables, int(lane[at.EVENTS * W])
+    event = moved(ring, (int(lane[at.RUN * W]) * capacity + count % capacity) * (2 + 2 * n))
+    lane[at.EVENTS * W] = count + 1
+    event[0], event[1] = time, tag
+    for index in range(n):
+        event[2 + n + index] = row_of(plan, lane, index)[at.LIFTS * W]
+    return event
+
+
+@inlined
+def schedule_sample(plan: Plan, lane: Any, times: Any, count: int) -> None:
+    taken = int(lane[at.EVENTS * W])
+    if plan.record == at.STROBE:
+        interval = lane[at.MARK * W]
+        lane[at.NEXT_SAMPLE * W] = (math.floor(lane[at.NEXT_SAMPLE * W] / interval + 0.5) + 1) * interval
+    else:
+        lane[at.NEXT_SAMPLE * W] = times[taken] if taken < count else math.inf

@@ -1,0 +1,79 @@
+"""Iterates a map on all lanes at once."""
+
+from typing import Any
+
+from refugeapp.solvers import layout as at
+from refugeapp.solvers.kernels import lanes
+from refugeapp.solvers.kernels.jit import RUN_SIGNATURE, called, entry_point, inlined
+from refugeapp.solvers.kernels.lanes import row_count, row_of
+from refugeapp.solvers.kernels.packs import call_routine, get, lane_bits, moved, put, start_of
+from refugeapp.solvers.layout import WIDTH as W
+from refugeapp.solvers.layout import Plan
+
+
+@inlined
+def _take_next_state(plan: Plan, block: Any) -> int:
+    """Returns the lanes that need a closer look."""
+    time, left = get(block, at.TIME) + 1.0, get(block, at.STEPS_LEFT) - 1.0
+    put(block, at.TIME, time)
+    put(block, at.STEPS_LEFT, left)
+    due = (time >= get(block, at.UNTIL)) | (left <= 0.0) | (time >= get(block, at.NEXT_SAMPLE))
+    for index in range(row_count(plan)):
+        row = row_of(plan, block, index)
+        value = get(row, at.SLOPES)
+        put(row, at.VALUE, value)
+        if index < plan.variables:
+            due = due | lanes.out_of_bounds(row, value)
+            if plan.survey:
+                lanes.survey(row, value, value)
+    if plan.orthonormalise:
+        due = due | lanes.orthonormalise(plan, block, False)
+    return lane_bits(due & (get(block, at.ACTIVE) > 0.0))
+
+
+@called
+def _tend(plan: Plan, lane: Any, traits: Any, times: Any, count: int, ring: Any, capacity: int) -> None:
+    lanes.tend_bounds(plan, lane, traits)
+    for vector in range(1, plan.vectors + 1):
+        stretch = row_of(plan, lane, vector * plan.variables)[at.STRETCH * W]
+        if not 1 / lanes.MAX_STRETCH <= stretch <= lanes.MAX_STRETCH:
+            lanes.fold_stretches(plan, lane)
+    while lane[at.NEXT_SAMPLE * W] <= lane[at.TIME * W] and lane[at.STATUS * W] == at.RUNNING:
+        event = lanes.new_event(plan, lane, ring, capacity, lane[at.TIME * W], 0)
+        for index in range(plan.variables):
+            event[2 + index] = row_of(plan, lane, index)[at.VALUE * W]
+        lanes.schedule_sample(plan, lane, times, count)
+
+
+@entry_point(RUN_SIGNATURE)
+def advance(
+    plan: Plan, work: Any, traits: Any, which: Any, headers: Any, rows: Any, times: Any, events: Any, _: Any, stop: Any
+) -> None:
+    """Take the runs `which` to their end, refilling each lane as it finishes."""
+    memory, started, busy = start_of(work), 0, 0
+    first = True
+    while (first or busy) and not stop[0]:
+        for b in range(plan.blocks):
+            block = moved(memory, b * plan.block_size)
+            due = 2**W - 1 if first else _take_next_state(plan, block)
+            for index in range(W if due else 0):
+                lane = moved(block, index)
+                while due >> index & 1:
+                    if lane[at.ACTIVE * W]:
+                        _tend(plan, lane, start_of(traits), start_of(times), len(times), start_of(events), events.shape[1])
+                        if not lanes.is_finished(lane):
+                            break
+                        run = which[int(lane[at.RUN * W])]
+                        lanes.unload(plan, lane, start_of(headers[run]), start_of(rows[run]))
+                        busy -= 1
+                    if started == len(which):
+                        break
+                    lanes.load(plan, lane, started, start_of(headers[which[started]]), start_of(rows[which[started]]))
+                    started += 1
+                    busy += 1
+            put(block, at.CLOCK, get(block, at.TIME))
+            for index in range(row_count(plan)):
+                row = row_of(plan, block, index)
+                put(row, at.STAGE, get(row, at.VALUE))
+        first = False
+        call_routine(plan.rates, memory, plan.blocks, plan.block_size, 0, plan.vectors)

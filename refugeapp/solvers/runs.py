@@ -1,0 +1,213 @@
+"""Many runs of one system, advanced together: the one door to the kernels."""
+
+import importlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from refugeapp.errors import RefugeError
+from refugeapp.solvers import layout as at
+from refugeapp.solvers.events import Events, Recording, true_logs, true_values
+from refugeapp.solvers.layout import WIDTH, Plan
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.system import System
+
+# A variable that may cross zero is followed to `tolerance` times this share of its typical size.
+FLOOR_SHARE = 1e-4
+NO_FLOOR = 1e-290
+# Exponents are averages: their unit vectors need a hundredth of the state's accuracy.
+LOOSE_TANGENT_FLOOR = 100.0
+ENDLESS = 1e18
+REMEMBERED_STEPS = 4096
+# Independent blocks hide the latency of each other's arithmetic, while they fit in the first cache.
+ROWS_IN_FLIGHT = 18
+MAX_BLOCKS = 4
+
+
+@dataclass(frozen=True)
+class Leg:
+    """What one call did, for each run that it advanced. The survey samples the ends of steps."""
+
+    duration: np.ndarray
+    events: Events
+    lowest: np.ndarray
+    highest: np.ndarray
+    area: np.ndarray
+    growth: np.ndarray
+
+
+class Runs:
+    """A run's results depend on its own numbers alone, never on its neighbours."""
+
+    def __init__(
+        self, system: System, parameters: np.ndarray, starts: np.ndarray, tolerance: float, scale: np.ndarray
+    ) -> None:
+        self.system, self.tolerance, self.scale = system, tolerance, scale
+        parameters, starts = np.atleast_2d(parameters), np.atleast_2d(starts)
+        self.count = max(len(parameters), len(starts))
+        self.parameters = np.broadcast_to(parameters, (self.count, len(system.parameters)))
+        constants = system.lanes.constants(parameters)
+        self.headers = np.zeros((self.count, at.HEADER_KEPT + constants.shape[1]))
+        self.headers[:, at.HEADER_KEPT :] = constants
+        self.headers[:, at.NEGATIVE_AT] = np.nan
+        self.headers[:, at.MAX_STEP] = np.inf
+        self.rows = np.zeros((self.count, system.size, at.ROW_KEPT))
+        self.rows[..., at.VALUE] = starts
+        self.vectors, self.orthonormalise = 0, False
+        self.traits = _traits(system, scale)
+        self.past = np.zeros((0, 1, 1))
+        if system.lags:
+            self._start_history(constants[:, : len(system.lags)])
+
+    def _start_history(self, lags: np.ndarray) -> None:
+        if not (lags >= 0).all():
+            raise RefugeError(f"a delay cannot be negative, but here one is {lags.min():g}")
+        self.headers[:, at.MAX_STEP] = np.where(lags > 0, lags, np.inf).min(axis=1)
+        self.headers[:, at.REMEMBERED] = 1
+        self.past = np.zeros((self.count, REMEMBERED_STEPS, at.PAST_ROWS + self.system.size * (1 + at.DENSE_TERMS)))
+        self.past[:, 0, [at.PAST_START, at.PAST_LENGTH]] = -1e300, 1e300
+        self.past[:, 0, at.PAST_ROWS :: 1 + at.DENSE_TERMS] = self.lifted
+
+    @property
+    def time(self) -> np.ndarray:
+        return self.headers[:, at.TIME]
+
+    @property
+    def status(self) -> np.ndarray:
+        """A stiff run is still running, only by another method."""
+        status = self.headers[:, at.STATUS].astype(int)
+        return np.where(status == at.STIFF, at.RUNNING, status)
+
+    @property
+    def alive(self) -> np.ndarray:
+        return self.status == at.RUNNING
+
+    @property
+    def stiff(self) -> np.ndarray:
+        return self.headers[:, at.STATUS] == at.STIFF
+
+    @property
+    def negative_at(self) -> np.ndarray:
+        return self.headers[:, at.NEGATIVE_AT]
+
+    @property
+    def lifted(self) -> np.ndarray:
+        """The states as the kernels hold them; may be written to."""
+        return self.rows[:, : self.system.size, at.VALUE]
+
+    @property
+    def lifts(self) -> np.ndarray:
+        return self.rows[:, : self.system.size, at.LIFTS]
+
+    @property
+    def states(self) -> np.ndarray:
+        return np.array(true_values(self.lifted, self.lifts))
+
+    @property
+    def logs(self) -> np.ndarray:
+        return true_logs(self.lifted, self.lifts)
+
+    @property
+    def tangents(self) -> np.ndarray:
+        """[run, vector, variable]"""
+        return self.rows[:, self.system.size :, at.VALUE].reshape(self.count, self.vectors, self.system.size)
+
+    def follow_tangents(self, vectors: np.ndarray, *, orthonormalise: bool = True) -> None:
+        """From now on carry these vectors along: [vector, variable], or one such set for each run."""
+        size = self.system.size
+        self.vectors, self.orthonormalise = vectors.shape[-2], orthonormalise
+        added = np.zeros((self.count, self.vectors * size, at.ROW_KEPT))
+        added[..., at.VALUE] = vectors.reshape(-1, self.vectors * size)
+        added[..., at.STRETCH] = 1
+        self.rows = np.concatenate([self.rows[:, :size], added], axis=1)
+        traits = np.zeros((self.vectors * size, at.TRAITS))
+        traits[:, [at.FLOOR, at.FLOOR_IF_POSITIVE]] = LOOSE_TANGENT_FLOOR if orthonormalise else 1.0
+        self.traits = np.concatenate([self.traits[:size], traits])
+        if self.system.lags:
+            kept = at.PAST_ROWS + size * (1 + at.DENSE_TERMS)
+            self.past = np.concatenate([self.past[..., :kept], np.zeros_like(self.past[..., at.PAST_ROWS : kept])], 2)
+            self.past[..., kept :: 1 + at.DENSE_TERMS] = added[:, None, :, at.VALUE]
+
+    def advance(
+        self,
+        monitor: Monitor,
+        until: float | np.ndarray = ENDLESS,
+        *,
+        steps: float = math.inf,
+        which: np.ndarray | None = None,
+        record: Recording | None = None,
+        survey: bool = False,
+    ) -> Leg:
+        """Take the runs `which` on to time `until`, or by `steps` steps if that comes first."""
+        which = np.arange(self.count) if which is None else np.array(which, dtype=np.int64)
+        record, size = record or Recording(), self.system.size
+        began = self.time[which]
+        self._prepare(which, until, steps, record)
+        ring = np.empty((len(which), record.capacity, 2 + 2 * size))
+        plan = self._plan(len(which), record, survey)
+        # Imported late: loading numba takes half a second, and compiling the first time much longer.
+        kernels = importlib.import_module(f"refugeapp.solvers.kernels.{'maps' if self.system.discrete else 'flows'}")
+        memory = _aligned(plan.blocks * plan.block_size)
+        kernels.advance(plan, memory, self.traits, which, self.headers, self.rows, record.times, ring, self.past, monitor.stop)
+        monitor.check()
+        for place in np.flatnonzero(self.headers[which, at.STATUS] == at.STIFF):
+            from refugeapp.solvers.stiff import StiffRun
+
+            StiffRun(self, which[place], record, ring[place]).advance(monitor)
+        rows = self.rows[which]
+        growth = rows[:, size::size, at.GROWTH]
+        if self.system.lags and self.vectors:
+            self.past[which, :, at.PAST_GROWTH] -= growth
+        events = Events(ring, self.headers[which, at.EVENTS].astype(np.int64))
+        lowest, highest, area = (rows[:, :size, each] for each in (at.LOWEST, at.HIGHEST, at.AREA))
+        return Leg(self.time[which] - began, events, lowest, highest, area, growth)
+
+    def _prepare(self, which: np.ndarray, until: float | np.ndarray, steps: float, record: Recording) -> None:
+        headers, rows = self.headers[which], self.rows[which]
+        headers[:, at.UNTIL] = np.maximum(until, headers[:, at.TIME])
+        # A flow's first step has length zero, and only finds the slopes.
+        headers[:, at.STEPS_LEFT] = steps + (not self.system.discrete)
+        headers[:, at.MARK], headers[:, at.LEVEL], headers[:, at.EVENTS] = record.mark, record.level, 0
+        headers[:, at.NEXT_SAMPLE] = record.times[0] if len(record.times) else np.inf
+        if record.mode == at.STROBE:
+            headers[:, at.NEXT_SAMPLE] = (np.floor(headers[:, at.TIME] / record.mark + 1e-9) + 1) * record.mark
+        rows[..., at.LOWEST] = rows[..., at.HIGHEST] = rows[..., at.VALUE]
+        rows[..., at.AREA] = rows[..., at.GROWTH] = 0
+        self.headers[which], self.rows[which] = headers, rows
+
+    def _plan(self, count: int, record: Recording, survey: bool) -> Plan:
+        system, code = self.system, self.system.lanes
+        rows = self.rows.shape[1]
+        return Plan(
+            rates=code.rates.address,
+            switches=code.switches.address if code.switches else 0,
+            variables=system.size,
+            vectors=self.vectors,
+            delays=len(system.lags),
+            blocks=max(1, min(MAX_BLOCKS, ROWS_IN_FLIGHT // rows, -(-count // WIDTH))),
+            first_row=code.first_row * WIDTH,
+            row_size=code.row_size * WIDTH,
+            block_size=(code.first_row + rows * code.row_size) * WIDTH,
+            record=record.mode,
+            survey=survey,
+            orthonormalise=self.orthonormalise,
+            jumps=system.jumps,
+            tolerance=float(self.tolerance),
+        )
+
+
+def _traits(system: System, scale: np.ndarray) -> np.ndarray:
+    traits = np.zeros((system.size, at.TRAITS))
+    traits[:, at.FLOOR] = FLOOR_SHARE * scale
+    traits[:, at.FLOOR_IF_POSITIVE] = np.where(system.densities | system.only_fed, NO_FLOOR, FLOOR_SHARE * scale)
+    traits[:, at.IS_DENSITY] = system.densities
+    traits[:, at.IS_NONNEGATIVE] = ~system.signed
+    return traits
+
+
+def _aligned(size: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no pack straddles two."""
+    memory = np.zeros(size + WIDTH)
+    skip = -memory.ctypes.data // 8 % WIDTH
+    return memory[skip : skip + size]

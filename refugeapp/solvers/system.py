@@ -1,0 +1,264 @@
+"""A model's rates, compiled: for the kernels, and as functions of arrays with their exact derivatives."""
+
+import functools
+import threading
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from refugeapp.model import calculus
+from refugeapp.model import expr as ex
+from refugeapp.model.equations import parse_equations, parse_formula
+from refugeapp.model.expr import Expr
+from refugeapp.model.model import ties_in_order
+from refugeapp.model.scenario import Scenario
+from refugeapp.solvers import layout as at
+from refugeapp.solvers import switches
+from refugeapp.solvers.compiler import Function, Routine, Section
+
+# A kink at time 0 returns after every delay, smoother each time; steps end on the first few returns.
+ECHOES = 4
+
+_building = threading.Lock()
+
+
+class System:
+    """Rates of `variables`, given the values of all `parameters`. Each part is compiled on first use."""
+
+    def __init__(
+        self,
+        variables: Sequence[Expr],
+        parameters: Sequence[Expr],
+        rates: Sequence[Expr],
+        signed: Sequence[bool],
+        *,
+        discrete: bool,
+        histories: Sequence[Expr | None] = (),
+    ) -> None:
+        self.variables, self.parameters, self.rates = list(variables), list(parameters), list(rates)
+        self.size = len(self.variables)
+        self.discrete = discrete
+        self.signed = np.array(signed, dtype=bool)
+        self._histories = dict(zip(self.variables, histories, strict=False))
+        order = ex.walk(self.rates)
+        self._delayed = [each for each in order if each.op == "delay"]
+        self.lags = list(dict.fromkeys(each.args[0] for each in self._delayed))
+        self.autonomous = ex.TIME not in order
+        moving = ex.dependents(self.rates, [*self.variables, *self._delayed])
+        self.jumps = any(each.op in ex.JUMPS for each in moving)
+        # At rest, the past equals the present.
+        self.resting = ex.substitute(self.rates, {each: ex.name(each.label) for each in self._delayed})
+        self._per_capita = [self._factor(index) for index in range(self.size)]
+        self.densities = np.array([each is not None for each in self._per_capita])
+
+    def _factor(self, index: int) -> Expr | None:
+        """g, where the rate is x*g: a variable that can neither reach zero nor leave it."""
+        variable = self.variables[index]
+        quotient = None if self.signed[index] else calculus.divided(self.rates[index], variable)
+        if quotient is None:
+            return None
+        names = ex.names_in([self.rates[index]])
+        generic = {name: 1.1 + 0.4 * (0.618 * i % 1) for i, name in enumerate(names)}
+        [near_zero] = ex.evaluate([self.rates[index]], generic | {variable.label: 1e-200})
+        if abs(near_zero) > 1e-190:
+            return None
+        return ex.substitute([quotient], {each: ex.name(each.label) for each in self._delayed})[0]
+
+    @cached_property
+    def only_fed(self) -> np.ndarray:
+        """Variables whose rate at zero is a sum of inflows: no cancellation blurs their small values."""
+        plain = [x for x, signed in zip(self.variables, self.signed, strict=True) if not signed]
+        at_zero = [ex.substitute([f], {x: ex.ZERO})[0] for x, f in zip(self.variables, self.resting, strict=True)]
+        fed = [calculus.never_negative(rate, plain, [*self.variables, ex.TIME]) for rate in at_zero]
+        return np.array(fed) & ~self.signed
+
+    def with_parameter_as_variable(self, index: int) -> "System":
+        """Its tangent equations give the response to that parameter."""
+        parameter = self.parameters[index]
+        others = [ex.name("unused") if each is parameter else each for each in self.parameters]
+        rates = [*self.rates, parameter if self.discrete else ex.ZERO]
+        return System([*self.variables, parameter], others, rates, [*self.signed, True], discrete=self.discrete)
+
+    @cached_property
+    def lanes(self) -> "LaneCode":
+        return LaneCode(self, *self._with_past())
+
+    def _with_past(self) -> tuple[list[Expr], dict[Expr, tuple[int, int]]]:
+        """The rates with a name for each delayed value, and each such name's variable and lag."""
+        replacements, places = {}, {}
+        for delayed in self._delayed:
+            variable, lag = ex.name(delayed.label), delayed.args[0]
+            place = (self.variables.index(variable), self.lags.index(lag))
+            past = ex.name(f"past {place}")
+            places[past] = place
+            if history := self._histories.get(variable):
+                [before] = ex.substitute([history], {ex.TIME: ex.TIME - lag})
+                past = ex.make("if", ex.make("lt", ex.TIME, lag), before, past)
+            replacements[delayed] = ex.make("if", lag, past, variable)
+        return ex.substitute(self.rates, replacements), places
+
+    @cached_property
+    def field(self) -> "Field":
+        """The rates, or a map's next state."""
+        return Field(self, self.resting)
+
+    @cached_property
+    def balance(self) -> "Field":
+        """Zero at an equilibrium where the variable is present: per capita for a density."""
+        rates = zip(self.variables, self.resting, self._per_capita, strict=True)
+        if self.discrete:
+            return Field(self, [f - x if g is None else g - 1 for x, f, g in rates])
+        return Field(self, [f if g is None else g for _, f, g in rates])
+
+    @cached_property
+    def delayed_jacobians(self) -> Function:
+        """At rest: (state, parameters) to the lags, then the Jacobian for the present and for each lag."""
+        outputs = list(self.lags)
+        present = {each: ex.name(each.label) for each in self._delayed}
+        for lag in [None, *self.lags]:
+            sources = [x if lag is None else ex.node("delay", lag, label=x.label) for x in self.variables]
+            columns = [calculus.derivative(self.rates, {source: ex.ONE}) for source in sources]
+            outputs += [column[row] for row in range(self.size) for column in columns]
+        return Function([*self.variables, *self.parameters], ex.substitute(outputs, present))
+
+
+class Field:
+    """A vector function of a point (state, then parameters, then time), with derivatives of any order."""
+
+    def __init__(self, system: System, outputs: Sequence[Expr]) -> None:
+        self._inputs = [*system.variables, *system.parameters, ex.TIME]
+        self._moving = len(self._inputs) - 1
+        self._outputs = list(outputs)
+        self._functions: dict[int, Function] = {}
+        self.size = len(self._outputs)
+
+    def _function(self, order: int) -> Function:
+        if order not in self._functions:
+            inputs, outputs = list(self._inputs), self._outputs
+            for level in range(order):
+                direction = {x: ex.name(f"direction {level} {x.label}") for x in self._inputs[:-1]}
+                inputs += direction.values()
+                outputs = calculus.derivative(outputs, direction)
+            self._functions[order] = Function(inputs, outputs + (self._outputs if order == 1 else []))
+        return self._functions[order]
+
+    def __call__(self, points: np.ndarray, time: float | np.ndarray = 0.0) -> np.ndarray:
+        """Values at rows of (state, parameters)."""
+        rows = np.empty((len(points), self._moving + 1))
+        rows[:, :-1], rows[:, -1] = points, time
+        return self._function(0)(rows)
+
+    def linearised(
+        self, points: np.ndarray, columns: Sequence[int] | np.ndarray, time: float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Values [point, output] and derivatives [point, output, column]; each column takes a lane."""
+        moving, count = self._moving, len(columns)
+        rows = np.zeros((len(points), count, 2 * moving + 1))
+        rows[:, :, :moving], rows[:, :, moving] = points[:, None], time
+        rows[:, np.arange(count), moving + 1 + np.asarray(columns)] = 1
+        results = self._function(1)(rows.reshape(-1, 2 * moving + 1)).reshape(len(points), count, 2 * self.size)
+        return results[:, 0, self.size :], results[:, :, : self.size].transpose(0, 2, 1)
+
+    def multilinear(self, point: np.ndarray, *directions: np.ndarray) -> np.ndarray:
+        """The derivative of order len(directions) along rows of real directions, padded with zeros."""
+        moving = self._moving
+        rows = np.zeros((len(directions[0]), moving + 1 + moving * len(directions)))
+        rows[:, :moving] = point
+        for level, direction in enumerate(directions):
+            start = moving + 1 + level * moving
+            rows[:, start : start + direction.shape[1]] = direction
+        return self._function(len(directions))(rows)[:, : self.size]
+
+
+class LaneCode:
+    """The routines that the kernels call, and the size of a block."""
+
+    def __init__(self, system: System, rates: list[Expr], past: dict[Expr, tuple[int, int]]) -> None:
+        state = {x: (index, at.STAGE) for index, x in enumerate(system.variables)}
+        state |= {name: (index, at.ROW + lag) for name, (index, lag) in past.items()}
+        tangent = {x: ex.name(f"tangent {x.label}") for x in state}
+        echoes = [ex.make("lt", ex.TIME, k * lag) for lag in system.lags for k in range(1, ECHOES + 1)]
+        alarm = ex.ZERO if system.discrete else switches.may_switch([*rates, *echoes], state)
+        outputs = [*rates, *calculus.derivative(rates, tangent), alarm]
+        varying = [*state, *tangent.values(), ex.TIME, switches.START, switches.END]
+        constants, outputs = _hoisted(outputs, varying, system.lags)
+        self.constants = Function(system.parameters, constants)
+        self.first_row = at.HEADER + len(constants)
+        self.row_size = at.ROW + len(system.lags)
+
+        def place(row: int, field: int) -> int:
+            return self.first_row + row * self.row_size + field
+
+        n = system.size
+        fixed = {_constant(index): at.HEADER + index for index in range(len(constants))}
+        once = Section(
+            fixed | {ex.TIME: at.CLOCK} | {x: place(*where) for x, where in state.items()},
+            [(outputs[row], place(row, at.SLOPES)) for row in range(n)],
+        )
+        repeated = Section(
+            {tangent[x]: place(n + row, field) for x, (row, field) in state.items()},
+            [(outputs[row], place(row, at.SLOPES)) for row in range(n, 2 * n)],
+        )
+        self.rates = Routine(once, repeated, n * self.row_size)
+        interval = {switches.START: at.TIME, switches.END: at.TARGET}
+        self.switches = None if alarm is ex.ZERO else Routine(Section(fixed | interval, [(outputs[-1], at.FLAG)]))
+
+
+def _constant(index: int) -> Expr:
+    return ex.name(f"constant {index}")
+
+
+def _hoisted(roots: list[Expr], varying: list[Expr], first: list[Expr]) -> tuple[list[Expr], list[Expr]]:
+    """The terms that depend on parameters alone, to be computed once a run; and the roots using them."""
+    moving = ex.dependents(roots, varying)
+    indices = {term: index for index, term in enumerate(first)}
+
+    def named(term: Expr) -> Expr:
+        return term if term.op == "number" else _constant(indices.setdefault(term, len(indices)))
+
+    def visit(current: Expr, args: list[Expr]) -> Expr:
+        if current not in moving:
+            return current
+        is_moving = [arg in moving for arg in current.args]
+        if current.op == "div" and not is_moving[1]:
+            return args[0] * named(1 / args[1])
+        return ex.rebuild(current, [a if moves else named(a) for a, moves in zip(args, is_moving, strict=True)])
+
+    results = [new if old in moving else named(new) for old, new in zip(roots, ex.fold(roots, visit), strict=True)]
+    return list(indices), results
+
+
+def system_of(scenario: Scenario) -> System:
+    """Scenarios that differ only in their numbers share one System."""
+    model = scenario.model
+    histories = tuple(each.history for each in model.variables)
+    with _building:
+        return _system(model.text, model.parameter_names, scenario.ties, scenario.signed, model.wiener, histories)
+
+
+def tied(names: Sequence[str], ties: Sequence[str | None], roots: Sequence[Expr]) -> list[Expr]:
+    """The roots with each tied parameter replaced by its formula."""
+    formulas = ties_in_order({name: tie or 0.0 for name, tie in zip(names, ties, strict=True)})
+    return ex.substitute(roots, {ex.name(name): formula for name, formula in formulas.items()})
+
+
+@functools.lru_cache(maxsize=48)
+def _system(
+    text: str,
+    names: tuple[str, ...],
+    ties: tuple[str | None, ...],
+    signed: tuple[bool, ...],
+    wiener: tuple[str, ...],
+    histories: tuple[str, ...],
+) -> System:
+    equations = parse_equations(text)
+    quiet = ex.substitute(equations.rates, dict.fromkeys(map(ex.name, wiener), ex.ZERO))
+    return System(
+        [ex.name(each) for each in equations.variables],
+        [ex.name(each) for each in names],
+        tied(names, ties, quiet),
+        signed,
+        discrete=equations.kind == "map",
+        histories=[tied(names, ties, [parse_formula(each)])[0] if each else None for each in histories],
+    )
