@@ -18,7 +18,7 @@ WIDTH = 8
     STEPS_LEFT,
     MAX_STEP,
     MARK,  # the variable that is watched for events, or the interval between strobes
-    LEVEL,
+    LEVEL,  # the value to cross, or the wait before the first strobe
     EVENTS,
     NEXT_SAMPLE,
     STIFF_CHECKS,
@@ -46,7 +46,7 @@ WIDTH = 8
 # Row fields that a run keeps. The first row of a tangent vector holds its growth.
 VALUE, LIFTS, LOWEST, HIGHEST, AREA, STRETCH, GROWTH, ROW_KEPT = range(8)
 # Row fields that only a busy lane has; delayed values follow them.
-LOWER, UPPER, STAGE, BEFORE_LAST, NEW, SLOPES = range(ROW_KEPT, ROW_KEPT + 6)
+LOWER, UPPER, STAGE, BEFORE_LAST, NEW, AT_CHECK, SLOPES = range(ROW_KEPT, ROW_KEPT + 7)
 DENSE = SLOPES + 16
 DENSE_TERMS = 7
 ROW = DENSE + DENSE_TERMS
@@ -69,6 +69,8 @@ TINY = 2.0**-830
 LIFT = 2.0**166
 UNLIFT_ABOVE = TINY * LIFT * 2.0**40
 HUGE = 1e100
+# The end time of a run that is limited by its steps instead.
+ENDLESS = 1e18
 
 
 class Plan(NamedTuple):

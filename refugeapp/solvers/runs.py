@@ -9,7 +9,7 @@ import numpy as np
 from refugeapp.errors import RefugeError
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.events import Events, Recording, true_logs, true_values
-from refugeapp.solvers.layout import WIDTH, Plan
+from refugeapp.solvers.layout import ENDLESS, WIDTH, Plan
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.system import System
 
@@ -18,7 +18,6 @@ FLOOR_SHARE = 1e-4
 NO_FLOOR = 1e-290
 # Exponents are averages: their unit vectors need a hundredth of the state's accuracy.
 LOOSE_TANGENT_FLOOR = 100.0
-ENDLESS = 1e18
 REMEMBERED_STEPS = 4096
 # Independent blocks hide the latency of each other's arithmetic, while they fit in the first cache.
 ROWS_IN_FLIGHT = 18
@@ -55,6 +54,7 @@ class Runs:
         self.rows = np.zeros((self.count, system.size, at.ROW_KEPT))
         self.rows[..., at.VALUE] = starts
         self.vectors, self.orthonormalise = 0, False
+        self.stiff_step_cost = 0.5  # what an implicit step takes from a budget of steps
         self.traits = _traits(system, scale)
         self.past = np.zeros((0, 1, 1))
         if system.lags:
@@ -171,7 +171,8 @@ class Runs:
         headers[:, at.MARK], headers[:, at.LEVEL], headers[:, at.EVENTS] = record.mark, record.level, 0
         headers[:, at.NEXT_SAMPLE] = record.times[0] if len(record.times) else np.inf
         if record.mode == at.STROBE:
-            headers[:, at.NEXT_SAMPLE] = (np.floor(headers[:, at.TIME] / record.mark + 1e-9) + 1) * record.mark
+            passed = np.floor((headers[:, at.TIME] + record.level) / record.mark + 1e-9)
+            headers[:, at.NEXT_SAMPLE] = (passed + 1) * record.mark
         rows[..., at.LOWEST] = rows[..., at.HIGHEST] = rows[..., at.VALUE]
         rows[..., at.AREA] = rows[..., at.GROWTH] = 0
         self.headers[which], self.rows[which] = headers, rows

@@ -1,7 +1,6 @@
 """Carries one stiff run on with SciPy's LSODA, and records what the lane kernel would."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -17,28 +16,33 @@ from refugeapp.solvers.monitor import Monitor
 if TYPE_CHECKING:
     from refugeapp.solvers.runs import Runs
 
-# A step here takes as long as about this many in a lane; budgets of steps are charged accordingly.
-STEP_COST = 8
 LOG_TINY, LOG_LIFT = math.log(at.TINY), math.log(at.LIFT)
 
 Curve = Callable[[float], np.ndarray]
 
 
 class StiffRun:
-    """Densities that are present are followed as logarithms; a tangent vector as a direction and a growth."""
+    """Densities that are present are followed as logarithms; tangent vectors as directions and growths."""
 
     def __init__(self, runs: "Runs", run: int, record: Recording, ring: np.ndarray) -> None:
         self.runs, self.system, self.record, self.ring = runs, runs.system, record, ring
         self.header, self.rows = runs.headers[run], runs.rows[run]
         self.size = self.system.size
-        self.parameters = runs.parameters[run]
+        code = self.system.lanes
+        packs = np.zeros((code.first_row + len(self.rows) * code.row_size, at.WIDTH))
+        # The first lane of one block, for calling the same compiled rates as the kernel.
+        self.address, self.block = packs.ctypes.data, packs[:, 0]
+        self.block_rows = self.block[code.first_row :].reshape(len(self.rows), code.row_size)
+        self.block[at.HEADER : code.first_row] = self.header[at.HEADER_KEPT :]
+        self.identity = np.eye(runs.vectors)
+        self.lower_half = np.tri(runs.vectors) - self.identity / 2
         self.logged = self.system.densities & (runs.lifted[run] > 0)
 
     def advance(self, monitor: Monitor) -> None:
         header, size = self.header, self.size
         state = np.where(self.logged, true_logs(self.rows[:size, at.VALUE], self.rows[:size, at.LIFTS]), self.rows[:size, at.VALUE])
         if self.runs.vectors:
-            state = np.concatenate([state, self.rows[size:, at.VALUE], [self.rows[size, at.GROWTH]]])
+            state = np.concatenate([state, self.rows[size:, at.VALUE], self.rows[size::size, at.GROWTH]])
         tolerance = max(self.runs.tolerance / 10, 1e-13)
         floors = np.full(len(state), 1e3)
         floors[:size] = np.where(self.logged, 1.0, self.runs.traits[:size, at.FLOOR])
@@ -54,7 +58,7 @@ class StiffRun:
                 state = self._step(solver, state)
         self.rows[:size, at.VALUE], self.rows[:size, at.LIFTS] = self._lifted(state)
         if self.runs.vectors:
-            self.rows[size:, at.VALUE], self.rows[size, at.GROWTH] = state[size:-1], state[-1]
+            self.rows[size:, at.VALUE], self.rows[size::size, at.GROWTH] = np.split(state[size:], [-self.runs.vectors])
 
     def _has_further_to_go(self) -> bool:
         header = self.header
@@ -62,7 +66,7 @@ class StiffRun:
 
     def _step(self, solver: LSODA, state: np.ndarray) -> np.ndarray:
         header, began, before = self.header, solver.t, self._lifted(state)[0]
-        with warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"):
             solver.step()
         values = self._lifted(solver.y)[0]
         if solver.status == "failed" or solver.t == began or not np.abs(values).max() <= at.HUGE:
@@ -70,7 +74,7 @@ class StiffRun:
             header[at.STATUS] = at.DIVERGED if large else at.NON_FINITE
             return state
         header[at.TIME] = solver.t
-        header[at.STEPS_LEFT] -= STEP_COST
+        header[at.STEPS_LEFT] -= self.runs.stiff_step_cost
         floors = self.runs.traits[: self.size, at.FLOOR]
         if math.isnan(header[at.NEGATIVE_AT]) and (values < -NEGATIVE_NOISE * floors)[~self.system.signed].any():
             header[at.NEGATIVE_AT] = solver.t
@@ -91,30 +95,37 @@ class StiffRun:
         return values, lifts
 
     def _rates(self, time: float, state: np.ndarray) -> np.ndarray:
+        size, code = self.size, self.system.lanes
+        vectors = self.runs.vectors if len(state) > size else 0
         values = self._lifted(state)[0]
-        point = np.concatenate([values, self.parameters])[None]
-        divisors = np.where(self.logged, values, 1.0)
-        with np.errstate(all="ignore"):
-            if len(state) == self.size:
-                return self.system.field(point, time)[0] / divisors
-            rates, jacobians = self.system.field.linearised(point, range(self.size), time)
-            direction = state[self.size : -1]
-            moved = jacobians[0] @ direction
-            growth = direction @ moved / (direction @ direction)
-            return np.concatenate([rates[0] / divisors, moved - growth * direction, [growth]])
+        self.block[at.CLOCK] = time
+        self.block_rows[:size, at.STAGE] = values
+        self.block_rows[size : size + size * vectors, at.STAGE] = state[size : size + size * vectors]
+        code.rates.call(self.address, 1, 0, 0, vectors)
+        slopes = self.block_rows[:, at.SLOPES]
+        rates = slopes[:size] / np.where(self.logged, values, 1.0)
+        if not vectors:
+            return rates
+        frame, moved = state[size:-vectors].reshape(vectors, size), slopes[size:].reshape(vectors, size)
+        if not self.runs.orthonormalise:
+            return np.concatenate([rates, moved.ravel(), np.zeros(vectors)])
+        # Continuous Gram-Schmidt, with a pull back towards orthonormal vectors.
+        inside = moved @ frame.T
+        pull = 2 * np.abs(inside).sum() * (frame @ frame.T - self.identity)
+        along = (inside + inside.T) * self.lower_half + pull
+        return np.concatenate([rates, (moved - along @ frame).ravel(), inside.diagonal()])
 
     def _next_switch(self, time: float) -> float:
         """The end of the next stretch without a switch in time, found as the kernel finds it."""
         code, until = self.system.lanes, self.header[at.UNTIL]
         if code.switches is None:
             return float(until)
-        switches, block = code.switches, np.zeros((code.first_row, at.WIDTH))
-        block[at.HEADER :], block[at.TIME] = self.header[at.HEADER_KEPT :, None], time
+        switches, self.block[at.TIME] = code.switches, time
 
         def blocked(end: float) -> bool:
-            block[at.TARGET] = end
-            switches.call(block.ctypes.data, 1, 0, 0, 0)
-            return bool(block[at.FLAG, 0] > 0)
+            self.block[at.TARGET] = end
+            switches.call(self.address, 1, 0, 0, 0)
+            return bool(self.block[at.FLAG] > 0)
 
         low, high = time, until
         if not blocked(high):

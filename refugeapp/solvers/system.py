@@ -81,6 +81,11 @@ class System:
         return System([*self.variables, parameter], others, rates, [*self.signed, True], discrete=self.discrete)
 
     @cached_property
+    def backwards(self) -> "System":
+        """The same flow with time reversed."""
+        return System(self.variables, self.parameters, [-f for f in self.rates], list(self.signed), discrete=False)
+
+    @cached_property
     def lanes(self) -> "LaneCode":
         return LaneCode(self, *self._with_past())
 
@@ -182,7 +187,7 @@ class LaneCode:
         alarm = ex.ZERO if system.discrete else switches.may_switch([*rates, *echoes], state)
         outputs = [*rates, *calculus.derivative(rates, tangent), alarm]
         varying = [*state, *tangent.values(), ex.TIME, switches.START, switches.END]
-        constants, outputs = _hoisted(outputs, varying, system.lags)
+        constants, outputs = _hoisted(outputs, varying, system.lags, [] if system.jumps else [*state])
         self.constants = Function(system.parameters, constants)
         self.first_row = at.HEADER + len(constants)
         self.row_size = at.ROW + len(system.lags)
@@ -209,9 +214,15 @@ def _constant(index: int) -> Expr:
     return ex.name(f"constant {index}")
 
 
-def _hoisted(roots: list[Expr], varying: list[Expr], first: list[Expr]) -> tuple[list[Expr], list[Expr]]:
-    """The terms that depend on parameters alone, to be computed once a run; and the roots using them."""
-    moving = ex.dependents(roots, varying)
+def _hoisted(
+    roots: list[Expr], varying: list[Expr], first: list[Expr], smooth: list[Expr]
+) -> tuple[list[Expr], list[Expr]]:
+    """The terms that depend on parameters alone, to be computed once a run; and the roots using them.
+
+    Division by such a term becomes a product only for what depends on `smooth`: it rounds differently,
+    which would move a switch.
+    """
+    moving, may_round = ex.dependents(roots, varying), ex.dependents(roots, smooth)
     indices = {term: index for index, term in enumerate(first)}
 
     def named(term: Expr) -> Expr:
@@ -221,7 +232,7 @@ def _hoisted(roots: list[Expr], varying: list[Expr], first: list[Expr]) -> tuple
         if current not in moving:
             return current
         is_moving = [arg in moving for arg in current.args]
-        if current.op == "div" and not is_moving[1]:
+        if current.op == "div" and not is_moving[1] and current in may_round:
             return args[0] * named(1 / args[1])
         return ex.rebuild(current, [a if moves else named(a) for a, moves in zip(args, is_moving, strict=True)])
 

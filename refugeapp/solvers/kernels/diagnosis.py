@@ -15,6 +15,7 @@ STEPS_BETWEEN_CHECKS = 1000
 STIFF_CHECKS_NEEDED = 40
 STIFF_STEPS_AHEAD = 2e5
 STABILITY_BOUNDARY = 3.0
+CREEPING = 30.0
 SLIDING_STEPS_AHEAD = 1e8
 HOPELESS_STEPS_AHEAD = 1e11
 
@@ -34,7 +35,7 @@ def breakdown(plan: Plan, lane: Any, traits: Any) -> int:
 @called
 def _is_stiff(plan: Plan, lane: Any, traits: Any) -> bool:
     """Hairer's test, from two slopes at the end of the step; or a vanished density that sets the pace."""
-    step, slopes, states = lane[at.TRIAL * W], 0.0, 0.0
+    step, slopes, states, pace, progress = lane[at.TRIAL * W], 0.0, 0.0, 0.0, 0.0
     for index in range(plan.variables):
         row = row_of(plan, lane, index)
         value, slope = row[at.NEW * W], row[END_SLOPE * W]
@@ -43,7 +44,11 @@ def _is_stiff(plan: Plan, lane: Any, traits: Any) -> bool:
         weight = 1 / (abs(value) + traits[index * at.TRAITS + at.FLOOR])
         slopes += ((slope - row[(END_SLOPE - 1) * W]) * weight) ** 2
         states += ((value - row[at.BEFORE_LAST * W]) * weight) ** 2
-    return step * step * slopes > STABILITY_BOUNDARY**2 * states
+        pace = max(pace, abs(slope) * step * weight)
+        progress = max(progress, abs(value - row[at.AT_CHECK * W]) * weight)
+    # An implicit method gains only if the state creeps one way, or rests with a long way to go.
+    gains = progress > CREEPING * pace or (pace < 1e3 * plan.tolerance and lane[at.UNTIL * W] < at.ENDLESS)
+    return gains and step * step * slopes > STABILITY_BOUNDARY**2 * states
 
 
 @called
@@ -51,7 +56,7 @@ def review_progress(plan: Plan, lane: Any, traits: Any) -> int:
     time = lane[at.TIME * W]
     pace = (time - lane[at.CHECKED_AT * W]) / STEPS_BETWEEN_CHECKS
     ahead = (lane[at.UNTIL * W] - time) / pace if pace > 0 else math.inf
-    stiff = plan.vectors <= 1 and not plan.delays and not plan.jumps and _is_stiff(plan, lane, traits)
+    stiff = not plan.delays and not plan.jumps and _is_stiff(plan, lane, traits)
     lane[at.STIFF_CHECKS * W] = max(0.0, lane[at.STIFF_CHECKS * W] + (1.0 if stiff else -1.0))
     if lane[at.STIFF_CHECKS * W] >= STIFF_CHECKS_NEEDED and ahead > STIFF_STEPS_AHEAD:
         return at.STIFF

@@ -88,6 +88,8 @@ def _tend(plan: Plan, lane: Any, traits: Any) -> None:
     if check_in <= 0:
         lane[at.CHECK_IN * W] = diagnosis.STEPS_BETWEEN_CHECKS
         lane[at.CHECKED_AT * W] = lane[at.TIME * W]
+        for index in range(plan.variables):
+            row_of(plan, lane, index)[at.AT_CHECK * W] = row_of(plan, lane, index)[at.VALUE * W]
 
 
 @entry_point(RUN_SIGNATURE)

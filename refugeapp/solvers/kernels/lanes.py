@@ -79,14 +79,20 @@ def tend_bounds(plan: Plan, lane: Any, traits: Any) -> None:
         elif trait[at.IS_DENSITY] and value > 0:
             lifts = 1.0 if value < at.TINY else -1.0 if row[at.LIFTS * W] and value > at.UNLIFT_ABOVE else 0.0
             factor = at.LIFT if lifts > 0 else 1 / at.LIFT if lifts < 0 else 1.0
-            row[at.VALUE * W] *= factor
-            row[at.SLOPES * W] *= factor
+            # A tangent's component that is as tiny as the density is proportional to it, and goes with it.
+            for each in range(index, row_count(plan) if lifts else 0, plan.variables):
+                scaled = row_of(plan, lane, each)
+                if abs(scaled[at.VALUE * W]) < 1 / at.HUGE:
+                    scaled[at.VALUE * W] *= factor
+                    scaled[at.SLOPES * W] *= factor
             row[at.LIFTS * W] += lifts
             lower, upper = at.TINY, at.UNLIFT_ABOVE if row[at.LIFTS * W] else at.HUGE
         elif trait[at.IS_NONNEGATIVE] and math.isnan(lane[at.NEGATIVE_AT * W]):
             lower = -NEGATIVE_NOISE * trait[at.FLOOR]
             if value < lower:
-                lane[at.NEGATIVE_AT * W] = lane[at.TIME * W]
+                slope = row[at.SLOPES * W]
+                since = min(value / slope, lane[at.TRIAL * W]) if slope < 0 else 0.0
+                lane[at.NEGATIVE_AT * W] = lane[at.TIME * W] - since
                 lower = -at.HUGE
         row[at.LOWER * W], row[at.UPPER * W] = lower, upper
 

@@ -1,0 +1,96 @@
+"""Has a run come to rest?
+
+Being nearly still proves nothing: an orbit may creep past a saddle for ages. A run rests only beside an
+equilibrium that is stable against everyone who is present, however rare.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from refugeapp.analysis import stability
+from refugeapp.analysis.equilibria import ZERO, newton_steps, with_parameters
+from refugeapp.solvers.layout import ENDLESS
+from refugeapp.solvers.runs import Leg, Runs
+
+NEARLY_STILL = 0.03
+WITHIN_REACH = 0.01
+STILL = 1e-9
+ITERATIONS = 8
+
+
+@dataclass(frozen=True)
+class Resting:
+    """For the runs at `places` in the leg."""
+
+    places: np.ndarray
+    state: np.ndarray
+    exponent: np.ndarray
+    own_rate: np.ndarray
+
+
+def relative_extent(runs: Runs, leg: Leg) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return ((leg.highest - leg.lowest) / np.maximum(np.abs(leg.highest), runs.scale)).max(axis=1)
+
+
+def find_resting(runs: Runs, which: np.ndarray, leg: Leg, shrinking: np.ndarray, rising: np.ndarray) -> Resting:
+    """`shrinking`: the motion is smaller than before. `rising`: some rare species is on the increase."""
+    system, scale = runs.system, runs.scale
+    extent = relative_extent(runs, leg)
+    places = np.flatnonzero((extent < NEARLY_STILL) & runs.alive[which] & ~rising)
+    if not len(places):
+        return Resting(places, np.zeros((0, system.size)), np.zeros(0), np.zeros((0, system.size)))
+    chosen = which[places]
+    now, parameters = runs.states[chosen], runs.parameters[chosen]
+    absent = system.densities & (runs.lifted[chosen] == 0)
+    with np.errstate(all="ignore"):
+        state, converged = _nearest_equilibrium(runs, now, parameters)
+        size = np.where(system.densities & (state > 0), state, np.maximum(np.abs(state), scale))
+        reach = (np.maximum(leg.highest[places] - state, state - leg.lowest[places]) / size).max(axis=1)
+        beside = converged & system.autonomous & (reach < WITHIN_REACH) & (shrinking[places] | (reach < 1e-6))
+        state = np.where(beside[:, None], state, np.where(np.abs(now) < STILL * scale, 0.0, now))
+        exponent, band, own_rate = _least_stable(runs, with_parameters(state, parameters), absent)
+        # A continuum of equilibria, or a start exactly on an unstable one, has no stable point to find.
+        still = (extent[places] < STILL) & ((exponent <= band) | (extent[places] == 0))
+        speed = np.abs(system.field(with_parameters(now, parameters)) / np.maximum(np.abs(now), scale)).max(axis=1)
+        still &= (runs.time[chosen] < ENDLESS) | (speed * ENDLESS < 1e-6)
+    found = (beside & (exponent < -band)) | still
+    return Resting(places[found], state[found], exponent[found], own_rate[found])
+
+
+def _nearest_equilibrium(runs: Runs, now: np.ndarray, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    system, state = runs.system, now
+    size = np.abs(now) + runs.scale
+    length = np.zeros(len(now))
+    for _ in range(ITERATIONS):
+        rates, jacobian = system.field.linearised(with_parameters(state, parameters), range(system.size))
+        if system.discrete:
+            rates, jacobian = rates - state, jacobian - np.eye(system.size)
+        step, _, consistent = newton_steps(jacobian * size[:, None], rates)
+        state, length = state - step * size, np.where(consistent, np.abs(step).max(axis=1), np.inf)
+    state = np.where(np.abs(state) < ZERO * runs.scale, 0.0, state)
+    return state, (length < 1e-10) & (state[:, system.densities] >= 0).all(axis=1)
+
+
+def _least_stable(runs: Runs, points: np.ndarray, absent: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The largest growth rate among those who are there, its neutral band, and each species' own rate."""
+    system = runs.system
+    jacobians = system.field.linearised(points, range(system.size))[1]
+    own_rate = stability.growth_rates(np.diagonal(jacobians, axis1=1, axis2=2), system.discrete)
+    there = ~absent[:, :, None] & ~absent[:, None]
+    finite = np.isfinite(np.where(there, jacobians, 0)).all(axis=(1, 2))
+    matrices = np.where(there & finite[:, None, None], jacobians, 0)
+    norm = np.abs(matrices).max(axis=(1, 2))
+    if system.lags:
+        roots = [
+            stability.spectrum(system, point, matrix, np.flatnonzero(~gone))
+            for point, matrix, gone in zip(points, matrices, absent, strict=True)
+        ]
+        exponent = np.array([each.real.max(initial=-np.inf) for each in roots])
+    else:
+        if not system.discrete:
+            matrices = matrices - np.eye(system.size) * (absent * (1 + 10 * norm)[:, None])[:, None]
+        exponent = stability.growth_rates(np.linalg.eigvals(matrices), system.discrete).max(axis=1)
+    band = stability.NEUTRAL * (np.ones_like(norm) if system.discrete else norm)
+    return np.where(finite, exponent, np.nan), band, own_rate

@@ -1,0 +1,176 @@
+"""Lyapunov exponents from the tangent equations (Benettin's method), with their uncertainty."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from refugeapp.analysis.batch import (
+    Vary,
+    chunk_size,
+    end_time,
+    freed,
+    outcome_in_words,
+    outcome_of,
+    parameter_rows,
+    start_runs,
+    watching,
+)
+from refugeapp.analysis.parallel import coarse_first, each_done
+from refugeapp.model.scenario import Scenario
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.layout import ENDLESS
+from refugeapp.solvers.runs import Runs
+
+# Without an end time, a run takes this many steps: fewer for large models, whose steps cost more.
+STEPS = {"flow": 600_000, "delay": 60_000, "map": 1_000_000}
+SWEEP_STEPS = {"flow": 16_000, "delay": 3000, "map": 20_000}
+FEWEST_STEPS = 2000
+BATCHES = 20
+POINTS_PER_BATCH = 10
+WARM_UP = 0.25
+STIFF_STEP_COST = 20
+CHUNK = {"flow": 32, "delay": 8, "map": 256}
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Falling `exponents` with their standard errors; for a model with delays, only the largest.
+
+    `running[i]` is the estimate at `time[i]`. `dimension` is the Kaplan-Yorke dimension. All are NaN if the run
+    stopped; `message` says why, or warns that the motion had not settled.
+    """
+
+    exponents: np.ndarray
+    stderr: np.ndarray
+    dimension: float
+    time: np.ndarray
+    running: np.ndarray
+    outcome: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class SpectrumSweep:
+    """[value, exponent]; NaN where the run stopped."""
+
+    parameter: str
+    values: np.ndarray
+    exponents: np.ndarray
+    stderr: np.ndarray
+    dimension: np.ndarray
+    complete: bool = True
+
+
+def lyapunov(scenario: Scenario, until: float | None = None, *, monitor: Monitor | None = None) -> Spectrum:
+    """The spectrum, averaged over a time `until` that follows the transient.
+
+    Standard errors come from the scatter between 20 stretches of the run.
+    """
+    runs = start_runs(scenario)
+    blocks = BATCHES * POINTS_PER_BATCH
+    growth, durations, extents = _measure(scenario, runs, until, STEPS, blocks, watching(monitor))
+    order = np.argsort(-growth[:, 0].sum(axis=0), kind="stable")
+    batches = (each.reshape(BATCHES, POINTS_PER_BATCH, *each.shape[1:]).sum(axis=1) for each in (growth, durations))
+    exponents, stderr = (each[0] for each in _sorted_estimates(runs, *batches))
+    time = np.cumsum(durations[:, 0])
+    kept = (time > 0) & runs.alive[0]
+    running = np.cumsum(growth[:, 0][:, order], axis=0)[kept] / time[kept, None]
+    message = outcome_in_words(int(runs.status[0]), runs.time[0], runs.negative_at[0], discrete=runs.system.discrete)
+    if runs.alive[0] and _drifting(extents[:, :, 0], scenario.scale):
+        message = f"{message} The motion had not settled, so these are not yet long-term values.".strip()
+    dimension = kaplan_yorke(exponents, stderr, whole=not runs.system.lags)
+    return Spectrum(exponents, stderr, dimension, time[kept], running, outcome_of(runs, 0), message)
+
+
+def lyapunov_sweep(
+    scenario: Scenario, vary: Vary, until: float | None = None, *, monitor: Monitor | None = None
+) -> SpectrumSweep:
+    """The spectrum for each value of a parameter, every run from the scenario's start."""
+    monitor, scenario, values = watching(monitor), freed(scenario, vary), vary.values
+    exponents, stderr = np.full((2, len(values), _vector_count(scenario)), np.nan)
+    done = np.zeros(len(values), dtype=bool)
+
+    def work(chunk: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, np.ndarray]:
+        runs = start_runs(scenario, parameter_rows(scenario, {vary.name: values[chunk]}))
+        return _sorted_estimates(runs, *_measure(scenario, runs, until, SWEEP_STEPS, BATCHES // 2, monitor)[:2])
+
+    def result() -> SpectrumSweep:
+        whole = scenario.model.kind != "delay"
+        dimension = [kaplan_yorke(*pair, whole=whole) for pair in zip(exponents[done], stderr[done], strict=True)]
+        return SpectrumSweep(vary.name, values[done], exponents[done], stderr[done], np.array(dimension), bool(done.all()))
+
+    parts = coarse_first(len(values), chunk_size(scenario, CHUNK[scenario.model.kind]))
+    for chunk, estimates in each_done(work, parts, monitor):
+        exponents[chunk], stderr[chunk] = estimates
+        done[chunk] = True
+        monitor.report(done.mean(), result)
+    return result()
+
+
+def _vector_count(scenario: Scenario) -> int:
+    return 1 if scenario.model.kind == "delay" else len(scenario.start)
+
+
+def generic_frame(size: int) -> np.ndarray:
+    """Orthonormal vectors that lie in no invariant plane."""
+    return np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0].T
+
+
+def _measure(
+    scenario: Scenario, runs: Runs, until: float | None, budget: dict[str, int], blocks: int, monitor: Monitor
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Growth [block, run, vector], durations [block, run] and extents [block, low or high, run, variable]."""
+    size = runs.system.size
+    steps, span = math.inf, ENDLESS
+    if until is None:
+        steps = max(FEWEST_STEPS, budget[scenario.model.kind] * min(1, (4 / size) ** 2.5)) // blocks
+    else:
+        span = end_time(scenario, until) / blocks
+    runs.advance(monitor, scenario.settings.transient)
+    warm_up, runs.stiff_step_cost = WARM_UP * blocks, STIFF_STEP_COST
+    runs.follow_tangents(generic_frame(size)[: _vector_count(scenario)])
+    runs.advance(monitor, np.minimum(ENDLESS, runs.time + span * warm_up), steps=steps * warm_up)
+    began, legs = runs.time.copy(), []
+    for block in range(1, blocks + 1):
+        target = np.minimum(ENDLESS, began + span * block)
+        legs.append(runs.advance(monitor, np.round(target) if runs.system.discrete else target, steps=steps, survey=True))
+        monitor.report(block / blocks)
+    extents = np.array([(leg.lowest, leg.highest) for leg in legs])
+    return np.array([leg.growth for leg in legs]), np.array([leg.duration for leg in legs]), extents
+
+
+def mean_rate(growth: np.ndarray, durations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rate over all blocks (the first axis) and its standard error, for blocks of unequal length."""
+    with np.errstate(all="ignore"):
+        total = durations.sum(axis=0)
+        rate = growth.sum(axis=0) / total
+        scatter = np.where(durations > 0, (growth - rate * durations) ** 2 / durations, 0).sum(axis=0)
+        error = np.sqrt(scatter / np.maximum(1, (durations > 0).sum(axis=0) - 1) / total)
+    return rate, np.where(np.isneginf(rate), 0.0, error)
+
+
+def _sorted_estimates(runs: Runs, growth: np.ndarray, durations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    exponents, stderr = mean_rate(growth, durations[..., None])
+    # A run that came to rest in no steps at all has stretched nothing.
+    exponents[durations.sum(axis=0) == 0], stderr[durations.sum(axis=0) == 0] = 0.0, 0.0
+    exponents[~runs.alive], stderr[~runs.alive] = np.nan, np.nan
+    order = np.argsort(-exponents, axis=1, kind="stable")
+    return np.take_along_axis(exponents, order, axis=1), np.take_along_axis(stderr, order, axis=1)
+
+
+def _drifting(extents: np.ndarray, scale: np.ndarray) -> bool:
+    """Whether the two halves of the run covered clearly different ground."""
+    first, second = (np.array([half[:, 0].min(axis=0), half[:, 1].max(axis=0)]) for half in np.array_split(extents, 2))
+    width = np.maximum(first[1] - first[0], second[1] - second[0])
+    return bool((np.abs(first - second) > 0.4 * width + 1e-4 * scale).any())
+
+
+def kaplan_yorke(exponents: np.ndarray, stderr: np.ndarray, *, whole: bool = True) -> float:
+    """Exponents that cannot be told from zero count as zero, so that a cycle has dimension 1."""
+    if not whole or np.isnan(exponents).any():
+        return math.nan
+    rates = np.where(np.abs(exponents) <= 2 * stderr, 0.0, exponents)
+    sums = np.cumsum(rates)
+    filled = int((sums >= 0).sum())
+    return float(filled + sums[filled - 1] / -rates[filled]) if 0 < filled < len(rates) else float(filled)

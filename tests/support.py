@@ -1,0 +1,47 @@
+"""Shared by the tests: small models, and the independently computed reference values."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from refugeapp.model.library import built_in
+from refugeapp.model.modelfile import model_from_table
+from refugeapp.model.scenario import Scenario
+
+FIXTURES = Path(__file__).parent / "fixtures"
+REFERENCE = json.loads((FIXTURES / "reference.json").read_text())
+
+LORENZ = "x' = s*(y - x)\ny' = r*x - y - x*z\nz' = x*y - b*z"
+HENON = "x[n+1] = 1 - a*x^2 + y\ny[n+1] = b*x"
+LOGISTIC = "x[n+1] = r*x*(1 - x)"
+
+
+def typed(equations, initial=None, **parameters):
+    return Scenario.of(model_from_table({"equations": equations, "initial": initial or {}, "parameters": parameters}))
+
+
+def shipped(name, **parameters):
+    return Scenario.of(built_in(name)).with_parameters(parameters)
+
+
+def scenario_of(entry):
+    scenario = shipped(entry["model"], **entry["params"] | entry.get("tie", {}))
+    return scenario.with_initial(dict(zip(scenario.initial, entry.get("initial", scenario.start), strict=True)))
+
+
+def entries(section, keep=lambda entry: True):
+    chosen = [entry for entry in REFERENCE[section] if keep(entry)]
+    return pytest.mark.parametrize("entry", chosen, ids=[entry["id"] for entry in chosen])
+
+
+def assert_within(actual, expected, tolerance):
+    """A tolerance in the reference's notation."""
+    relative, absolute = (tolerance["rel"], tolerance["abs"]) if isinstance(tolerance, dict) else (0, tolerance)
+    error = np.abs(np.array(actual) - np.array(expected))
+    assert np.all(error <= np.array(absolute) + relative * np.abs(expected)), f"{actual} is not {expected}"
+
+
+def complexes(pairs):
+    return np.array([complex(*pair) for pair in pairs])
