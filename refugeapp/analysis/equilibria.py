@@ -145,8 +145,12 @@ def search(scenario: Scenario, parameters: np.ndarray, monitor: Monitor) -> tupl
     if not found:
         return [], continua
     candidates = np.array(sorted(found, key=lambda x: (np.count_nonzero(x[~system.signed]), *(x == 0), *x)))
-    defined = np.isfinite(system.field(with_parameters(candidates, parameters))).all(axis=1)
-    return _distinct(candidates[defined], scale, SAME / 10), continua
+    kept = np.isfinite(system.field(with_parameters(candidates, parameters))).all(axis=1)
+    for face in continua:
+        balanced = (np.abs(system.balance(with_parameters(candidates, parameters))) < ZERO)[:, face].all(axis=1)
+        on_its_edge = ~candidates[:, ~face].any(axis=1) & (candidates[:, face & system.densities] == 0).any(axis=1)
+        kept &= ~(balanced & on_its_edge)
+    return _distinct(candidates[kept], scale, SAME / 10), continua
 
 
 def with_parameters(states: np.ndarray, parameters: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Follows equilibria, cycles and bifurcation points as parameters change, and locates thresholds."""
