@@ -136,7 +136,7 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "sinh": _sinh,
     "cosh": _cosh,
     "tanh": _tanh,
-    "sign": lambda x: make("gt", x, 0) - make("lt", x, 0),
+    "sign": lambda x: make("if", make("gt", x, 0), 1, make("if", make("lt", x, 0), -1, x)),
     "heav": lambda x: make("ge", x, 0),
     "mod": lambda a, b: a - b * make("floor", a / b),
 }

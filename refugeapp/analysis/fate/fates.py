@@ -74,7 +74,7 @@ def attractor_labels(fates: Fates, scale: np.ndarray) -> tuple[np.ndarray, list[
     examples: list[int] = []
     open_runs = np.flatnonzero(fates.regime < DIVERGED)
     while len(open_runs):
-        same = _alike(fates[open_runs], fates[open_runs[0]], scale)
+        same = alike(fates[open_runs], fates[open_runs[0]], scale)
         same[0] = True
         labels[open_runs[same]] = len(examples)
         examples.append(int(open_runs[0]))
@@ -82,7 +82,7 @@ def attractor_labels(fates: Fates, scale: np.ndarray) -> tuple[np.ndarray, list[
     return labels, examples
 
 
-def _alike(many: Fates, one: Fates, scale: np.ndarray) -> np.ndarray:
+def alike(many: Fates, one: Fates, scale: np.ndarray) -> np.ndarray:
     same = (many.regime == one.regime) & (many.lost == one.lost).all(axis=1)
     width = one.highest - one.lowest
     floor = 1e-5 * (scale + np.abs(one.mean))

@@ -86,11 +86,18 @@ def find_repeating(section: Section, shortest: int = 1) -> Repeating:
         recent = points[:, 0] - points[everyone, stretch]
         earlier = points[everyone, stretch] - points[everyone, 2 * stretch]
         fading = section.rare & _declines_to_zero(recent * section.size[:, None], earlier * section.size[:, None])
-        near, far = (np.where(fading, 0, np.abs(each)).max(axis=1) for each in (recent, earlier))
-        found &= (near < NOISE) | ((near < far) & (near < 100 * RETURNED) & (near * near < REMAINING * (far - near)))
+        # The last two periods are judged too, since a quick start can hide a slow drift.
+        last = [points[everyone, found * returns * count] for count in range(3)]
+        for near, far in ((recent, earlier), (last[0] - last[1], last[1] - last[2])):
+            found &= (fading | _has_converged(np.abs(near), np.abs(far))).all(axis=1)
     places = np.flatnonzero(found)
     period = section.times[places, 0] - section.times[places, returns[places]]
     return Repeating(places, returns[places], period, (fading | section.vanished)[places])
+
+
+def _has_converged(near: np.ndarray, far: np.ndarray) -> np.ndarray:
+    """Whether little remains of a geometric series whose last two terms are `far` and `near`."""
+    return (near < NOISE) | ((near < 100 * RETURNED) & (near * near < REMAINING * (far - near)))
 
 
 def _declines_to_zero(recent: np.ndarray, earlier: np.ndarray) -> np.ndarray:

@@ -15,7 +15,9 @@ from refugeapp.solvers.runs import Leg, Runs
 
 NEARLY_STILL = 0.03
 WITHIN_REACH = 0.01
-STILL = 1e-9
+STILL = 1e-7
+# A disturbance, had there been any, would have grown by e to this power.
+WOULD_HAVE_SHOWN = 100.0
 ITERATIONS = 8
 
 
@@ -52,7 +54,10 @@ def find_resting(runs: Runs, which: np.ndarray, leg: Leg, shrinking: np.ndarray,
         state = np.where(beside[:, None], state, np.where(np.abs(now) < STILL * scale, 0.0, now))
         exponent, band, own_rate = _least_stable(runs, with_parameters(state, parameters), absent)
         # A continuum of equilibria, or a start exactly on an unstable one, has no stable point to find.
-        still = (extent[places] < STILL) & ((exponent <= band) | (extent[places] == 0))
+        largest = np.maximum(np.abs(leg.lowest), np.abs(leg.highest))[places]
+        stirring = ((np.abs(now) < 1e-4 * scale) & (np.abs(now) == largest) & (leg.highest > leg.lowest)[places]).any(axis=1)
+        balanced = (extent[places] == 0) | ((exponent * leg.duration[places] > WOULD_HAVE_SHOWN) & ~stirring)
+        still = (extent[places] < STILL) & ((exponent <= band) | balanced)
         speed = np.abs(system.field(with_parameters(now, parameters)) / np.maximum(np.abs(now), scale)).max(axis=1)
         still &= (runs.time[chosen] < ENDLESS) | (speed * ENDLESS < 1e-6)
     found = (beside & (exponent < -band)) | still

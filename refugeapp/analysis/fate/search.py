@@ -135,7 +135,8 @@ class _Search:
             keep = recurrence.oscillation_size(self.runs, lap) > 0.7 * section.size[places]
             places, chosen, returns, period, lost = (each[keep] for each in (places, chosen, returns, period, lost))
         if len(chosen):
-            period = self._polished_period(chosen, returns, period) if self.polish else period
+            if self.polish and not self.runs.stiff.any():
+                period = self._polished_period(chosen, returns, period)
             self._describe_cycles(chosen, returns, period, lost)
         return places
 

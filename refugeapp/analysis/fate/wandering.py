@@ -63,8 +63,9 @@ class Wandering:
         recovery += np.maximum(0, self.log_change[at].max(axis=2) - ORDINARY_SWING).sum(axis=0)
         widths = (self.highest[at] - self.lowest[at]) + 1e-6 * self.runs.scale
         bounded = (widths[-1] < 10 * widths[:-2].max(axis=0)).all(axis=1)
+        moving = (widths[-1] > 1e-5 * self.runs.scale).any(axis=1)
         stretched = growth.sum(axis=0) > STRETCHED + recovery
-        return (exponent > SIGNIFICANCE * stderr) & stretched & (lately > exponent / 2) & bounded
+        return (exponent > SIGNIFICANCE * stderr) & stretched & (lately > exponent / 2) & bounded & moving
 
     def quasi_periodic(self, which: np.ndarray, section: Section) -> np.ndarray:
         if self.rounds < TORUS_ROUNDS:

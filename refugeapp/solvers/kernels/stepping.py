@@ -136,12 +136,13 @@ def commit(plan: Plan, block: Any) -> int:
         row = row_of(plan, block, index)
         old, old_slope = get(row, at.VALUE), get(row, at.SLOPES)
         new, slope = where(accepted, get(row, at.NEW), old), where(accepted, get(row, END_SLOPE), old_slope)
-        put(row, at.VALUE, new)
-        put(row, at.SLOPES, slope)
         if index < plan.variables:
             due = due | lanes.out_of_bounds(row, new)
             if plan.survey:
-                lanes.survey(row, new, step * (0.5 * (old + new) + step * (old_slope - slope) * (1 / 12)))
+                area = step * (old + step * tableau.weighted_slopes(row, tableau.AREA_SUM))
+                lanes.survey(row, new, where(accepted, area, 0.0))
+        put(row, at.VALUE, new)
+        put(row, at.SLOPES, slope)
     if plan.orthonormalise:
         due = due | lanes.orthonormalise(plan, block, True)
     return lane_bits(due & (get(block, at.ACTIVE) > 0.0))

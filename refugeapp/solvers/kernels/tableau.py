@@ -12,11 +12,12 @@ from refugeapp.solvers.kernels.packs import PACK, constant, pack_address
 from refugeapp.solvers.layout import SLOPES
 
 # Sums 1 to 11 make the stages, 12 the new state, 13 to 15 the extra stages of the dense output.
-_WEIGHTS = [*DOP853.A, DOP853.B, *DOP853.A_EXTRA, DOP853.E5, DOP853.E3, *DOP853.D]
+_WEIGHTS = [*DOP853.A, DOP853.B, *DOP853.A_EXTRA, DOP853.E5, DOP853.E3, *DOP853.D, DOP853.B * (1 - DOP853.C)]
 NODES = np.array([*DOP853.C, 1.0, *DOP853.C_EXTRA])
 LAST_STAGE = 12
 STAGES = 16
 ERROR_5, ERROR_3, DENSE_SUMS = 16, 17, 18
+AREA_SUM = 22  # the area between the solution and its starting value, over the step squared
 
 
 @intrinsic

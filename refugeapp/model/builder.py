@@ -1,0 +1,162 @@
+"""A food web, assembled from standard parts, as ordinary equation text."""
+
+import graphlib
+import re
+from dataclasses import dataclass, field
+
+from refugeapp.errors import RefugeError
+from refugeapp.model.grammar import NAME
+from refugeapp.model.model import Model, Parameter, Variable
+
+MAX_SPECIES = 50
+
+# In these, {x} is the species itself, and {r} and the like are its parameters.
+GROWTHS = {
+    "logistic": ("{r}*{x}{fear}", " - {r}*{x}^2/{K}"),
+    "Allee effect": ("{r}*{x}*({x}/{A} - 1)*(1 - {x}/{K}){fear}", ""),
+    "births and deaths": ("{r}*{x}{fear}", " - {d}*{x}"),
+    "only by feeding": ("", " - {d}*{x}"),
+}
+# {x} is the prey within reach, {y} the predator.
+RESPONSES = {
+    "Holling I": "{a}*{x}",
+    "Holling II": "{a}*{x} / ({b} + {x})",
+    "Holling III": "{a}*{x}^2 / ({b}^2 + {x}^2)",
+    "Holling IV": "{a}*{x} / ({b} + {x} + {x}^2/{i})",
+    "Beddington-DeAngelis": "{a}*{x} / ({b} + {x} + {c}*{y})",
+    "Crowley-Martin": "{a}*{x} / (({b} + {x})*(1 + {c}*{y}))",
+    "ratio-dependent": "{a}*{x} / ({b}*{y} + {x})",
+}
+REFUGES = {
+    "none": "{x}",
+    "a fixed share": "(1 - {m})*{x}",
+    "a fixed number": "max({x} - {M}, 0)",
+    "proportional to the predators": "max({x} - {s}*{y}, 0)",
+}
+# Letter: value, range, meaning.
+_PARTS = {
+    "r": (1.0, (0.0, 4.0), "growth rate of {who}"),
+    "K": (3.0, (0.1, 10.0), "carrying capacity of {who}"),
+    "A": (0.2, (0.01, 2.0), "Allee threshold of {who}"),
+    "d": (0.15, (0.0, 1.0), "death rate of {who}"),
+    "h": (0.1, (0.0, 1.0), "competition within {who}"),
+    "H": (0.05, (0.0, 1.0), "harvest rate of {who}"),
+    "a": (1.0, (0.0, 4.0), "feeding rate, {who}"),
+    "b": (1.0, (0.05, 4.0), "half-saturation, {who}"),
+    "c": (0.3, (0.0, 3.0), "interference, {who}"),
+    "i": (5.0, (0.5, 20.0), "group defence, {who}"),
+    "e": (0.5, (0.0, 1.0), "conversion, {who}"),
+    "m": (0.2, (0.0, 0.99), "share in the refuge, {who}"),
+    "M": (0.1, (0.0, 2.0), "number in the refuge, {who}"),
+    "s": (0.1, (0.0, 2.0), "prey hiding per predator, {who}"),
+    "k": (0.5, (0.0, 10.0), "fear, {who}"),
+    "alpha": (0.1, (0.0, 5.0), "hunting cooperation, {who}"),
+    "beta": (0.05, (0.0, 1.0), "competition felt by {who}"),
+}
+
+
+@dataclass(frozen=True)
+class Species:
+    symbol: str
+    title: str
+    growth: str = "logistic"
+    crowding: bool = False
+    harvested: bool = False
+
+
+@dataclass(frozen=True)
+class Link:
+    """Indices into the species."""
+
+    predator: int
+    prey: int
+    response: str = "Holling II"
+    refuge: str = "none"
+    fear: bool = False
+    cooperation: bool = False
+
+
+@dataclass(frozen=True)
+class Web:
+    species: tuple[Species, ...]
+    links: tuple[Link, ...] = ()
+    rivals: tuple[tuple[int, int], ...] = ()
+
+    def levels(self) -> list[int]:
+        """For the diagram: one above the highest prey. In a loop of feeding, all share a level."""
+        levels = [0] * len(self.species)
+        prey = {i: {link.prey for link in self.links if link.predator == i} for i in range(len(levels))}
+        try:
+            for index in graphlib.TopologicalSorter(prey).static_order():
+                levels[index] = max((levels[each] + 1 for each in prey[index]), default=0)
+        except graphlib.CycleError:
+            return [0] * len(levels)
+        return levels
+
+
+@dataclass
+class _Writer:
+    parameters: dict[str, Parameter] = field(default_factory=dict)
+
+    def fill(self, template: str, suffix: int | str, who: str, **texts: str) -> str:
+        """Each letter in braces becomes a parameter of this species or link."""
+        for letter in re.findall(r"{(\w+)}", template):
+            if letter not in texts:
+                value, limits, about = _PARTS[letter]
+                texts[letter] = f"{letter}{suffix}"
+                self.parameters.setdefault(texts[letter], Parameter(texts[letter], value, limits, about.format(who=who)))
+        return template.format(**texts)
+
+
+def assemble(web: Web, name: str = "My food web") -> Model:
+    _check(web)
+    writer, terms = _Writer(), []
+    fears, gains, losses = ([""] * len(web.species) for _ in range(3))
+    for number, link in enumerate(web.links, 1):
+        hunter, hunted = web.species[link.predator], web.species[link.prey]
+        who, y = f"{hunter.title} on {hunted.title}", hunter.symbol
+        reach = writer.fill("(1 + {alpha}*{y})*" * link.cooperation + REFUGES[link.refuge], number, who, x=hunted.symbol, y=y)
+        if reach != hunted.symbol:
+            terms.append(f"R{number} = {reach}   # {hunted.title} within reach")
+            reach = f"R{number}"
+        terms.append(f"F{number} = {writer.fill(RESPONSES[link.response], number, who, x=reach, y=y)}   # {link.response}")
+        gains[link.predator] += writer.fill(f" + {{e}}*F{number}*{y}", number, who)
+        losses[link.prey] += f" - F{number}*{y}"
+        fears[link.prey] += writer.fill(f" + {{k}}*{y}", number, who) if link.fear else ""
+    for pair in web.rivals:
+        for own, other in (pair, pair[::-1]):
+            a, b = web.species[own], web.species[other]
+            losses[own] += writer.fill(f" - {{beta}}*{a.symbol}*{b.symbol}", f"_{a.symbol}_{b.symbol}", f"{a.title} from {b.title}")
+    rates = [_rate(writer, each, i + 1, fears[i], gains[i], losses[i]) for i, each in enumerate(web.species)]
+    for each in web.species:
+        if each.symbol in writer.parameters or re.fullmatch(r"[FR]\d+|t|pi", each.symbol):
+            raise RefugeError(f"the symbol {each.symbol} is needed for something else; choose another")
+    variables = tuple(Variable(each.symbol, round(1 / (1 + level), 2), None, each.title) for each, level in zip(web.species, web.levels(), strict=True))
+    refuges_first = sorted(writer.parameters.values(), key=lambda each: not re.fullmatch(r"[mMs]\d+", each.name))
+    return Model("\n".join([*terms, *rates]) + "\n", tuple(refuges_first), variables, name=name)
+
+
+def _rate(writer: _Writer, species: Species, number: int, fear: str, gains: str, losses: str) -> str:
+    births, deaths = GROWTHS[species.growth]
+    if species.growth == "logistic" and not fear:
+        births, deaths = "{r}*{x}*(1 - {x}/{K})", ""
+    damping = f"/(1{fear})" if fear else ""
+    if fear and not births:
+        gains = f" + ({gains.removeprefix(' + ') or 0}){damping}"
+    template = births + gains + deaths + " - {h}*{x}^2" * species.crowding + losses + " - {H}*{x}" * species.harvested
+    rate = writer.fill(template, number, species.title, x=species.symbol, fear=damping)
+    return f"d{species.symbol}/dt = {re.sub('^ - ', '-', rate.removeprefix(' + '))}"
+
+
+def _check(web: Web) -> None:
+    symbols = [each.symbol for each in web.species]
+    if not 1 <= len(symbols) <= MAX_SPECIES:
+        raise RefugeError(f"a web has from 1 to {MAX_SPECIES} species")
+    for symbol in symbols:
+        if not re.fullmatch(NAME, symbol) or symbols.count(symbol) > 1:
+            raise RefugeError(f"'{symbol}' cannot be a symbol: each species needs its own, beginning with a letter")
+    pairs = [(link.predator, link.prey) for link in web.links]
+    for group, verb in ((pairs, "eat"), ([tuple(sorted(pair)) for pair in web.rivals], "compete with")):
+        for a, b in group:
+            if a == b or group.count((a, b)) > 1:
+                raise RefugeError(f"{web.species[a].title} cannot {verb} {'itself' if a == b else web.species[b].title + ' twice'}")

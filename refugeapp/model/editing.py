@@ -1,0 +1,107 @@
+"""Changes to a model's equations that keep its values and descriptions."""
+
+import itertools
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+
+from refugeapp.errors import EquationError, RefugeError
+from refugeapp.model import expr as ex
+from refugeapp.model.equations import FUNCTIONS, parse_equations, parse_formula
+from refugeapp.model.grammar import NAME, plain_name
+from refugeapp.model.model import Model, Parameter, Variable, as_product
+from refugeapp.model.statements import without_comments
+
+BLANK_TEXT = "dx/dt = r*x*(1 - x/K)\n"
+SEASON_STRENGTH = 0.2
+
+
+def blank_model() -> Model:
+    return Model(BLANK_TEXT, (Parameter("r"), Parameter("K")), (Variable("x", 0.1),), name="My model")
+
+
+def revised(model: Model, text: str, known: Mapping[str, Parameter | Variable] | None = None) -> Model:
+    """The model with other equations. New names become parameters; unused ones go.
+
+    `known` has entries to prefer, such as those of names that were typed, deleted and typed again.
+    """
+    equations = parse_equations(text)
+    entries: dict[str, Parameter | Variable] = {each.name: each for each in (*model.parameters, *model.variables)}
+    entries |= known or {}
+    wiener = tuple(name for name in model.wiener if name in equations.free_names)
+    variables = tuple(each if isinstance(each := entries.get(name), Variable) else Variable(name) for name in equations.variables)
+    needed = [name for name in equations.free_names if name not in wiener]
+    needed += _names_in(each.history for each in variables)
+    parameters: dict[str, Parameter] = {}
+    for name in needed:
+        entry = entries.get(name)
+        if name not in parameters and name not in ("t", "pi"):
+            parameters[name] = entry if isinstance(entry, Parameter) else Parameter(name)
+            needed += _names_in([parameters[name].value])
+    earlier = list(model.parameter_names)
+    ordered = sorted(parameters.values(), key=lambda each: earlier.index(each.name) if each.name in earlier else len(earlier))
+    vary = tuple(name for name in model.vary if name in parameters)
+    return replace(
+        model,
+        text=text,
+        parameters=tuple(ordered),
+        variables=variables,
+        wiener=wiener,
+        outputs=tuple(name for name in model.outputs if name in equations.terms),
+        vary=vary,
+        vary_range=model.vary_range if vary[:1] == model.vary[:1] else None,
+        notes=(),
+    )
+
+
+def _names_in(formulas: Iterable[float | str]) -> list[str]:
+    return ex.names_in([parse_formula(each) for each in formulas if isinstance(each, str) and each])
+
+
+def doubts(model: Model, trusted: Collection[str] = ()) -> list[EquationError]:
+    """New parameters that look like slips: names run together, or a known name in the wrong case."""
+    equations = model.equations
+    defined = [each.name for each in equations.statements]
+    found = []
+    for name in equations.free_names:
+        if name in trusted:
+            continue
+        product = as_product(name, [*defined, *equations.free_names]) or _times_a_variable(name, equations.variables)
+        cased = [other for other in equations.variables if other.lower() == name.lower()]
+        meant = product or next(iter(cased), "") or (f"{name}(…)" if name in FUNCTIONS else "")
+        if meant:
+            found.append(equations.error_at(name, f"{name} is taken as a new parameter; did you mean {meant}?"))
+    return found
+
+
+def _times_a_variable(name: str, variables: tuple[str, ...]) -> str:
+    """'r*x' for 'rx', even where r appears nowhere else."""
+    rest = name[1:] if name[1:] in variables else as_product(name[1:], variables)
+    return f"{name[0]}*{rest}" if rest and len(name) <= 4 and name[0].isalpha() else ""
+
+
+def with_season(model: Model, parameter: str, period: float) -> Model:
+    """The parameter swings about its value: p*(1 + p_swing*sin(2*pi*t/season))."""
+    entry = model.parameters[model.parameter_index(parameter)]
+    if parameter not in model.equations.free_names:
+        raise RefugeError(f"{parameter} does not appear in the equations")
+    taken = {*model.parameter_names, *(each.name for each in model.equations.statements)}
+
+    def fresh(stem: str) -> str:
+        return next(name for name in itertools.chain([stem], (f"{stem}{i}" for i in itertools.count(2))) if name not in taken)
+
+    term, swing = fresh(f"{parameter}_t"), fresh(f"{parameter}_swing")
+    season = "season" if "season" in model.parameter_names else fresh("season")
+    text, code = model.text, without_comments(model.text)
+    for statement in reversed(model.equations.statements):
+        uses = [] if parameter in statement.arguments else list(re.compile(rf"(?<![\d.]){NAME}").finditer(code, statement.right_start, statement.end))
+        for use in reversed(uses):
+            is_index = model.kind == "map" and code[: use.start()].rstrip().endswith("[") and use[0] == "n"
+            if plain_name(use[0]) == parameter and not is_index:
+                text = text[: use.start()] + term + text[use.end() :]
+    added = {
+        swing: Parameter(swing, SEASON_STRENGTH, (0.0, 1.0), f"seasonal swing of {entry.about or parameter}"),
+        **({} if season in taken else {season: Parameter(season, period, (period / 10, period * 3), "length of a season's cycle")}),
+    }
+    seasonal = revised(model, f"{term} = {parameter}*(1 + {swing}*sin(2*pi*t/{season}))\n{text}", added)
+    return replace(seasonal, name=model.name if model.name.endswith(", seasonal") else f"{model.name}, seasonal")
