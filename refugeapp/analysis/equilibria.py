@@ -23,6 +23,7 @@ CONVERGED = 1e-12
 SAME = 1e-6
 ZERO = 1e-12
 BLUR = 1e-7
+BESIDE = 0.02
 # This many distinct singular solutions on one face are a continuum, not separate points.
 CONTINUUM = 5
 # Where variables may be negative and the model gives no range, the box reaches this many typical sizes.
@@ -239,3 +240,8 @@ def _distinct(states: np.ndarray, scale: np.ndarray, tolerance: float) -> list[n
         kept.append(states[0])
         states = states[(np.abs(states - states[0]) > tolerance * (np.abs(states[0]) + 0.01 * scale)).any(axis=1)]
     return kept
+
+
+def starts_beside(scenario: Scenario, points: list[Equilibrium]) -> list[np.ndarray]:
+    """A start a little off each equilibrium, with a few of every absent species."""
+    return [each.values + BESIDE * np.where(each.values == 0, scenario.scale / 4, np.abs(each.values)) for each in points]

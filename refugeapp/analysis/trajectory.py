@@ -82,7 +82,7 @@ def simulate(
 
 
 def trace(
-    scenario: Scenario, starts: Sequence[Sequence[float]], until: float | None = None, *, monitor: Monitor
+    scenario: Scenario, starts: Sequence[Sequence[float] | np.ndarray], until: float | None = None, *, monitor: Monitor
 ) -> list[Trajectory]:
     """A trajectory from each start, dense enough to draw."""
     until, states = end_time(scenario, until), np.array(starts, dtype=float)

@@ -31,6 +31,14 @@ def split_name(label: str) -> tuple[str, str]:
     return _GREEK.get(base, base), subscript
 
 
+def name_in_unicode(label: str) -> str:
+    """`alpha1` as α₁, for plain text."""
+    base, subscript = split_name(label)
+    if subscript.isdigit():
+        return base + subscript.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
+    return f"{base}_{subscript}" if subscript else base
+
+
 def name_latex(label: str) -> str:
     base, subscript = split_name(label)
     symbol = _COMMANDS.get(base) or (base if len(base) == 1 and base != "_" else _word(base, "mathit"))

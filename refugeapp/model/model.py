@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from refugeapp.errors import RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import RESERVED, Equations, Kind, parse_equations, parse_formula
+from refugeapp.model.latex import name_in_unicode
 from refugeapp.words import brief, shorten, suggestion
 
 Range = tuple[float, float]
@@ -114,7 +115,7 @@ class Model:
         """For axes and legends: 'top predator, w'."""
         entries: list[Parameter | Variable] = [*self.parameters, *self.variables]
         about = next((each.about for each in entries if each.name == name), "")
-        return f"{shorten(about, 48)}, {name}" if about else name
+        return f"{shorten(about, 48)}, {name_in_unicode(name)}" if about else name_in_unicode(name)
 
     def _check_names(self) -> None:
         equations = self.equations

@@ -105,15 +105,25 @@ def _declines_to_zero(recent: np.ndarray, earlier: np.ndarray) -> np.ndarray:
     return (recent < -1e-5) & (np.abs(recent - earlier) < 0.3 * -recent * np.minimum(1, -recent))
 
 
-def count_loops(events: Ordered, period: np.ndarray, moving: np.ndarray) -> np.ndarray:
-    """2 for a doubled cycle: the fewest peaks that any variable has in a period, if they are evenly spread."""
-    size = moving.shape[1]
-    peaks = np.stack([(events.tags == 2 * index).sum(axis=1) for index in range(size)], axis=1)
-    peaks = np.where(moving & (peaks > 0), peaks, np.iinfo(np.int16).max)
-    loops = np.where(peaks.min(axis=1) < np.iinfo(np.int16).max, peaks.min(axis=1), 1)
-    for run in np.flatnonzero(loops > 1):
-        times = events.times[run][events.tags[run] == 2 * peaks[run].argmin()]
+def count_loops(events: Ordered, period: np.ndarray, moving: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the extrema of one lap: the loops in a period (2 for a doubled cycle), and the periods in the lap.
+
+    The loops are the fewest peaks that any variable has. A lap is longer than the period if the section lay on
+    a peak so faint that it was missed every other time.
+    """
+    none = np.iinfo(np.int16).max
+    peaks = np.stack([(events.tags == 2 * index).sum(axis=1) for index in range(moving.shape[1])], axis=1)
+    peaks = np.where(moving & (peaks > 0), peaks, none)
+    loops, periods = np.ones((2, len(period)), dtype=int)
+    for run in np.flatnonzero((peaks.min(axis=1) > 1) & (peaks.min(axis=1) < none)):
+        chosen = events.tags[run] == 2 * peaks[run].argmin()
+        times, states = events.times[run][chosen], (events.lifted[run][chosen] / scale[run])[:, moving[run]]
+        periods[run] = max(
+            len(times) // shift
+            for shift in range(1, len(times) + 1)
+            if len(times) % shift == 0 and np.abs(states - np.roll(states, shift, axis=0)).max() < REMAINING
+        )
         # A shoulder beside a peak is not another loop.
         gaps = np.diff(times, append=times[0] + period[run])
-        loops[run] = max(1, (gaps > 0.45 * gaps.max()).sum())
-    return loops
+        loops[run] = max(1, (gaps > 0.45 * gaps.max()).sum() // periods[run])
+    return loops, periods

@@ -97,8 +97,15 @@ class _Search:
             undecided[self._settle_cycles(which, section, undecided)] = False
             if runs.vectors:
                 undecided &= ~self._settle_wandering(which, section, undecided)
-            self.watched[which] = np.argmax((leg.highest - leg.lowest) / runs.scale, axis=1)
+            self.watched[which] = self._next_watched(leg)
         self.open = which[undecided]
+
+    def _next_watched(self, leg: Leg) -> np.ndarray:
+        """The variable that swings most; in every third late round the next, in case a faint peak spoils it."""
+        swings = (leg.highest - leg.lowest) / self.runs.scale
+        order = np.argsort(-swings, axis=1, kind="stable")[:, :2]
+        sizes = np.take_along_axis(swings, order, axis=1)
+        return np.where((self.wandering.rounds % 3 == 1) & (sizes[:, -1] > 0.01 * sizes[:, 0]), order[:, -1], order[:, 0])
 
     def _still_running(self, which: np.ndarray) -> np.ndarray:
         runs = self.runs
@@ -156,16 +163,17 @@ class _Search:
         before = runs.logs[chosen]
         record = None if self.system.discrete else Recording(at.EXTREMA, 4 * size * (int(returns.max()) + 4))
         leg = runs.advance(self.monitor, runs.time[chosen] + period, which=chosen, record=record, survey=True)
-        lowest, highest, loops = leg.lowest, leg.highest, returns
+        lowest, highest, loops, periods = leg.lowest, leg.highest, returns, np.ones_like(returns)
         if record:
             events = leg.events.ordered()
             lowest = np.fmin(lowest, np.fmin.reduce(events.values, axis=1))
             highest = np.fmax(highest, np.fmax.reduce(events.values, axis=1))
             if self.season is None:
-                loops = recurrence.count_loops(events, period, ~lost & (highest - lowest > 1e-6 * np.abs(highest)))
+                moving = ~lost & (highest - lowest > 1e-6 * np.abs(highest))
+                loops, periods = recurrence.count_loops(events, period, moving, highest - lowest)
         sizes = {"state": runs.states[chosen], "mean": leg.area / period[:, None], "lowest": lowest, "highest": highest}
         own_rate = np.where(lost, (runs.logs[chosen] - before) / period[:, None], np.nan)
-        self.fates.note(chosen, regime=regime.CYCLE, period=period, loops=loops, lost=lost, own_rate=own_rate)
+        self.fates.note(chosen, regime=regime.CYCLE, period=period / periods, loops=loops, lost=lost, own_rate=own_rate)
         self.fates.note(chosen, exponent=0.0, stderr=0.0, **{k: np.where(lost, 0.0, v) for k, v in sizes.items()})
 
     def _settle_wandering(self, which: np.ndarray, section: recurrence.Section, undecided: np.ndarray) -> np.ndarray:

@@ -1,0 +1,78 @@
+"""Three dimensions projected onto two, box and labels included, so that no renderer needs to know of depth."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from refugeapp.figures.plot import FAINT, Axis, Curve, Layer, Plot, Text, broken
+from refugeapp.figures.scales import log_ticks, round_ticks, tick_text
+from refugeapp.model.model import Range
+
+SIDES = np.array([1.3, 1.3, 1.05])
+GRID_COLOUR = "#b9b9b980"
+TICK_GAP, TITLE_GAP = 0.045, 0.33
+
+
+class Projection:
+    """Orthographic, from `azimuth` and `elevation` in degrees."""
+
+    def __init__(self, limits: Sequence[Range], azimuth: float, elevation: float) -> None:
+        self.low, self.high = np.array(limits, dtype=float).T
+        a, e = math.radians(azimuth), math.radians(elevation)
+        self.right = np.array([-math.sin(a), math.cos(a), 0])
+        self.up = np.array([-math.sin(e) * math.cos(a), -math.sin(e) * math.sin(a), math.cos(e)])
+        self.near = np.where(np.cross(self.right, self.up) >= 0, 0.5, -0.5)
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with np.errstate(invalid="ignore"):
+            x, y = self._flat((points - self.low) / (self.high - self.low) - 0.5).T
+        return x, y
+
+    def _flat(self, places: np.ndarray) -> np.ndarray:
+        """Places in the cube from -0.5 to 0.5."""
+        return (places * SIDES) @ np.column_stack([self.right, self.up])
+
+    def plot(self, layers: Sequence[Layer], labels: Sequence[str], *, log: bool) -> Plot:
+        grid, edges, texts = [], [], []
+        for axis, label in enumerate(labels):
+            ticks = self._ticks(axis, log)
+            grid += [self._across_far_walls(axis, place) for place, _ in ticks]
+            edges += [self._across_far_walls(axis, end) for end in (-0.5, 0.5)]
+            texts += self._labels(axis, label, ticks)
+        lines = [Curve(*(broken(line[:, i] for line in group) for i in (0, 1)), colour, width=0.6) for group, colour in ((grid, GRID_COLOUR), (edges, FAINT))]
+        corners = np.vstack([*edges, *([[text.x, text.y]] for text in texts)])
+        x, y = ((float(side.min()) - 0.08, float(side.max()) + 0.08) for side in corners.T)
+        return Plot(Axis(limits=x), Axis(limits=y), [*lines, *layers, *texts], bare=True)
+
+    def _ticks(self, axis: int, log: bool) -> list[tuple[float, str]]:
+        low, high = self.low[axis], self.high[axis]
+        ticks = log_ticks(low, high, 4) if log else [(value, tick_text(value)) for value in round_ticks(low, high)]
+        return [((value - low) / (high - low) - 0.5, text) for value, text in ticks if text]
+
+    def _across_far_walls(self, axis: int, place: float) -> np.ndarray:
+        line = np.tile(-self.near, (3, 1))
+        line[:, axis] = place
+        line[0, (axis + 1) % 3] *= -1
+        line[2, (axis + 2) % 3] *= -1
+        return self._flat(line)
+
+    def _labels(self, axis: int, title: str, ticks: list[tuple[float, str]]) -> list[Text]:
+        """Along the near edge of the floor, or for the upright axis the leftmost edge."""
+        middle = self.near * [1, 1, -1] if axis < 2 else np.where(self.right > 0, -0.5, 0.5)
+        middle[axis] = 0
+        centre, along = self._flat(middle), self._flat(np.eye(3)[axis])
+        length = float(np.hypot(*along))
+        if length < 0.3:
+            return []  # seen end on
+        outward = np.array([along[1], -along[0]]) / length
+        outward *= np.sign(outward @ centre) or 1
+        left, below = np.clip(0.5 - 0.9 * outward, 0, 1)
+        shown = [(place, text) for place, text in ticks if abs(place) < 0.47][:: 1 if length > 0.75 else 2]
+        spots = [(centre + place * along + TICK_GAP * outward, text) for place, text in shown]
+        texts = [Text(spot[0], spot[1], text, (left, below)) for spot, text in spots]
+        widest = max((len(text) for _, text in shown), default=1)
+        gap = TITLE_GAP + max(0, widest - 3) * 0.06 * abs(outward[0])
+        angle = math.degrees(math.atan(along[1] / along[0])) if abs(along[0]) > 1e-9 else 90.0
+        x, y = centre + gap * outward
+        return [*texts, Text(x, y, title, angle=angle)]

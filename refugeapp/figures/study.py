@@ -1,0 +1,136 @@
+"""Everything that decides what the panels show. Immutable, so that an undo step is just an earlier one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from refugeapp.data.observations import Observations
+from refugeapp.errors import RefugeError
+from refugeapp.model.latex import name_in_unicode
+from refugeapp.model.model import Model, Range
+from refugeapp.model.scenario import Scenario
+from refugeapp.words import brief
+
+MAX_PINS = 7
+
+
+@dataclass(frozen=True)
+class Study:
+    """`options` hold plain JSON values under keys such as 'phase.axes'. `pins` are scenarios to compare with."""
+
+    scenario: Scenario
+    options: Mapping[str, Any] = field(default_factory=dict)
+    pins: tuple[Scenario, ...] = ()
+    data: Observations | None = None
+    preset: str = ""
+
+    @property
+    def model(self) -> Model:
+        return self.scenario.model
+
+    def with_scenario(self, scenario: Scenario) -> Study:
+        return replace(self, scenario=scenario)
+
+    def with_options(self, changes: Mapping[str, Any]) -> Study:
+        """None returns an option to its default."""
+        return replace(self, options={k: v for k, v in {**self.options, **changes}.items() if v is not None})
+
+    def with_choices(self, changes: Mapping[str, Any]) -> Study:
+        """Options, whose keys have a dot, and starting values and parameters, all by name."""
+        starts = {k: v for k, v in changes.items() if k in self.scenario.initial}
+        values = {k: v for k, v in changes.items() if "." not in k and k not in starts}
+        scenario = self.scenario.with_initial(starts).with_parameters(values)
+        return self.with_scenario(scenario).with_options({k: v for k, v in changes.items() if "." in k})
+
+    def with_model(self, model: Model) -> Study:
+        """An edited model: the options and data stay, but not the pins, which were of the old one."""
+        zoomed = {key: None for key in self.options if key.endswith((".limits", ".starts"))}
+        return Study(Scenario.of(model), self.with_options(zoomed).options, (), self.data)
+
+    def pinned(self) -> Study:
+        if len(self.pins) >= MAX_PINS:
+            raise RefugeError(f"at most {MAX_PINS} results can be pinned; unpin them first")
+        return self if self.scenario in self.pins else replace(self, pins=(*self.pins, self.scenario))
+
+    def compared(self) -> list[tuple[str, Study]]:
+        """The pinned scenarios and the present one, each labelled by the values in which they differ."""
+        scenarios = list(dict.fromkeys([*self.pins, self.scenario]))
+        tables = [_own_values(each) for each in scenarios]
+        differing = [name for name in tables[0] if len({table.get(name) for table in tables}) > 1]
+        labels = [", ".join(f"{name} = {brief(table[name], 6)}" for name in differing[:3] if name in table) for table in tables]
+        if len(set(labels)) < len(labels):
+            labels = [f"{label} (run {number})".strip() for number, label in enumerate(labels, 1)]
+        return [(label, replace(self, scenario=each, pins=())) for label, each in zip(labels, scenarios, strict=True)]
+
+    def numbers(self, key: str, count: int) -> list[float] | None:
+        return as_numbers(self.options.get(key), count)
+
+    def span(self, key: str, default: Range) -> Range:
+        return as_span(self.options.get(key)) or default
+
+    @property
+    def observed(self) -> Observations | None:
+        """The data, if they are counts of this model's variables."""
+        return self.data if self.data and set(self.data.names) <= set(self.model.variable_names) else None
+
+
+def _own_values(scenario: Scenario) -> dict[str, float]:
+    given = zip(scenario.model.parameter_names, scenario.values, strict=True)
+    free = {name_in_unicode(name): value for name, value in given if not isinstance(value, str)}
+    return free | {f"{name_in_unicode(name)}(0)": value for name, value in scenario.initial.items()}
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300 and not math.isnan(value)
+
+
+def as_numbers(value: Any, count: int) -> list[float] | None:
+    """Options come from files too, so their form is never taken on trust."""
+    fits = isinstance(value, list | tuple) and len(value) == count and all(map(is_number, value))
+    return [float(each) for each in value] if fits else None
+
+
+def as_span(value: Any) -> Range | None:
+    pair = as_numbers(value, 2)
+    return (pair[0], pair[1]) if pair and pair[1] - pair[0] > 1e-12 * max(1e-280, abs(pair[0])) else None
+
+
+@dataclass(frozen=True)
+class Option:
+    """A choice that a panel offers. Changing it returns the options in `resets` to their defaults."""
+
+    key: str
+    label: str
+    about: str
+    default: Any
+    kind: Literal["choice", "toggle", "number", "several", "span"] = "choice"
+    choices: Sequence[tuple[str, str]] = ()
+    allowed: Range = (-1e300, 1e300)
+    resets: tuple[str, ...] = ()
+    prominent: bool = True
+
+    def of(self, study: Study) -> Any:
+        """The value in the study if it suits this model, otherwise the default."""
+        value, known = study.options.get(self.key), [key for key, _ in self.choices]
+        checks: dict[str, Callable[[], bool]] = {
+            "choice": lambda: value in known,
+            "toggle": lambda: isinstance(value, bool),
+            "number": lambda: is_number(value) and self.allowed[0] <= value <= self.allowed[1],  # type: ignore[operator]
+            "several": lambda: isinstance(value, list) and all(each in known for each in value),
+            "span": lambda: as_span(value) is not None,
+        }
+        return value if checks[self.kind]() else self.default
+
+    def tucked_away(self) -> Option:
+        return replace(self, prominent=False)
+
+
+def toggle(key: str, label: str, about: str, default: bool = False, **more: Any) -> Option:
+    return Option(key, label, about, default, "toggle", **more)
+
+
+def named(model: Model, names: Sequence[str]) -> list[tuple[str, str]]:
+    return [(name, model.label(name)) for name in names]

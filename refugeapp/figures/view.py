@@ -1,0 +1,184 @@
+"""A view is one panel, without a screen: what it offers, what it needs computed, and what it then shows."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from refugeapp.errors import RefugeError
+from refugeapp.figures.plot import DASHES, Curve, Figure, Layer, Marks, Plot, Rule, Table, colour_of
+from refugeapp.figures.study import Option, Study, as_span
+from refugeapp.solvers.monitor import Monitor
+
+MAIN = "main"
+
+# A task's result, or the RefugeError that it raised. Any but the main one may be missing.
+Results = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    """A call of an analysis. Equal tasks have equal results, so they are computed once.
+
+    A `quick` one follows a slider, and never waits behind the others.
+    """
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    quick: bool = field(default=False, compare=False)
+
+    def run(self, monitor: Monitor) -> Any:
+        return self.function(*self.arguments, monitor=monitor)
+
+
+def task(function: Callable[..., Any], *arguments: Any, quick: bool = False) -> Task:
+    return Task(function, arguments, quick)
+
+
+ARRANGEMENT = Option(
+    "pins.arrangement",
+    "Pinned",
+    "Draw the pinned results in one plot, or each in its own.",
+    "together",
+    choices=(("together", "in one plot"), ("apart", "side by side")),
+)
+
+
+class View:
+    key = ""
+    title = ""
+    about = ""
+    # Whether pinned scenarios are drawn beside the present one.
+    compares = False
+
+    def options(self, study: Study) -> list[Option]:
+        return []
+
+    def tasks(self, study: Study) -> dict[str, Task]:
+        """Raises a RefugeError that says why, if the view does not apply."""
+        raise NotImplementedError
+
+    def figure(self, study: Study, results: Results) -> Figure:
+        raise NotImplementedError
+
+    def numbers(self, study: Study, results: Results) -> Table:
+        raise NotImplementedError
+
+    def caption(self, study: Study) -> str:
+        return self.title
+
+    def chosen(self, study: Study) -> dict[str, Any]:
+        """Each option's value, under the last part of its key."""
+        return {option.key.rpartition(".")[2]: option.of(study) for option in self.options(study)}
+
+    def reading(self, study: Study, results: Results, x: float, y: float) -> str:
+        """What lies under the cursor, beyond its coordinates."""
+        return ""
+
+    def zoom(self, study: Study, plot: Plot, index: int, limits: Sequence[Sequence[float]]) -> dict[str, Any]:
+        """The options that record a zoom on plot number `index`."""
+        kept = study.options.get(f"{self.key}.limits")
+        return {f"{self.key}.limits": {**(kept if isinstance(kept, dict) else {}), "x": list(limits[0]), f"y{index}": list(limits[1])}}
+
+    def unzoomed(self, study: Study) -> dict[str, Any]:
+        return {f"{self.key}.limits": None}
+
+    def together(self, parts: Sequence[tuple[str, Study, Results]]) -> Figure:
+        """Several scenarios in the same plots: lines differ by their dashes, dots by their colour."""
+        figures = [self.figure(study, results) for _, study, results in parts]
+        plots = []
+        for place, plot in enumerate(figures[-1].plots):
+            layers = [
+                _restyled(layer, number, parts[number][0], alone=sum(isinstance(each, Curve) for each in plot.layers) <= 1)
+                for number, figure in enumerate(figures)
+                for layer in (figure.plots[place].layers if len(figure.plots) == len(figures[-1].plots) else ())
+                if number == len(figures) - 1 or (isinstance(layer, Marks) and layer.framed)
+            ]
+            plots.append(replace(plot, layers=layers))
+        return replace(figures[-1], stacks=[plots] if plots else [])
+
+
+def _restyled(layer: Layer, number: int, label: str, *, alone: bool) -> Layer:
+    if not isinstance(layer, Marks) or not layer.framed:
+        return layer
+    if isinstance(layer, Curve) and not alone:
+        return replace(layer, dash=DASHES[number % len(DASHES)], label=f"{layer.label} ({label})" if layer.label else "")
+    return replace(layer, colour=colour_of(number), label=label if isinstance(layer, Curve) or not layer.label else f"{layer.label} ({label})")
+
+
+def _parts(view: View, study: Study) -> list[tuple[str, str, Study]]:
+    """The prefix of its task names, its label and its study, for each scenario shown."""
+    compared = study.compared() if view.compares and study.pins else [("", study)]
+    return [("" if each.scenario == study.scenario else f"pin {number}/", label, each) for number, (label, each) in enumerate(compared)]
+
+
+def offered(view: View, study: Study) -> list[Option]:
+    return [*view.options(study), *([ARRANGEMENT] if view.compares and study.pins else [])]
+
+
+def needed(view: View, study: Study) -> dict[str, Task]:
+    return {prefix + name: each for prefix, _, part in _parts(view, study) for name, each in view.tasks(part).items()}
+
+
+def _gathered(view: View, study: Study, results: Results) -> list[tuple[str, Study, Results]]:
+    """Raises the main task's error. A pin whose result is not there yet is left out."""
+    if isinstance(results[MAIN], RefugeError):
+        raise results[MAIN]
+    gathered: list[tuple[str, Study, Results]] = []
+    for prefix, label, part in _parts(view, study):
+        own = {name.removeprefix(prefix): value for name, value in results.items() if name.startswith(prefix)}
+        if MAIN in own and not isinstance(own[MAIN], RefugeError):
+            gathered.append((label, part, own))
+    return gathered
+
+
+def drawn(view: View, study: Study, results: Results) -> Figure:
+    """The panel's figure, with pins and zoom."""
+    parts = _gathered(view, study, results)
+    if len(parts) == 1:
+        figure = view.figure(*parts[0][1:])
+    elif ARRANGEMENT.of(study) == "together":
+        figure = view.together(parts)
+    else:
+        stacks = [(label, stack) for label, part, own in parts for stack in view.figure(part, own).stacks]
+        figure = Figure([[replace(stack[0], title=label), *stack[1:]] for label, stack in stacks])
+    limits = study.options.get(f"{view.key}.limits")
+    if not isinstance(limits, dict):
+        return figure
+    zoomed = [
+        [plot if plot.bare else plot.within(as_span(limits.get("x")), as_span(limits.get(f"y{index}"))) for index, plot in enumerate(stack)]
+        for stack in figure.stacks
+    ]
+    return replace(figure, stacks=zoomed)
+
+
+def tabulated(view: View, study: Study, results: Results) -> Table:
+    parts = _gathered(view, study, results)
+    tables = [view.numbers(part, own) for _, part, own in parts]
+    if len(parts) == 1:
+        return tables[0]
+    rows = ([label, *row] for (label, _, _), table in zip(parts, tables, strict=True) for row in table.rows)
+    return Table(["scenario", *tables[0].headers], rows)
+
+
+def computed(view: View, study: Study, monitor: Monitor, known: Mapping[Task, Any] | None = None) -> Results:
+    """All results, complete. Those in `known` are not computed again."""
+    results = {}
+    for name, each in needed(view, study).items():
+        try:
+            results[name] = known[each] if known and each in known else each.run(monitor)
+        except RefugeError as error:
+            results[name] = error
+    return results
+
+
+def usable(results: Results, name: str) -> Any:
+    result = results.get(name)
+    return None if isinstance(result, RefugeError) else result
+
+
+def failure(results: Results, name: str) -> str:
+    return str(results[name]) if isinstance(results.get(name), RefugeError) else ""
+
+
+def marker(study: Study, parameter: str, *, vertical: bool = True) -> Rule:
+    return Rule(study.scenario.parameters[parameter], vertical, parameter)

@@ -1,0 +1,96 @@
+"""Lyapunov exponents, against a parameter or as they converge in time."""
+
+import numpy as np
+
+from refugeapp.analysis.lyapunov import Spectrum, SpectrumSweep, lyapunov, lyapunov_sweep
+from refugeapp.figures.plot import GOLD, INK, VIOLET, Axis, Curve, Figure, Layer, Plot, Rule, Table, band, blend, padded
+from refugeapp.figures.study import Option, Study
+from refugeapp.figures.view import MAIN, Results, Task, marker, task
+from refugeapp.figures.views import shared
+from refugeapp.model.latex import name_in_unicode
+from refugeapp.words import brief, with_error
+
+VALUES = {"flow": 256, "map": 700, "delay": 64}
+_SHOWN = (("1", "Largest"), ("2", "Largest two"), ("all", "All"), ("dimension", "Kaplan-Yorke dimension"))
+
+
+def _colour(index: int) -> str:
+    return (INK, VIOLET, GOLD)[index] if index < 3 else blend("#56b4e9", "#7a5230", index % 5 / 4)
+
+
+def _label(index: int) -> str:
+    return name_in_unicode(f"lambda{index + 1}") if index < 6 else ""
+
+
+class LyapunovView(shared.ParameterView):
+    key = "lyapunov"
+    title = "Lyapunov exponents"
+    about = "How fast nearby runs drift apart. If the largest is above zero, the motion is chaotic; at zero it cycles; below zero it settles."
+    compares = True
+
+    def options(self, study: Study) -> list[Option]:
+        modes = (("parameter", "Against a parameter"), ("time", "Converging in time"))[not study.model.parameters :]
+        mode = Option("lyapunov.mode", "", "Along the bifurcation diagram's axis, or as one long run goes on.", modes[0][0], choices=modes)
+        along = mode.of(study) == "parameter"
+        choices = _SHOWN[: 1 if study.model.kind == "delay" else 4 if along else 3]
+        shown = Option("lyapunov.shown", "", "Which exponents to draw; the smallest often dwarfs the others.", "2" if len(choices) > 1 else "1", choices=choices)
+        return [mode, shown, *(option.tucked_away() for option in (self.axis_options(study) if along else []))]
+
+    def tasks(self, study: Study) -> dict[str, Task]:
+        if self.chosen(study)["mode"] == "time":
+            return {MAIN: task(lyapunov, study.scenario)}
+        return {MAIN: task(lyapunov_sweep, *self.varied(study, VALUES[study.model.kind] // (1 if len(study.scenario.start) < 10 else 4)))}
+
+    def figure(self, study: Study, results: Results) -> Figure:
+        found, shown = results[MAIN], self.chosen(study)["shown"]
+        count = min(found.exponents.shape[-1], int(shown) if shown.isdigit() else 1000)
+        delayed = "With a delay, only the largest exponent is computed." * (study.model.kind == "delay")
+        if isinstance(found, Spectrum):
+            return self._converging(study, found, count, delayed)
+        return Figure.of(self._along(study, found, count, dimension=shown == "dimension"), [delayed])
+
+    def _along(self, study: Study, found: SpectrumSweep, count: int, *, dimension: bool) -> Plot:
+        x, rule = self.parameter_axis(study), marker(study, found.parameter)
+        if dimension:
+            return Plot(x, Axis("Kaplan-Yorke dimension"), [Curve(found.values, found.dimension), rule])
+        values = np.where(np.isfinite(found.exponents), found.exponents, np.nan)[:, :count]
+        layers: list[Layer] = [Rule(0.0, vertical=False)]
+        for index in reversed(range(count)):
+            middle, error = values[:, index], found.stderr[:, index]
+            layers += [band(found.values, middle - 2 * error, middle + 2 * error, _colour(index), opacity=0.2), Curve(found.values, middle, _colour(index), _label(index))]
+        return Plot(x, Axis("Lyapunov exponent", None if study.pins else _around_zero(values)), [*layers, rule])
+
+    def _converging(self, study: Study, found: Spectrum, count: int, delayed: str) -> Figure:
+        running = np.where(np.isfinite(found.running), found.running, np.nan)
+        curves = [Curve(found.time, running[:, i], _colour(i), _label(i)) for i in range(count)]
+        plot = Plot(shared.time_axis(study.model), Axis("Running estimate"), [Rule(0.0, vertical=False), *curves])
+        values = [f"{_label(i)} = {with_error(*pair)}" for i, pair in enumerate(zip(found.exponents[:6], found.stderr, strict=False))]
+        dimension = f" Kaplan-Yorke dimension {brief(found.dimension, 4)}." * bool(np.isfinite(found.dimension))
+        return Figure.of(plot, [f"{', '.join(values)}.{dimension}" * bool(len(found.time)), found.message, delayed])
+
+    def numbers(self, study: Study, results: Results) -> Table:
+        found = results[MAIN]
+        exponents = [f"exponent {i + 1}" for i in range(found.exponents.shape[-1])]
+        if isinstance(found, Spectrum):
+            return Table(["time", *exponents], np.column_stack([found.time, found.running]).tolist())
+        headers = [found.parameter, *exponents, *(f"standard error of {each}" for each in exponents), "Kaplan-Yorke dimension"]
+        return Table(headers, np.column_stack([found.values, found.exponents, found.stderr, found.dimension]).tolist())
+
+    def caption(self, study: Study) -> str:
+        chosen = self.chosen(study)
+        if chosen["mode"] == "time":
+            return "Running estimates of the Lyapunov exponents"
+        if chosen["shown"] == "dimension":
+            return f"Kaplan-Yorke dimension against {chosen['parameter']}"
+        return f"Lyapunov exponents against {chosen['parameter']}, with bands of two standard errors"
+
+
+def _around_zero(values: np.ndarray) -> tuple[float, float]:
+    """Weak chaos must stay visible, so deep troughs may leave the picture; the first exponent mostly does not."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return -1.0, 1.0
+    first = values[np.isfinite(values[:, 0]), 0]
+    depth = max(float(finite.max()), -float(np.percentile(first, 3)) if first.size else 0.0)
+    low = max(float(finite.min()), -3 * depth) if values.shape[1] <= 2 and finite.max() > 0 and depth > 1e-4 * -finite.min() else float(finite.min())
+    return padded([np.array([low, 0.0, finite.max()])])

@@ -1,0 +1,146 @@
+"""Phase space: the motion in two or three of the variables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from refugeapp.analysis.equilibria import equilibria, starts_beside
+from refugeapp.analysis.trajectory import Trajectory, trace
+from refugeapp.figures.plot import GOLD, INK, Axis, Cloud, Curve, Figure, Layer, Markers, Plot, Table, colour_of, padded
+from refugeapp.figures.projection import Projection
+from refugeapp.figures.study import Option, Study, toggle
+from refugeapp.figures.view import MAIN, Results, Task, View, task, usable
+from refugeapp.figures.views import shared
+from refugeapp.model.scenario import Scenario
+from refugeapp.solvers.monitor import Monitor
+
+ANGLES = (-58.0, 20.0)
+MOST_MARKERS = 150
+
+
+def orbits_beside_equilibria(scenario: Scenario, *, monitor: Monitor) -> list[Trajectory]:
+    starts = starts_beside(scenario, equilibria(scenario, monitor=monitor).points)[: shared.MAX_STARTS]
+    return trace(scenario, starts, monitor=monitor) if starts else []
+
+
+class PhaseView(View):
+    key = "phase"
+    title = "Phase space"
+    about = "Each point is a state of the community; a closed loop is a cycle. In 3D, drag to turn it. In 2D, click to start another run."
+    compares = True
+
+    def options(self, study: Study) -> list[Option]:
+        size, found = len(study.scenario.start), []
+        if size > 2:
+            found.append(Option("phase.dimensions", "", "Three variables at once, or a flat view of two.", "3", choices=(("3", "3D"), ("2", "2D"))))
+        flat = size < 3 or found[0].of(study) == "2"
+        taken: list[str] = []
+        for place, letter in enumerate("xyz"[: 0 if size == 1 else 2 if flat else 3]):
+            about = f"The variable on the {('first', 'second', 'upright')[place]} axis."
+            found.append(shared.variable_option(study, f"phase.{letter}", f"{letter.upper()} axis", about, place, unlike=taken, prominent=flat))
+            taken.append(found[-1].of(study))
+        return [
+            *found,
+            toggle("phase.transient", "Transient", "Also draw the way from the start, before the motion has settled."),
+            toggle("phase.log", "Logarithmic", "Shows how rare a species gets.", prominent=False),
+            toggle("phase.equilibria", "Equilibria", "Mark the states at which nothing changes: filled if stable.", True, prominent=False),
+            toggle("phase.beside", "Runs from beside each equilibrium", "Shows where a small disturbance of each leads.", prominent=False),
+        ]
+
+    def tasks(self, study: Study) -> dict[str, Task]:
+        scenario, chosen = study.scenario, self.chosen(study)
+        tasks = {MAIN: shared.main_trajectory(scenario)}
+        if starts := shared.added_starts(study, self.key):
+            tasks["added"] = task(trace, scenario, starts, quick=True)
+        if chosen["beside"]:
+            tasks["beside"] = task(orbits_beside_equilibria, scenario, quick=True)
+        if chosen["equilibria"]:
+            tasks["equilibria"] = task(equilibria, scenario, quick=len(scenario.start) <= 4)
+        return tasks
+
+    def figure(self, study: Study, results: Results) -> Figure:
+        return self.together([("", study, results)])
+
+    def together(self, parts: Sequence[tuple[str, Study, Results]]) -> Figure:
+        _, study, results = parts[-1]
+        chosen, model = self.chosen(study), study.model
+        names = [chosen[letter] for letter in "xyz" if letter in chosen]
+        columns, log = [model.variable_index(name) for name in names], chosen["log"]
+        orbits = [(label, self._kept(each, own[MAIN][0], chosen)) for label, each, own in parts]
+        orbits += [("", shared.shown_states(run, log)) for name in ("added", "beside") for run in usable(results, name) or []]
+        notes = [note for _, _, own in parts if (note := own[MAIN][0].message)]
+        if not names:
+            return Figure([[self._single_variable(study, orbits, results[MAIN][0], log)]], notes)
+        points = found.points if len(parts) == 1 and (found := usable(results, "equilibria")) else []
+        counts = self._counts(study, names, log)
+        stable = [shared.logged(each.values, log)[None] for each in points if each.stable or chosen["beside"]]
+        visible = np.vstack([*(states for _, states in orbits), *stable, counts])
+        # A run at rest would otherwise be magnified until rounding errors filled the picture.
+        least = 0.02 * (np.ones(len(names)) if log else study.scenario.scale[columns])
+        limits = [padded([side, np.nanmean(side) + np.array([-gap, gap]) if np.isfinite(side).any() else side]) for side, gap in zip(visible[:, columns].T, least, strict=True)]
+        low, high = np.array(limits).T
+        if len(names) == 3:
+            projection = Projection(limits, *(study.numbers("phase.angles", 2) or ANGLES))
+            points = [each for each in points if ((low <= (at := shared.logged(each.values, log)[columns])) & (at <= high)).all()]
+
+        def place(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return projection(states[:, columns]) if len(names) == 3 else (states[:, columns[0]], states[:, columns[1]])
+
+        layers = [layer for number, (label, states) in enumerate(orbits) for layer in self._orbit(study, place(states), number, label, len(orbits))]
+        layers += shared.equilibrium_markers(points, lambda states: place(shared.logged(states, log)))
+        layers.append(Markers(*place(counts), GOLD, "counts", symbol="diamond", size=4.5))
+        axes = [shared.axis(model, name, limit, log=log) for name, limit in zip(names, limits, strict=True)]
+        plot = projection.plot(layers, [each.label for each in axes], log=log) if len(names) == 3 else Plot(axes[0], axes[1], layers)
+        return Figure([[plot]], notes)
+
+    def _kept(self, study: Study, run: Trajectory, chosen: dict) -> np.ndarray:
+        """A run that stops within its transient is shown whole, and so is one that is compared with counts."""
+        late = run.time >= study.scenario.settings.transient
+        states = shared.shown_states(run, chosen["log"])
+        return states if chosen["transient"] or late.sum() < 2 or study.observed else states[late]
+
+    def _orbit(self, study: Study, xy: tuple[np.ndarray, np.ndarray], number: int, label: str, count: int) -> list[Layer]:
+        colour = colour_of(number + 1) if count > 1 else colour_of(1)
+        if study.model.kind != "map":
+            return [Curve(*xy, colour, label, width=0.7), Markers(xy[0][-1:], xy[1][-1:], colour, size=3.5)]
+        return [orbit_dots(xy[0], xy[1], colour, label)]
+
+    def _counts(self, study: Study, names: list[str], log: bool) -> np.ndarray:
+        data = study.observed
+        if not data or not set(names) <= set(data.names):
+            return np.zeros((0, len(study.scenario.start)))
+        step = -(-len(data.time) // 5000)
+        return shared.logged(np.column_stack([data.series.get(name, data.time * np.nan)[::step] for name in study.model.variable_names]), log)
+
+    def _single_variable(self, study: Study, orbits: list[tuple[str, np.ndarray]], run: Trajectory, log: bool) -> Plot:
+        """One variable has no plane of its own, so it is drawn against its earlier value."""
+        model = study.model
+        now, layers = shared.axis(model, model.variable_names[0], log=log), []
+        lag = 1.0 if model.kind == "map" else study.scenario.settings.until / 60
+        for number, (label, states) in enumerate(orbits):
+            if model.kind == "map":
+                layers += self._orbit(study, (states[:-1, 0], states[1:, 0]), number, label, len(orbits))
+            elif number == len(orbits) - 1 and len(states) <= len(run.time):
+                times = run.time[-len(states) :]
+                earlier = np.interp(times - lag, run.time, shared.shown_states(run, log)[:, 0], left=np.nan)
+                layers += self._orbit(study, (earlier, states[:, 0]), number, label, len(orbits))
+        before = "one step earlier" if model.kind == "map" else f"a time {lag:.3g} earlier"
+        return Plot(Axis(f"{now.label}, {before}", log=log), Axis(now.label, log=log), layers)
+
+    def numbers(self, study: Study, results: Results) -> Table:
+        runs = [*results[MAIN], *(usable(results, "added") or []), *(usable(results, "beside") or [])]
+        rows = ([number, *row] for number, run in enumerate(runs, 1) for row in np.column_stack([run.time, run.states]).tolist())
+        return Table(["run", "time", *study.model.variable_names], rows)
+
+    def caption(self, study: Study) -> str:
+        settings = study.scenario.settings
+        start = 0 if self.chosen(study)["transient"] or study.observed else settings.transient
+        return f"Phase space from time {start:g} to {settings.until:g}"
+
+
+def orbit_dots(x: np.ndarray, y: np.ndarray, colour: str = INK, label: str = "") -> Layer:
+    """A few distinct points are drawn large enough to be seen."""
+    tail = np.column_stack([x, y])[-2000:]
+    spread = np.nan_to_num(np.abs(tail)).max(initial=0) or 1.0
+    few = len(np.unique((tail / spread).round(4), axis=0)) <= MOST_MARKERS
+    return Cloud(x, y, colour, label, size=3.5 if few else 1.8)

@@ -1,0 +1,1 @@
+"""Saving and loading: session files, and figures that carry their session."""

@@ -1,0 +1,146 @@
+"""The session file: readable JSON with the whole model, every value at full precision, and the layout."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from refugeapp.about import VERSION
+from refugeapp.data.observations import Observations
+from refugeapp.errors import RefugeError
+from refugeapp.figures.page import Page
+from refugeapp.figures.study import MAX_PINS, Study, is_number
+from refugeapp.files import MEGABYTE, read_text, write_atomically
+from refugeapp.model.model import Model
+from refugeapp.model.modelfile import model_from_table, model_to_table
+from refugeapp.model.scenario import Scenario
+
+FORMAT = "refuge-session"
+FORMAT_VERSION = 1
+MAX_FILE = 100 * MEGABYTE
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`docks` is the window's own record of where the panels stand; without it they are arranged afresh."""
+
+    workspace: str = ""
+    panels: tuple[str, ...] = ()
+    docks: str = ""
+
+
+@dataclass(frozen=True)
+class Session:
+    study: Study
+    page: Page | None = None
+    layout: Layout = field(default_factory=Layout)
+
+
+def session_to_table(session: Session) -> dict[str, Any]:
+    study = session.study
+    return {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        "saved_by": VERSION,
+        "model": model_to_table(study.model),
+        **_scenario_table(study.scenario),
+        "options": dict(study.options),
+        "pins": [_scenario_table(pin) for pin in study.pins],
+        "preset": study.preset,
+        "figure": session.page and session.page.to_table(),
+        "layout": asdict(session.layout),
+        "data": study.data and _data_table(study.data),
+    }
+
+
+def session_to_json(session: Session) -> str:
+    text = json.dumps(session_to_table(session), indent=2, ensure_ascii=False, allow_nan=False)
+    # A list of numbers reads better on one line. No string has a line break, so none is touched.
+    return re.sub(r"\[\n[-+\d.e,nul\s]+\]", lambda found: "[" + " ".join(found[0][1:-1].split()) + "]", text) + "\n"
+
+
+def _scenario_table(scenario: Scenario) -> dict[str, Any]:
+    values = dict(zip(scenario.model.parameter_names, scenario.values, strict=True))
+    return {"parameters": values, "initial": scenario.initial, "settings": asdict(scenario.settings)}
+
+
+def _data_table(data: Observations) -> dict[str, Any]:
+    series = {name: [None if math.isnan(each) else each for each in values.tolist()] for name, values in data.series.items()}
+    return {"title": data.title, "origin": data.origin, "time": data.time.tolist(), "series": series}
+
+
+def session_from_json(text: str) -> Session:
+    def refuse(constant: str) -> None:
+        raise RefugeError(f"the session is damaged: it holds {constant}")
+
+    try:
+        table = json.loads(text, parse_constant=refuse, parse_float=lambda text: float(text) if math.isfinite(float(text)) else refuse(text))
+    except json.JSONDecodeError as error:
+        raise RefugeError(f"the session is damaged at line {error.lineno}, column {error.colno}: {error.msg.lower()}") from None
+    except (RecursionError, ValueError) as error:
+        raise RefugeError(str(error) if isinstance(error, RefugeError) else "the session is damaged: it cannot be read") from None
+    return session_from_table(table)
+
+
+def session_from_table(table: Any) -> Session:
+    if not isinstance(table, dict) or table.get("format") != FORMAT:
+        raise RefugeError("this is not a Refuge session")
+    version = _part(table, "version", int)
+    if version > FORMAT_VERSION:
+        raise RefugeError(f"this session was saved by a newer Refuge (format {version}); update Refuge to open it")
+    model = model_from_table(_part(table, "model", dict))
+    pins = tuple(_scenario(model, pin) for pin in _part(table, "pins", list, [])[:MAX_PINS])
+    study = Study(_scenario(model, table), _part(table, "options", dict, {}), pins, _data(_part(table, "data", dict, {})), _part(table, "preset", str, ""))
+    layout = _part(table, "layout", dict, {})
+    panels = tuple(each for each in _part(layout, "panels", list | tuple, ()) if isinstance(each, str))
+    return Session(study, _page(_part(table, "figure", dict, {})), Layout(_part(layout, "workspace", str, ""), panels, _part(layout, "docks", str, "")))
+
+
+def _part(table: Any, key: str, kind: Any, default: Any = None) -> Any:
+    value = table.get(key) if isinstance(table, Mapping) else None
+    if not isinstance(default if value is None else value, kind):
+        raise RefugeError(f"the session is damaged: '{key}' is {'missing' if value is None else 'of the wrong kind'}")
+    return default if value is None else value
+
+
+def _scenario(model: Model, table: Any) -> Scenario:
+    parameters, initial, settings = (_part(table, key, dict) for key in ("parameters", "initial", "settings"))
+    for names, given, formulas in ((model.parameter_names, parameters, True), (model.variable_names, initial, False), (tuple(asdict(model.settings)), settings, False)):
+        for name in names:
+            value = given.get(name)
+            if not (is_number(value) or isinstance(value, float) or (formulas and isinstance(value, str))):
+                raise RefugeError(f"the session is damaged: it has no number for {name}")
+    run = {name: settings[name] for name in asdict(model.settings)}
+    return Scenario.of(model).with_parameters(parameters).with_initial(initial).with_settings(**run)
+
+
+def _data(table: Mapping[str, Any]) -> Observations | None:
+    if not table:
+        return None
+    series, time = _part(table, "series", dict), _part(table, "time", list)
+    columns = {name: [math.nan if each is None else each for each in _part(series, name, list)] for name in series}
+    if not all(isinstance(each, float) or is_number(each) for column in (time, *columns.values()) for each in column):
+        raise RefugeError("the session is damaged: its data hold something that is not a number")
+    return Observations.of(time, columns, _part(table, "title", str, "data"), _part(table, "origin", str, ""))
+
+
+def _page(table: Mapping[str, Any]) -> Page | None:
+    try:
+        return Page.from_table(table) if table else None
+    except (AttributeError, TypeError):
+        raise RefugeError("the session is damaged: 'figure' is of the wrong kind") from None
+
+
+def save_session(session: Session, path: Path) -> None:
+    write_atomically(path, session_to_json(session))
+
+
+def read_session(path: Path) -> Session:
+    text = read_text(path, MAX_FILE)
+    try:
+        return session_from_json(text)
+    except RefugeError as error:
+        raise RefugeError(f"{path.name}: {error}") from None
