@@ -40,6 +40,11 @@ class SafeRanges:
     sentence: str
 
 
+def enough(scenario: Scenario, vary: Vary, floor: float = 0.0, *, monitor: Monitor | None = None) -> SafeRanges:
+    """The ranges of a parameter in which all species persist, also stay above `floor`, and are also orderly."""
+    return safe_ranges(scenario, outlook(scenario, vary, monitor=monitor), floor)
+
+
 def outlook(scenario: Scenario, vary: Vary, *, monitor: Monitor | None = None) -> Outlook:
     monitor, scenario, values = watching(monitor), freed(scenario, vary), vary.values
     starts = np.vstack([scenario.start, scattered_starts(scenario, OTHER_STARTS)])

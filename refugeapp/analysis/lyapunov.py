@@ -17,6 +17,7 @@ from refugeapp.analysis.batch import (
     watching,
 )
 from refugeapp.analysis.parallel import coarse_first, each_done
+from refugeapp.analysis.recovery import RARE, hasten_recovery
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.layout import ENDLESS
@@ -29,6 +30,7 @@ FEWEST_STEPS = 2000
 BATCHES = 20
 POINTS_PER_BATCH = 10
 WARM_UP = 0.25
+MOST_WARM_UPS = 12
 STIFF_STEP_COST = 20
 CHUNK = {"flow": 32, "delay": 8, "map": 256}
 
@@ -52,7 +54,7 @@ class Spectrum:
 
 @dataclass(frozen=True, eq=False)
 class SpectrumSweep:
-    """[value, exponent]; NaN where the run stopped."""
+    """[value, exponent]; NaN where the run stopped, or a rare species was still recovering."""
 
     parameter: str
     values: np.ndarray
@@ -93,7 +95,12 @@ def lyapunov_sweep(
 
     def work(chunk: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, np.ndarray]:
         runs = start_runs(scenario, parameter_rows(scenario, {vary.name: values[chunk]}))
-        return _sorted_estimates(runs, *_measure(scenario, runs, until, SWEEP_STEPS, BATCHES // 2, monitor)[:2])
+        growth, durations, extents = _measure(scenario, runs, until, SWEEP_STEPS, BATCHES // 2, monitor)
+        first, last = extents[0, 1], extents[-1, 1]
+        recovering = (runs.system.densities & (first < RARE * runs.scale) & (last > 1.5 * first) & (first > 1e-100)).any(axis=1)
+        exponents, stderr = _sorted_estimates(runs, growth, durations)
+        exponents[recovering], stderr[recovering] = np.nan, np.nan
+        return exponents, stderr
 
     def result() -> SpectrumSweep:
         whole = scenario.model.kind != "delay"
@@ -130,7 +137,13 @@ def _measure(
     runs.advance(monitor, scenario.settings.transient)
     warm_up, runs.stiff_step_cost = WARM_UP * blocks, STIFF_STEP_COST
     runs.follow_tangents(generic_frame(size)[: _vector_count(scenario)])
-    runs.advance(monitor, np.minimum(ENDLESS, runs.time + span * warm_up), steps=steps * warm_up)
+    waiting = np.arange(runs.count)
+    for _ in range(MOST_WARM_UPS):
+        logs, target = runs.logs[waiting], np.minimum(ENDLESS, np.ceil(runs.time[waiting] + span * warm_up))
+        leg = runs.advance(monitor, target, steps=steps * warm_up, which=waiting, survey=True)
+        waiting = waiting[hasten_recovery(runs, waiting, logs, leg) & runs.alive[waiting]]
+        if not len(waiting):
+            break
     began, legs = runs.time.copy(), []
     for block in range(1, blocks + 1):
         target = np.minimum(ENDLESS, began + span * block)

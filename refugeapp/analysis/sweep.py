@@ -6,6 +6,7 @@ import numpy as np
 
 from refugeapp.analysis.batch import Vary, chunk_size, freed, outcome_of, parameter_rows, start_runs, watching
 from refugeapp.analysis.parallel import coarse_first, each_done
+from refugeapp.analysis.recovery import hasten_recovery
 from refugeapp.analysis.seasons import strobe_interval
 from refugeapp.errors import RefugeError
 from refugeapp.model.scenario import Scenario
@@ -117,12 +118,16 @@ def _long_term(scenario: Scenario, runs: Runs, intervals: np.ndarray | None, mon
         if intervals is not None:
             wait = np.maximum(0, span - POINTS_KEPT * intervals[which])
             record = Recording(at.STROBE, POINTS_KEPT, intervals[which], wait)
+        logs = runs.logs[which]
         leg = runs.advance(monitor, runs.time[which] + span, which=which, record=record, survey=True)
         alive = runs.alive[which]
         with np.errstate(all="ignore"):
             extent = np.maximum(leg.highest - leg.lowest, 0.01 * scenario.scale)
             drift = np.maximum(np.abs(leg.highest - previous.highest), np.abs(leg.lowest - previous.lowest))
-            done = (drift < SETTLED * extent).all(axis=1) | ~alive | (doubling == DOUBLINGS)
+            settled = (drift < SETTLED * extent).all(axis=1)
+        done = (doubling == DOUBLINGS) | ~alive
+        if doubling < DOUBLINGS:
+            done |= settled & ~hasten_recovery(runs, which, logs, leg)
         for place, column in zip(np.flatnonzero(done), _columns(runs, which, leg, done, record), strict=True):
             columns[which[place]] = column
         which = which[~done]

@@ -153,6 +153,7 @@ class Table:
     title: str = ""
     actions: Sequence[dict[str, Any]] = ()
     faint: Sequence[bool] = ()
+    remark: str = ""
 
 
 @dataclass(frozen=True, eq=False)

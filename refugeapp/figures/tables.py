@@ -46,7 +46,7 @@ def to_html(notes: Sequence[str], tables: Sequence[Table], *, links: bool = Fals
                 cells = [f'<a href="{number}/{index}" style="color:{colour};text-decoration:none">{cell}</a>' for cell in cells]
             stripe = ' style="background-color:rgba(128,128,128,0.12)"' * (index % 2 == 0)
             parts.append(f"<tr{stripe}>" + "".join(f'<td style="color:{colour};padding-right:12px">{cell}</td>' for cell in cells) + "</tr>")
-        parts.append("</table>")
+        parts.append("</table>" + (f"<p>{html.escape(table.remark)}</p>" if table.remark else ""))
     return "".join(parts)
 
 
@@ -54,7 +54,7 @@ def to_text(table: Table) -> str:
     rows = [[_text_cell(cell) for cell in row] for row in [*([table.headers] if table.headers else []), *table.rows]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=False)]
     lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=False)).rstrip() for row in rows]
-    return "\n".join([table.title, *lines] if table.title else lines)
+    return "\n".join(filter(None, [table.title, *lines, table.remark]))
 
 
 def _text_cell(value: Any) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 import threading
 import warnings
 from collections.abc import Mapping, Sequence
@@ -91,19 +92,30 @@ def lay_out(cells: Sequence[Sequence[Plot]], page: Page, *, opaque: bool = False
         rows = grid[number].subgridspec(len(stack), 1, height_ratios=[plot.weight for plot in stack], hspace=0)
         axes = [sheet.add_subplot(rows[index]) for index in range(len(stack))]
         for plot, each in zip(stack, axes, strict=True):
-            _Painter(each, page, opaque).draw(plot, labelled=each is axes[-1])
+            tall = page.height / grid.nrows * plot.weight / sum(other.weight for other in stack)
+            _Painter(each, page, opaque).draw(_wrapped(plot, page, tall), labelled=each is axes[-1])
         letter = f"({chr(ord('a') + number % 26)})" if page.letters and len(cells) > 1 else ""
         entries = legend_entries(stack) if page.legend else []
-        _head(axes[0], letter, stack[0].title, entries, page, page.width / columns)
-        sheet.align_ylabels(axes)
+        named = max((len(text) for plot in stack for _, text in plot.y.ticks), default=0)
+        _head(axes[0], letter, stack[0].title, entries, page, page.width / columns - max(0, named - 7) * _letter_width(page))
+        sheet.align_ylabels([each for plot, each in zip(stack, axes, strict=True) if plot.y.label])
     return sheet
+
+
+def _letter_width(page: Page) -> float:
+    return 0.55 * page.font_size / 72 * MM_PER_INCH
+
+
+def _wrapped(plot: Plot, page: Page, height: float) -> Plot:
+    room = max(12, int(0.62 * height / _letter_width(page)))
+    return replace(plot, y=replace(plot.y, label=textwrap.fill(plot.y.label, room, break_long_words=False)))
 
 
 def _head(axes: Axes, letter: str, title: str, entries: Sequence[Marks], page: Page, width: float) -> None:
     """The legend stands above the plot, where it hides nothing, and the title above that."""
     rows = 0
     if entries:
-        lengths = [4.2 + 0.56 * len(each.label) for each in entries]
+        lengths = [3.9 + 0.54 * len(each.label) for each in entries]
         room = (width - 13) / MM_PER_INCH * 72 / (0.875 * page.font_size)
         columns = max(
             count for count in range(1, len(entries) + 1)
@@ -178,7 +190,7 @@ class _Painter:
                 artist.set_zorder(1 + order / len(plot.layers))
         axes.set(xlim=limits[0], ylim=limits[1])
         if plot.bare:
-            axes.set_aspect("equal", adjustable="datalim")
+            axes.set_aspect("equal")
             axes.set_axis_off()
             return
         self._ticks(axes.xaxis, plot.x, limits[0])
@@ -211,7 +223,7 @@ class _Painter:
             return axes.plot(layer.x, layer.y, color=colour, linewidth=LINE * layer.width, linestyle=_DASHES[layer.dash])
         if isinstance(layer, Markers):
             return axes.plot(layer.x, layer.y, linestyle="none", **_marker_style(layer))
-        dots = {"marker": "o", "markersize": 0.75 * layer.size, "markeredgewidth": 0, "color": colour}
+        dots = {"marker": "o", "markersize": 0.62 * layer.size, "markeredgewidth": 0, "color": colour}
         return axes.plot(layer.x, layer.y, linestyle="none", rasterized=len(layer.x) > MOST_VECTOR_DOTS, **dots)
 
     def _text(self, layer: Text, plot: Plot) -> Any:

@@ -1,6 +1,7 @@
 """How long work reports its progress, and hears that it should stop."""
 
 import copy
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -8,13 +9,17 @@ import numpy as np
 
 from refugeapp.errors import CancelledError
 
+PARTIAL_SECONDS = 0.12
+
 
 class Monitor:
     """`listener(fraction done, partial result or None)` is called on the thread that does the work."""
 
-    def __init__(self, listener: Callable[[float, Any], None] | None = None, threads: int | None = None) -> None:
-        self.listener = listener
-        self.threads = threads
+    def __init__(
+        self, listener: Callable[[float, Any], None] | None = None, threads: int | None = None, *, partials: bool = True
+    ) -> None:
+        self.listener, self.threads, self.partials = listener, threads, partials
+        self._next_partial = 0.0
         self.stop = np.zeros(1, dtype=np.int64)  # the kernels poll this
 
     def cancel(self) -> None:
@@ -25,10 +30,15 @@ class Monitor:
             raise CancelledError
 
     def report(self, fraction: float, partial: Callable[[], Any] | None = None) -> None:
-        """`partial` makes the result so far; it is called only if somebody listens."""
+        """`partial` makes the result so far; it is called only now and then, and if somebody listens."""
         self.check()
-        if self.listener:
-            self.listener(min(1.0, fraction), partial() if partial else None)
+        if not self.listener:
+            return
+        began, result = time.monotonic(), None
+        if partial and self.partials and began >= self._next_partial:
+            result = partial()
+            self._next_partial = time.monotonic() + PARTIAL_SECONDS + 10 * (time.monotonic() - began)
+        self.listener(min(1.0, fraction), result)
 
     def quiet(self) -> "Monitor":
         """For a part of the work: it stops with the whole, and reports nothing."""

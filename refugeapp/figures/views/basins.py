@@ -14,9 +14,9 @@ from refugeapp.figures.plot import Figure, Markers, Plot, Raster, Table, blend, 
 from refugeapp.figures.study import Option, Study
 from refugeapp.figures.view import MAIN, Results, Task, View, task
 from refugeapp.figures.views import shared
-from refugeapp.figures.views.regimes import ON_MAP, cell_edges, nearest_cell, resolution_option
+from refugeapp.figures.views.regimes import ON_MAP, cell_edges, nearest_cell, resolution_option, without
 from refugeapp.model.model import Model
-from refugeapp.words import brief, listing
+from refugeapp.words import brief
 
 _GREYS = {-1: "#55504c", -2: "#d9d9d9", -3: "#a0a0a0", -4: "#f4f4f4"}
 MOST_IN_LEGEND = 8
@@ -28,8 +28,7 @@ def _letter(index: int) -> str:
 
 
 def _summary(model: Model, attractor: Verdict) -> str:
-    lost = [model.variables[model.variable_index(name)].about or name for name in attractor.extinct]
-    return attractor.regime + (f" without {listing(lost) if len(lost) <= 2 else f'{len(lost)} species'}" if lost else "")
+    return attractor.regime + without(model, attractor.extinct)
 
 
 class BasinsView(View):

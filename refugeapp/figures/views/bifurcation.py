@@ -55,15 +55,15 @@ class BifurcationView(shared.ParameterView):
     title = "Bifurcation diagram"
     about = "Long-term peaks and troughs for each value of a parameter: one line is a steady state, a few a cycle, a smear chaos. Drag the marker; scroll to zoom."
     compares = True
-    branches_by_default = False
+    for_thresholds = False
 
     def options(self, study: Study) -> list[Option]:
         size = len(study.scenario.start)
         return [
             *self.axis_options(study),
             shared.variable_option(study, "bifurcation.variable", "", "The species whose peaks and troughs are drawn.", size - 1, resets=shared.SWEEP_LIMITS),
-            toggle(f"{self.key}.branches", "Branches", "Lay the exact equilibria and thresholds over the diagram, unstable ones too.", self.branches_by_default, prominent=False),
-            toggle(f"{self.key}.cycles", "Cycles", "Also follow the cycles, with their doublings and folds. This takes longer.", self.branches_by_default, prominent=self.branches_by_default),
+            toggle(f"{self.key}.branches", "Branches", "Lay the exact equilibria and thresholds over the diagram, unstable ones too.", self.for_thresholds, prominent=False),
+            toggle(f"{self.key}.cycles", "Cycles", "Also follow the cycles, with their doublings and folds. This takes longer.", self.for_thresholds, prominent=self.for_thresholds),
             Option("bifurcation.start", "Each run", "Carrying the state from value to value reveals tipping points and hysteresis.", "fixed", choices=_STARTS, prominent=False),
             toggle(f"{self.key}.log", "Logarithmic", "Shows how rare a species gets.", prominent=False),
         ]
@@ -87,15 +87,13 @@ class BifurcationView(shared.ParameterView):
         floor = [] if log else [np.array([0.0, 0.01]) * study.scenario.scale[study.model.variable_index(name)]]
         framed = [each.y for each in (*clouds, *lines) if each.framed]
         limits = padded([*framed, *floor] if np.ptp(padded(framed)) < 1e-3 * np.ptp(floor or [1e-9]) else framed)
+        limits = (limits[0], limits[1] + 0.06 * (limits[1] - limits[0]) * bool(found))  # room for labels
         layers: list[Layer] = [*clouds, *lines, marker(study, swept.parameter)]
         layers += _threshold_marks(found, name, log, horizontal.limits or (0, 1), limits) if found else []
         plot = Plot(horizontal, shared.axis(study.model, name, limits if found or len(study.pins) == 0 else None, log=log), layers)
         stopped = sum(outcome not in ("completed", "negative") for outcome in swept.outcomes)
         notes = [f"At {stopped} of {len(swept.values)} values the run diverged or failed." * bool(stopped), failure(results, "branches")]
-        return Figure.of(plot, [*notes, *(found.notes if found else [])], self.tables(found) if found else [])
-
-    def tables(self, found: Branches) -> list[Table]:
-        return []
+        return Figure.of(plot, [*notes, *(found.notes if found else [])], threshold_tables(found) if found and self.for_thresholds else [])
 
     def _clouds(self, study: Study, swept: Sweep, name: str, log: bool) -> list[Cloud]:
         colour = colour_of(study.model.variable_index(name))
@@ -132,19 +130,20 @@ class ThresholdsView(BifurcationView):
     title = "Thresholds"
     about = "The exact values at which the behaviour changes. Solid lines are stable, dashed ones unstable. Click a row to go there."
     compares = False
-    branches_by_default = True
+    for_thresholds = True
 
-    def tables(self, found: Branches) -> list[Table]:
-        points = sorted(found.points, key=lambda point: not point.visible)
-        rows = [(brief(round(point.value, 12), 9), _described(point), point.meaning) for point in points]
-        actions = [{found.parameter: point.value} for point in points]
-        ends = [
-            (f"{branch.kind}{f', period {brief(branch.period[0], 4)} to {brief(branch.period[-1], 4)}' if branch.period is not None else ''}", ", ".join(branch.present) or "nobody", "; ".join(branch.ends))
-            for branch in found.branches
-            if branch.ends
-        ]
-        thresholds = Table([found.parameter, "Type", "What it means"], rows, "" if rows else "No threshold in this range", actions, [not point.visible for point in points])
-        return [thresholds, *([Table(["Branch", "Present", "Why it ends"], ends, "Branches that end inside the range")] if ends else [])]
+
+def threshold_tables(found: Branches) -> list[Table]:
+    points = sorted(found.points, key=lambda point: not point.visible)
+    rows = [(brief(round(point.value, 12), 9), _described(point), point.meaning) for point in points]
+    actions = [{found.parameter: point.value} for point in points]
+    ends = [
+        (f"{branch.kind}{f', period {brief(branch.period[0], 4)} to {brief(branch.period[-1], 4)}' if branch.period is not None else ''}", ", ".join(branch.present) or "nobody", "; ".join(branch.ends))
+        for branch in found.branches
+        if branch.ends
+    ]
+    thresholds = Table([found.parameter, "Type", "What it means"], rows, "" if rows else "No threshold in this range", actions, [not point.visible for point in points])
+    return [thresholds, *([Table(["Branch", "Present", "Why it ends"], ends, "Branches that end inside the range")] if ends else [])]
 
 
 def _described(point: Threshold) -> str:
@@ -191,13 +190,13 @@ def _threshold_marks(found: Branches, name: str, log: bool, across: Range, uprig
     x = np.array([point.value for point in found.points])
     y = shared.logged(np.array([(point.highest or point.state)[name] for point in found.points]), log)
     visible = np.array([point.visible for point in found.points], dtype=bool)
-    marks: list[Layer] = [Markers(x[~visible], y[~visible], FAINT, framed=False, size=3.5, filled=False), Markers(x[visible], y[visible], INK, framed=False, size=4.5)]
+    marks: list[Layer] = [Markers(x[~visible], y[~visible], FAINT, framed=False, size=3.5, filled=False), Markers(x[visible], y[visible], INK, framed=False, size=3.8)]
     shares = np.column_stack([(x - across[0]) / np.ptp(across), (y - upright[0]) / np.ptp(upright)])
     labelled: list[int] = []
     for index in np.flatnonzero(visible & ((shares >= 0) & (shares <= 1)).all(axis=1)):
         # In a cascade, only as many labels as can be read.
         if all((np.abs(shares[index] - shares[other]) > (0.05, 0.06)).any() for other in labelled):
             labelled.append(int(index))
-            anchor = (1.2 if shares[index, 0] > 0.93 else -0.2, 1.2 if shares[index, 1] > 0.9 else -0.15)
+            anchor = (1.2 if shares[index, 0] > 0.93 else -0.2, 1.2 if shares[index, 1] > 0.95 else -0.15)
             marks.append(Text(x[index], y[index], TYPES[found.points[index].type][0], anchor))
     return marks

@@ -55,7 +55,7 @@ class LyapunovView(shared.ParameterView):
             return Plot(x, Axis("Kaplan-Yorke dimension"), [Curve(found.values, found.dimension), rule])
         values = np.where(np.isfinite(found.exponents), found.exponents, np.nan)[:, :count]
         layers: list[Layer] = [Rule(0.0, vertical=False)]
-        for index in reversed(range(count)):
+        for index in range(count):
             middle, error = values[:, index], found.stderr[:, index]
             layers += [band(found.values, middle - 2 * error, middle + 2 * error, _colour(index), opacity=0.2), Curve(found.values, middle, _colour(index), _label(index))]
         return Plot(x, Axis("Lyapunov exponent", None if study.pins else _around_zero(values)), [*layers, rule])

@@ -145,10 +145,15 @@ def _classes(codes: np.ndarray, loops: np.ndarray) -> np.ndarray:
 
 
 def _class_name(model: Model, kind: int, lost: np.ndarray) -> str:
-    who = [each.about or each.name for each, gone in zip(model.variables, lost, strict=True) if gone]
-    if lost.all():
-        return "all lost"
-    return _CLASSES[kind][0] + (f", {listing(who) if len(who) <= 2 else f'{len(who)} species'} lost" if who else "")
+    return _CLASSES[kind][0] + without(model, [name for name, gone in zip(model.variable_names, lost, strict=True) if gone])
+
+
+def without(model: Model, lost: Sequence[str]) -> str:
+    """Short enough for a legend."""
+    if len(lost) == len(model.variables) or len(lost) > 3:
+        return f", {'all' if len(lost) == len(model.variables) else f'{len(lost)} species'} lost"
+    alone = model.variables[model.variable_index(lost[0])].about if len(lost) == 1 else ""
+    return f", {alone if 0 < len(alone) <= 16 else listing(lost)} lost" if lost else ""
 
 
 def _by_regime(model: Model, found: RegimeMap, edges: tuple[Range, Range]) -> Raster:

@@ -1,0 +1,1 @@
+"""The `refuge` command. It imports no Qt unless it opens the window."""

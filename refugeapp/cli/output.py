@@ -1,0 +1,109 @@
+"""A command's answer, as words, JSON, CSV or a figure."""
+
+import argparse
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from refugeapp.errors import RefugeError
+from refugeapp.figures.page import Page
+from refugeapp.figures.plot import Table
+from refugeapp.figures.study import Study
+from refugeapp.figures.tables import to_csv
+from refugeapp.figures.view import Results, tabulated
+from refugeapp.figures.views import VIEWS
+from refugeapp.files import write_atomically
+from refugeapp.session.figure_files import KINDS, write_figure
+from refugeapp.session.sessions import Session
+from refugeapp.solvers.kernel_cache import kernels_are_cached
+from refugeapp.solvers.monitor import Monitor
+
+QUIET_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Each form is made only if it is asked for. `panels` gives the results by panel, for figures and CSV."""
+
+    data: Callable[[], Mapping[str, Any]]
+    words: Callable[[], str]
+    study: Study | None = None
+    panels: Callable[[], Mapping[str, Results]] = field(default=dict)
+    table: Callable[[], Table] | None = None
+    written: bool = False
+
+
+def strict(value: Any) -> Any:
+    """Plain JSON values: null for what is not finite, and [re, im] for a complex number."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and np.isfinite(value).all():
+        return value.tolist()
+    if isinstance(value, np.ndarray | np.generic):
+        return strict(value.tolist())
+    if isinstance(value, Mapping):
+        return {key: strict(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(each) for each in value]
+    if isinstance(value, complex):
+        return [strict(value.real), strict(value.imag)]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(data: Mapping[str, Any]) -> str:
+    return json.dumps(strict(data), allow_nan=False) + "\n"
+
+
+def check_destination(path: Path) -> None:
+    """Before the work, not after it."""
+    if path.suffix.lower() not in (*KINDS, ".csv", ".json"):
+        raise RefugeError(f"cannot write '{path.name}': end its name with .pdf, .svg, .png, .eps, .tiff, .csv or .json")
+    if not path.parent.is_dir():
+        raise RefugeError(f"cannot write {path}: there is no folder {path.parent}")
+
+
+def deliver(answer: Answer, options: argparse.Namespace, monitor: Monitor) -> None:
+    if options.output and not answer.written:
+        _write(answer, options.output, monitor)
+    monitor.report(1.0)
+    if options.json:
+        print(to_json(answer.data()), end="", flush=True)
+    else:
+        print(f"Wrote {options.output}" if options.output and options.command != "papers" else answer.words(), flush=True)
+
+
+def _write(answer: Answer, path: Path, monitor: Monitor) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".json":
+        write_atomically(path, to_json(answer.data()))
+    elif suffix == ".csv" and answer.table:
+        write_atomically(path, to_csv(answer.table()))
+    elif not (answer.study and (panels := answer.panels())):
+        raise RefugeError(f"this command draws no figure; end the file's name with .json{' or .csv' * bool(answer.table)}")
+    elif suffix == ".csv":
+        key, results = next(iter(panels.items()))
+        write_atomically(path, to_csv(tabulated(VIEWS[key], answer.study, results)))
+    else:
+        write_figure(Session(answer.study, Page.fitting(list(panels))), path, monitor, panels)
+
+
+def terminal_monitor(threads: int | None) -> Monitor:
+    """Progress goes to stderr, once the work has lasted a second."""
+    began, shown = time.monotonic(), [-1]
+    live = bool(sys.stderr and sys.stderr.isatty())
+    if live and not kernels_are_cached():
+        print("note: the solvers are prepared on first use, which takes about half a minute", file=sys.stderr)
+
+    def show(fraction: float, _partial: Any) -> None:
+        percent = int(100 * fraction) // (1 if live else 10) * (1 if live else 10)
+        if time.monotonic() - began > QUIET_SECONDS and percent != shown[0] and (percent < 100 or shown[0] >= 0):
+            shown[0] = percent
+            line = ("\r     \r" if percent == 100 else f"\r{percent:3d} %") if live else f"{percent} %\n"
+            print(line, end="", file=sys.stderr, flush=True)
+
+    return Monitor(show, threads, partials=False)

@@ -1,0 +1,1 @@
+"""The published figures, conditions and scalings: data in resources/papers, recomputed each time."""
