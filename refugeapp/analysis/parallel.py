@@ -19,16 +19,16 @@ CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 COURTESY = 5
 
 
-def _give_way() -> None:
-    """On Linux each thread has its own priority: let the window's go first."""
+def give_way() -> None:
+    """On Linux each thread has its own priority: let the main thread, and so the window, go before this one."""
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
-            os.nice(COURTESY)
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), os.getpriority(os.PRIO_PROCESS, os.getpid()) + COURTESY)
 
 
 @functools.cache
 def _workers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(CORES, "refuge-solver", _give_way)
+    return ThreadPoolExecutor(CORES, "refuge-solver", give_way)
 
 
 def each_done(

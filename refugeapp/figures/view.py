@@ -49,6 +49,8 @@ class View:
     about = ""
     # Whether pinned scenarios are drawn beside the present one.
     compares = False
+    # Where there are tables beside the plot, the plot's share of the panel.
+    plot_share = 0.6
 
     def options(self, study: Study) -> list[Option]:
         return []

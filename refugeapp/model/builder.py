@@ -2,7 +2,7 @@
 
 import graphlib
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from refugeapp.errors import RefugeError
 from refugeapp.model.grammar import NAME
@@ -81,6 +81,14 @@ class Web:
     species: tuple[Species, ...]
     links: tuple[Link, ...] = ()
     rivals: tuple[tuple[int, int], ...] = ()
+
+    def without_species(self, gone: int) -> "Web":
+        def shifted(pair: tuple[int, int]) -> tuple[int, int]:
+            return pair[0] - (pair[0] > gone), pair[1] - (pair[1] > gone)
+
+        kept = [(link, shifted((link.predator, link.prey))) for link in self.links if gone not in (link.predator, link.prey)]
+        links = tuple(replace(link, predator=predator, prey=prey) for link, (predator, prey) in kept)
+        return Web(self.species[:gone] + self.species[gone + 1 :], links, tuple(shifted(pair) for pair in self.rivals if gone not in pair))
 
     def levels(self) -> list[int]:
         """For the diagram: one above the highest prey. In a loop of feeding, all share a level."""

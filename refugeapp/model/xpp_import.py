@@ -77,7 +77,7 @@ class _File:
 
 def model_from_xpp(text: str, title: str = Model.name) -> Model:
     file = _File()
-    for number, line in lines_of(text):
+    for number, line in lines_of(text, file.notes):
         try:
             _read_line(file, number, line)
         except RefugeError as error:
@@ -137,7 +137,8 @@ def _leading_number(file: _File, line: int, name: str, text: str, *, blank_hides
     value = float(match[0].replace("−", "-")) if match and not hidden else 0.0
     if math.isinf(value):
         raise RefugeError(f"the value of {name} is too large")
-    if hidden or not match or match[0] != text.strip():
+    is_history = blank_hides_sign and re.search(r"\bt\b", text, re.IGNORECASE)
+    if hidden or not match or (match[0] != text.strip() and not is_history):
         cause = ", because a blank stands before the sign" if hidden else ""
         file.notes.append(
             f"Line {line}: XPPAUT reads '{shorten(text)}' for {name} as {exact(value)}{cause}; so does Refuge."

@@ -64,9 +64,9 @@ def parse_xpp_expression(text: str) -> Expr:
     return _Builder().transform(parse_tree(_parser(), text, 0, len(text)))
 
 
-def lines_of(text: str) -> Iterator[tuple[int, str]]:
+def lines_of(text: str, notes: list[str]) -> Iterator[tuple[int, str]]:
     """Each statement with its line number: continued lines joined, arrays written out."""
-    for count, line in enumerate(_expanded(_joined(text))):
+    for count, line in enumerate(_expanded(_joined(text), notes)):
         if count >= MAX_LINES:
             raise LineError(line[0], f"written out, the file exceeds the limit of {MAX_LINES:,} lines")
         yield line
@@ -90,13 +90,15 @@ def _joined(text: str) -> Iterator[tuple[int, str]]:
             pending = ""
 
 
-def _expanded(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+def _expanded(lines: Iterator[tuple[int, str]], notes: list[str]) -> Iterator[tuple[int, str]]:
     for number, line in lines:
-        span = _SPAN.search(line)
+        *earlier, span = [None, *_SPAN.finditer(line)]
         if not span:
             yield number, _indexed(number, line, None)
             continue
-        block = [(number, _SPAN.sub("[j]", line))]
+        if len(earlier) > 1:
+            notes.append(f"Line {number}: XPPAUT runs only through the last range of a line, and takes the first index of the others; so does Refuge.")
+        block = [(number, _SPAN.sub(r"[\1]", line[: span.start()]) + "[j]" + line[span.end() :])]
         if line.startswith("%"):
             block = list(_block(number, lines))
         for j in range(int(span[1]), int(span[2]) + 1):

@@ -1,10 +1,12 @@
-"""Where the compiled kernels are kept."""
+"""Where the compiled kernels are kept, and loading them on first use."""
 
 import functools
 import hashlib
+import importlib
 import os
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from refugeapp.about import cache_folder
 
@@ -22,6 +24,11 @@ def kernel_folder() -> Path | None:
     except OSError:
         return None
     return folder
+
+
+def kernel(discrete: bool) -> Any:
+    """Imported late: loading numba takes half a second, and compiling for the first time much longer."""
+    return importlib.import_module(f"refugeapp.solvers.kernels.{'maps' if discrete else 'flows'}").advance
 
 
 def kernels_are_cached() -> bool:

@@ -1,6 +1,5 @@
 """Many runs of one system, advanced together: the one door to the kernels."""
 
-import importlib
 import math
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ import numpy as np
 from refugeapp.errors import RefugeError
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.events import Events, Recording, true_logs, true_values
+from refugeapp.solvers.kernel_cache import kernel
 from refugeapp.solvers.layout import ENDLESS, WIDTH, Plan
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.system import System
@@ -146,10 +146,8 @@ class Runs:
         self._prepare(which, until, steps, record)
         ring = np.empty((len(which), record.capacity, 2 + 2 * size))
         plan = self._plan(len(which), record, survey)
-        # Imported late: loading numba takes half a second, and compiling the first time much longer.
-        kernels = importlib.import_module(f"refugeapp.solvers.kernels.{'maps' if self.system.discrete else 'flows'}")
         memory = _aligned(plan.blocks * plan.block_size)
-        kernels.advance(plan, memory, self.traits, which, self.headers, self.rows, record.times, ring, self.past, monitor.stop)
+        kernel(self.system.discrete)(plan, memory, self.traits, which, self.headers, self.rows, record.times, ring, self.past, monitor.stop)
         monitor.check()
         for place in np.flatnonzero(self.headers[which, at.STATUS] == at.STIFF):
             from refugeapp.solvers.stiff import StiffRun

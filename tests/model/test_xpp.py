@@ -79,6 +79,11 @@ def test_values_that_xppaut_misreads_are_read_alike_and_told():
     assert (model.parameters[0].value, model.variables[0].value, len(model.notes)) == (1, 0, 2)
 
 
+def test_only_the_last_range_of_a_line_runs():
+    model = model_from_xpp("u[1..2]'=0\nv[1..2]'=0\ninit u[1..2]=1,v[1..2]=2")
+    assert ([each.value for each in model.variables], len(model.notes)) == ([1, 0, 2, 2], 1)
+
+
 def test_old_line_ends_and_code_pages(tmp_path):
     (tmp_path / "old.ode").write_bytes(b"# caf\xe9\rx'=1+\\\r2\rdone")
     assert rates(Scenario.of(library.read_model(tmp_path / "old.ode"))) == [3]

@@ -1,5 +1,6 @@
 """The bifurcation diagram, with continued branches and their thresholds over it."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -27,7 +28,7 @@ from refugeapp.figures.plot import (
 from refugeapp.figures.study import Option, Study, toggle
 from refugeapp.figures.view import MAIN, Results, Task, failure, marker, task, usable
 from refugeapp.figures.views import shared
-from refugeapp.model.model import Range
+from refugeapp.model.model import Model, Range
 from refugeapp.words import brief
 
 VALUES = {"flow": 700, "map": 900, "delay": 240}
@@ -82,7 +83,7 @@ class BifurcationView(shared.ParameterView):
         found: Branches | None = usable(results, "branches")
         chosen, horizontal = self.chosen(study), self.parameter_axis(study)
         name, log = chosen["variable"], chosen["log"]
-        clouds = self._clouds(study, swept, name, log)
+        clouds = _clouds(study.model, swept, name, log)
         lines = [layer for branch in (found.branches if found else []) for layer in _branch_curves(branch, name, log)]
         floor = [] if log else [np.array([0.0, 0.01]) * study.scenario.scale[study.model.variable_index(name)]]
         framed = [each.y for each in (*clouds, *lines) if each.framed]
@@ -94,16 +95,6 @@ class BifurcationView(shared.ParameterView):
         stopped = sum(outcome not in ("completed", "negative") for outcome in swept.outcomes)
         notes = [f"At {stopped} of {len(swept.values)} values the run diverged or failed." * bool(stopped), failure(results, "branches")]
         return Figure.of(plot, [*notes, *(found.notes if found else [])], threshold_tables(found) if found and self.for_thresholds else [])
-
-    def _clouds(self, study: Study, swept: Sweep, name: str, log: bool) -> list[Cloud]:
-        colour = colour_of(study.model.variable_index(name))
-        seasonal = "" if study.model.kind == "map" else "once a season"
-        sides = [(swept.points, colour, seasonal)] if swept.points else [(swept.minima, VIOLET, "minima"), (swept.maxima, colour, "maxima")]
-        return [
-            Cloud(np.repeat(swept.values, [len(each) for each in side[name]]), shared.logged(np.concatenate(side[name]), log), tint, label)
-            for side, tint, label in sides
-            if side
-        ]
 
     def numbers(self, study: Study, results: Results) -> Table:
         swept, found = results[MAIN], usable(results, "branches")
@@ -131,6 +122,18 @@ class ThresholdsView(BifurcationView):
     about = "The exact values at which the behaviour changes. Solid lines are stable, dashed ones unstable. Click a row to go there."
     compares = False
     for_thresholds = True
+
+
+@functools.lru_cache(maxsize=8)
+def _clouds(model: Model, swept: Sweep, name: str, log: bool) -> list[Cloud]:
+    """Kept, so that moving the marker does not make the screen bin them again."""
+    colour = colour_of(model.variable_index(name))
+    seasonal = "" if model.kind == "map" else "once a season"
+    sides = [(swept.points, colour, seasonal)] if swept.points else [(swept.minima, VIOLET, "minima"), (swept.maxima, colour, "maxima")]
+    return [
+        Cloud(np.repeat(swept.values, [len(each) for each in side[name]]), shared.logged(np.concatenate(side[name]), log), tint, label)
+        for side, tint, label in sides
+    ]
 
 
 def threshold_tables(found: Branches) -> list[Table]:

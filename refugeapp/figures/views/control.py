@@ -31,6 +31,7 @@ class ControlView(View):
     key = "control"
     title = "Chaos control"
     about = "Adding or removing individuals in proportion to the distance from a fixed point can hold the map there. Drag the point within the triangle."
+    plot_share = 0.7
 
     def options(self, study: Study) -> list[Option]:
         if study.model.kind != "map" or len(study.scenario.start) > MOST_GAINS:

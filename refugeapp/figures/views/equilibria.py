@@ -23,6 +23,7 @@ class EquilibriaView(View):
     key = "equilibria"
     title = "Equilibria"
     about = "Every state at which nothing changes, and whether the community returns to it after a small disturbance. Click a row for its details."
+    plot_share = 0.32
 
     def tasks(self, study: Study) -> dict[str, Task]:
         return {MAIN: task(equilibria, study.scenario, quick=len(study.scenario.start) <= 4)}

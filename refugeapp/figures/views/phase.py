@@ -1,6 +1,7 @@
 """Phase space: the motion in two or three of the variables."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -58,6 +59,9 @@ class PhaseView(View):
             tasks["equilibria"] = task(equilibria, scenario, quick=len(scenario.start) <= 4)
         return tasks
 
+    def unzoomed(self, study: Study) -> dict[str, Any]:
+        return {"phase.limits": None, "phase.angles": None}
+
     def figure(self, study: Study, results: Results) -> Figure:
         return self.together([("", study, results)])
 
@@ -102,7 +106,7 @@ class PhaseView(View):
     def _orbit(self, study: Study, xy: tuple[np.ndarray, np.ndarray], number: int, label: str, count: int) -> list[Layer]:
         colour = colour_of(number + 1) if count > 1 else colour_of(1)
         if study.model.kind != "map":
-            return [Curve(*xy, colour, label, width=0.7), Markers(xy[0][-1:], xy[1][-1:], colour, size=3.5)]
+            return [Curve(*xy, colour, label, width=0.7 if count < 3 else 0.4), Markers(xy[0][-1:], xy[1][-1:], colour, size=3.5)]
         return [orbit_dots(xy[0], xy[1], colour, label)]
 
     def _counts(self, study: Study, names: list[str], log: bool) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The plane of two parameters: the regime map, and the curves of thresholds."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -156,6 +157,7 @@ def without(model: Model, lost: Sequence[str]) -> str:
     return f", {alone if 0 < len(alone) <= 16 else listing(lost)} lost" if lost else ""
 
 
+@functools.lru_cache(maxsize=2)
 def _by_regime(model: Model, found: RegimeMap, edges: tuple[Range, Range]) -> Raster:
     """A regime has a colour, which darkens where species are lost."""
     lost = found.lost.reshape(-1, found.lost.shape[-1])

@@ -1,0 +1,151 @@
+"""Assembles a food web from standard parts, for those who would rather not type equations."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QTableWidget, QVBoxLayout, QWidget
+
+from refugeapp.errors import RefugeError
+from refugeapp.model.builder import GROWTHS, MAX_SPECIES, REFUGES, RESPONSES, Link, Species, Web, assemble
+from refugeapp.model.model import Model
+
+from ..widgets import Choice, button, describe, plain_label, row, sentence, show_message
+from .base import Dialog, table_widget
+from .web_diagram import WebDiagram
+
+if TYPE_CHECKING:
+    from ..window import MainWindow
+
+FIRST_WEB = Web((Species("x", "prey"), Species("y", "predator", "only by feeding")), (Link(1, 0, refuge="a fixed share"),))
+_HEADERS = {
+    "species": {"symbol": "Symbol", "title": "Name", "growth": "Growth", "crowding": "Crowding", "harvested": "Harvested"},
+    "links": {"predator": "Predator", "prey": "eats", "response": "Functional response", "refuge": "Refuge", "fear": "Fear", "cooperation": "Cooperation"},
+    "rivals": {0: "Species", 1: "competes with"},
+}
+_ABOUT = {
+    "growth": "How it grows on its own. With an Allee effect, it declines when too rare.",
+    "crowding": "Extra deaths from competition within the species.",
+    "harvested": "A fixed share is removed per unit of time.",
+    "response": "How a predator's intake depends on the prey within reach.",
+    "refuge": "How many of the prey are out of this predator's reach.",
+    "fear": "The prey breed less when this predator is common.",
+    "cooperation": "The predators find more prey the more they are.",
+}
+_LISTS = {"growth": GROWTHS, "response": RESPONSES, "refuge": REFUGES}
+
+
+class BuilderDialog(Dialog):
+    built = Signal(object)
+
+    def __init__(self, window: "MainWindow") -> None:
+        super().__init__(window, "Build a food web", "Use this model")
+        self.web = FIRST_WEB
+        self.model: Model | None = None
+        self.title = QLineEdit("My food web", accessibleName="The model's name")
+        self.tables = {part: table_widget(part, [*headers.values(), ""]) for part, headers in _HEADERS.items()}
+        self.diagram, self.text = WebDiagram(), QPlainTextEdit(readOnly=True, accessibleName="The equations")
+        self.adders = {
+            "species": button("Add a species", self._add_species),
+            "links": button("Add who eats whom", self._add_link),
+            "rivals": button("Add competition", self._add_rivals),
+        }
+        left, right, layout = QVBoxLayout(), QVBoxLayout(), QVBoxLayout(self)
+        for part, heading in (("species", "Species"), ("links", "Feeding"), ("rivals", "Competition between species")):
+            left.addLayout(row(plain_label(heading, wrap=False), None, self.adders[part]))
+            left.addWidget(self.tables[part], 3 - (part == "rivals"))
+        right.addWidget(self.diagram, 1)
+        right.addWidget(self.text, 1)
+        body = row(left, right)
+        body.setStretch(0, 2)
+        body.setStretch(1, 1)
+        layout.addLayout(row(plain_label("Name"), self.title))
+        layout.addLayout(body, 1)
+        layout.addLayout(row(self.message, self.buttons))
+        self.resize(1140, 620)
+        self._restructure(self.web)
+
+    def _add_species(self) -> None:
+        taken = {each.symbol for each in self.web.species}
+        symbol = next(each for each in [*"xyzuvw", *(f"x{i}" for i in range(2, 2 * MAX_SPECIES))] if each not in taken)
+        self._restructure(replace(self.web, species=(*self.web.species, Species(symbol, f"species {len(taken) + 1}", "only by feeding"))))
+
+    def _free_pair(self, used: Iterable[tuple[int, int]]) -> tuple[int, int]:
+        count, taken = len(self.web.species), {frozenset(pair) for pair in used}
+        pairs = [(a, b) for a in reversed(range(count)) for b in reversed(range(a))]
+        return next((pair for pair in pairs if frozenset(pair) not in taken), (0, count - 1))
+
+    def _add_link(self) -> None:
+        self._restructure(replace(self.web, links=(*self.web.links, Link(*self._free_pair((each.predator, each.prey) for each in self.web.links)))))
+
+    def _add_rivals(self) -> None:
+        self._restructure(replace(self.web, rivals=(*self.web.rivals, self._free_pair(self.web.rivals))))
+
+    def _remove(self, part: str, index: int) -> None:
+        items = getattr(self.web, part)
+        self._restructure(self.web.without_species(index) if part == "species" else replace(self.web, **{part: items[:index] + items[index + 1 :]}))
+
+    def _restructure(self, web: Web) -> None:
+        self.web = web
+        for part in self.tables:
+            self._fill(part)
+        self.adders["species"].setEnabled(len(web.species) < MAX_SPECIES)
+        for part in ("links", "rivals"):
+            self.adders[part].setEnabled(len(web.species) > 1)
+        self._show()
+
+    def _fill(self, part: str) -> None:
+        table: QTableWidget = self.tables[part]
+        items = getattr(self.web, part)
+        table.setRowCount(len(items))
+        for index, item in enumerate(items):
+            for column, (field, header) in enumerate(_HEADERS[part].items()):
+                editor = self._editor(part, index, field, item[field] if isinstance(field, int) else getattr(item, field))
+                describe(editor, f"{header}, row {index + 1}", _ABOUT.get(str(field), ""))
+                table.setCellWidget(index, column, editor)
+            table.setCellWidget(index, table.columnCount() - 1, button("Remove", lambda index=index: self._remove(part, index)))  # type: ignore[misc]
+        table.resizeColumnsToContents()
+
+    def _editor(self, part: str, index: int, field: Any, value: Any) -> QWidget:
+        if isinstance(value, bool):
+            tick = QCheckBox(checked=value)
+            tick.setStyleSheet("QCheckBox { margin-left: 24px }")
+            tick.toggled.connect(lambda checked: self._set(part, index, field, checked))
+            return tick
+        if field in ("symbol", "title"):
+            edit = QLineEdit(value, maxLength=40, frame=False)
+            edit.setMaximumWidth(70 if field == "symbol" else 170)
+            edit.textEdited.connect(lambda text: self._set(part, index, field, text.strip()))
+            return edit
+        box = Choice("", "", [(each, each) for each in _LISTS[field]] if field in _LISTS else enumerate(each.title for each in self.web.species))
+        box.select(value)
+        box.activated.connect(lambda _: self._set(part, index, field, box.currentData()))
+        return box
+
+    def _set(self, part: str, index: int, field: Any, value: Any) -> None:
+        items = list(getattr(self.web, part))
+        pair = list(items[index]) if isinstance(field, int) else []
+        items[index] = (*pair[:field], value, *pair[field + 1 :]) if pair else replace(items[index], **{field: value})
+        self.web = replace(self.web, **{part: tuple(items)})
+        if field == "title":
+            self._fill("links")
+            self._fill("rivals")
+        self._show()
+
+    def _show(self) -> None:
+        self.diagram.show_web(self.web)
+        try:
+            self.model = assemble(self.web)
+        except RefugeError as error:
+            self.model = None
+            show_message(self.message, sentence(error), bad=True)
+        else:
+            self.text.setPlainText(self.model.text)
+            show_message(self.message, "These are ordinary equations: you can edit them, and set their values, afterwards.")
+        self.ok.setEnabled(self.model is not None)
+
+    def accept(self) -> None:
+        if self.model:
+            self.built.emit(replace(self.model, name=self.title.text().strip() or self.model.name))
+            super().accept()

@@ -1,0 +1,175 @@
+"""The model editor. The window follows each edit that works; one that does not changes nothing."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QColor, QFontDatabase, QTextCharFormat, QTextCursor
+from PySide6.QtWidgets import QDialogButtonBox, QLineEdit, QPlainTextEdit, QScrollArea, QTextEdit, QVBoxLayout
+
+from refugeapp.errors import EquationError, RefugeError
+from refugeapp.figures.plot import GOLD
+from refugeapp.figures.study import Study
+from refugeapp.figures.view import task
+from refugeapp.model.editing import doubts, revised
+from refugeapp.model.model import Model, Parameter, Range, Variable
+from refugeapp.model.scenario import Scenario
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.words import exact, is_number, read_number
+
+from ..equations_view import EquationsView
+from ..theme import ERROR
+from ..widgets import button, plain_label, row, sentence, show_message
+from .base import ComputingDialog, cell, table_widget, text_at
+
+if TYPE_CHECKING:
+    from ..window import MainWindow
+
+TYPING_PAUSE_MS = 120
+HINT = "One equation a line: dx/dt = …, or x[n+1] = … for a map. F = … names a term, x(t - tau) is a delay, and # begins a comment."
+NAME, VALUE, LOW, HIGH, HISTORY, ABOUT = range(6)
+Entry = Parameter | Variable
+
+
+def _revise(model: Model, text: str, entries: tuple[Entry, ...], title: str, trusted: frozenset[str], *, monitor: Monitor) -> tuple[Model, list[EquationError]]:
+    edited = replace(revised(model, text, {each.name: each for each in entries}), name=title)
+    Scenario.of(edited)  # its ties must have values
+    return edited, doubts(edited, trusted)
+
+
+class EditorDialog(ComputingDialog):
+    def __init__(self, window: "MainWindow", model: Model, *, fresh: bool = False) -> None:
+        super().__init__(window, window.jobs, "New model" if fresh else "Edit the model")
+        self.main, self.original, self.model, self.before = window, model, model, window.store.study
+        self.base = Study(Scenario.of(model), data=self.before.data) if fresh else self.before
+        self.entries: dict[str, Entry] = {}
+        self.title = QLineEdit(model.name, accessibleName="The model's name")
+        self.text = QPlainTextEdit(accessibleName="Equations", tabChangesFocus=True)
+        self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.text.setPlainText(model.text)
+        self.typeset = EquationsView(window.jobs)
+        self.table = table_widget("Parameters and starting values", ["Name", "Value", "From", "To", "Before time 0", "Meaning"])
+        self.save = button("Save to my library", self._save, "It then appears in the list of models.")
+        self.buttons.addButton(self.save, QDialogButtonBox.ButtonRole.ActionRole)
+        self._lay_out()
+        self._pause = QTimer(self, singleShot=True, interval=TYPING_PAUSE_MS)
+        self._pause.timeout.connect(self._ask)
+        self.text.textChanged.connect(self._typed)
+        self.title.textEdited.connect(self._typed)
+        self.table.cellChanged.connect(self._cell_changed)
+        self.finished.connect(lambda _: window.jobs.want(self.typeset, []))
+        window.store.end_gesture()
+        self._show(model, [])
+        if fresh:
+            window.store.apply(self.base, "edit the model", gesture=True)
+            self.text.selectAll()
+        self.text.setFocus()
+
+    def _lay_out(self) -> None:
+        preview, left, layout = QScrollArea(widgetResizable=True), QVBoxLayout(), QVBoxLayout(self)
+        preview.setWidget(self.typeset)
+        self.message.setMinimumHeight(2 * self.fontMetrics().height())
+        left.addWidget(self.text, 1)
+        left.addWidget(self.message)
+        left.addWidget(preview, 1)
+        body = row(left, self.table)
+        body.setStretch(0, 6)
+        body.setStretch(1, 5)
+        layout.addLayout(row(plain_label("Name"), self.title))
+        layout.addLayout(body, 1)
+        layout.addWidget(self.buttons)
+        self.resize(980, 540)
+
+    def _typed(self) -> None:
+        self._allow(False)
+        self.request(None)
+        self._pause.start()
+
+    def _allow(self, allowed: bool) -> None:
+        self.ok.setEnabled(allowed)
+        self.save.setEnabled(allowed)
+
+    def _ask(self) -> None:
+        # A name that has been given a value or a meaning is meant.
+        trusted = frozenset([*self.original.parameter_names, *self.entries])
+        title = self.title.text().strip() or Model.name
+        self.request(task(_revise, self.original, self.text.toPlainText(), tuple(self.entries.values()), title, trusted, quick=True))
+
+    def answered(self, result: Any) -> None:
+        if isinstance(result, RefugeError):
+            self._underline([result] if isinstance(result, EquationError) else [], ERROR)
+            show_message(self.message, sentence(result), bad=True)
+            return
+        model, doubtful = result
+        self._show(model, doubtful)
+        self.main.store.apply(self.base if model == self.original else self.base.with_model(model), "edit the model", gesture=True)
+
+    def _show(self, model: Model, doubtful: list[EquationError]) -> None:
+        self.model = model
+        self._allow(True)
+        self._underline(doubtful, GOLD)
+        show_message(self.message, " ".join(map(sentence, doubtful[:2])) or HINT, bad=bool(doubtful))
+        self.typeset.show_equations(model.text)
+        self._fill([*model.parameters, *model.variables])
+
+    def _underline(self, errors: list[EquationError], colour: str) -> None:
+        text, marks = self.text.toPlainText(), []
+        style = QTextCharFormat()
+        style.setUnderlineStyle(QTextCharFormat.UnderlineStyle.WaveUnderline)
+        style.setUnderlineColor(QColor(colour))
+        style.setBackground(QColor(f"#40{colour[1:]}"))
+        for error in errors:
+            cursor = QTextCursor(self.text.document())
+            # Qt counts in UTF-16, where a mathematical italic takes two places.
+            start, end = (len(text[:offset].encode("utf-16-le", "surrogatepass")) // 2 for offset in (error.start, error.end))
+            cursor.setPosition(start)
+            cursor.setPosition(end, QTextCursor.MoveMode.KeepAnchor)
+            mark: Any = QTextEdit.ExtraSelection()
+            mark.cursor, mark.format = cursor, style
+            marks.append(mark)
+        self.text.setExtraSelections(marks)
+
+    def _fill(self, entries: list[Entry]) -> None:
+        self._listed = entries
+        self.table.blockSignals(True)
+        self.table.setRowCount(len(entries))
+        self.table.setColumnHidden(HISTORY, self.model.kind != "delay")
+        for index, entry in enumerate(entries):
+            is_variable = isinstance(entry, Variable)
+            value = entry.value if isinstance(entry.value, str) else exact(entry.value)
+            texts = [f"{entry.name}{' at the start' * is_variable}", value, *(map(exact, entry.range) if entry.range else ("", "")), getattr(entry, "history", ""), entry.about]
+            for column, text in enumerate(texts):
+                if self.table.item(index, column) is None or text_at(self.table, index, column) != text or column == HISTORY:
+                    self.table.setItem(index, column, cell(text, editable=column != NAME and (is_variable or column != HISTORY)))
+        self.table.blockSignals(False)
+
+    def _cell_changed(self, index: int, column: int) -> None:
+        entry, texts = self._listed[index], [text_at(self.table, index, each) for each in range(ABOUT + 1)]
+        try:
+            details: dict[str, Any] = {"range": self._range(entry, texts[LOW], texts[HIGH]), "about": texts[ABOUT]}
+            tied = isinstance(entry, Parameter) and texts[VALUE] and not is_number(texts[VALUE])
+            details["value"] = texts[VALUE] if tied else read_number(texts[VALUE])
+        except RefugeError as error:
+            self._allow(False)
+            show_message(self.message, f"{entry.name}: {error}.", bad=True)
+            return
+        self.entries[entry.name] = replace(entry, **details, **({"history": texts[HISTORY]} if isinstance(entry, Variable) else {}))
+        self._typed()
+
+    def _range(self, entry: Entry, low: str, high: str) -> Range | None:
+        """While only one end has been typed, the other keeps its usual value."""
+        usual = Scenario.of(self.model).range_of(entry.name)
+        return (read_number(low) if low else usual[0], read_number(high) if high else max(usual[1], 2 * abs(read_number(low)))) if low or high else None
+
+    def _save(self) -> None:
+        if self.main.commands.save_to_library(self.model):
+            show_message(self.message, f"Saved as '{self.model.name}' in your library.")
+
+    def reject(self) -> None:
+        self.main.store.apply(self.before, "edit the model", gesture=True)
+        super().reject()
+
+    def done(self, result: int) -> None:
+        self._pause.stop()
+        self.main.store.end_gesture()
+        super().done(result)

@@ -1,0 +1,84 @@
+"""The equations, typeset."""
+
+from PySide6.QtCore import QByteArray, QEvent, QRectF, QSize
+from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtSvg import QSvgRenderer
+from PySide6.QtWidgets import QSizePolicy, QWidget
+
+from refugeapp.figures.typeset import equation_svgs
+from refugeapp.figures.view import Task, task
+from refugeapp.model.equations import parse_equations
+from refugeapp.solvers.monitor import Monitor
+
+from .jobs import JobPool
+from .theme import ink
+from .widgets import describe
+
+GAP, MARGIN = 5, 4
+USUAL_SCALE = 0.92
+
+
+def _typeset(text: str, *, monitor: Monitor) -> list[str]:
+    return equation_svgs(parse_equations(text))
+
+
+class EquationsView(QWidget):
+    """An equation that is too wide is drawn smaller."""
+
+    def __init__(self, jobs: JobPool) -> None:
+        super().__init__()
+        self.jobs = jobs
+        self._task: Task | None = None
+        self._sources: list[str] = []
+        self._pictures: list[QSvgRenderer] = []
+        policy = QSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
+        policy.setHeightForWidth(True)
+        self.setSizePolicy(policy)
+        jobs.updated.connect(self._look)
+
+    def show_equations(self, text: str) -> None:
+        wanted = task(_typeset, text)
+        if wanted != self._task:
+            self._task = wanted
+            describe(self, "Equations", text.strip()[:2000])
+            self.setToolTip("")
+            self.setEnabled(False)
+            self.jobs.want(self, [wanted])
+            self._look(wanted)
+
+    def _look(self, updated: Task) -> None:
+        if updated == self._task and isinstance(pictures := self.jobs.result(updated), list):
+            self._sources = pictures
+            self.setEnabled(True)
+            self._load()
+
+    def _load(self) -> None:
+        self._pictures = [QSvgRenderer(QByteArray(each.replace('"black"', f'"{ink(self)}"').replace("<svg ", f'<svg fill="{ink(self)}" ', 1).encode())) for each in self._sources]
+        self.updateGeometry()
+        self.update()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange:
+            self._load()
+
+    def _places(self, width: int) -> list[QRectF]:
+        places, top = [], float(MARGIN)
+        for picture in self._pictures:
+            size = picture.viewBoxF().size()
+            size *= min(USUAL_SCALE, (width - 2 * MARGIN) / max(1.0, size.width()))
+            places.append(QRectF(MARGIN, top, size.width(), size.height()))
+            top += size.height() + GAP
+        return places
+
+    def heightForWidth(self, width: int) -> int:
+        return int(places[-1].bottom()) + MARGIN if (places := self._places(width)) else 150
+
+    def sizeHint(self) -> QSize:
+        return QSize(200, self.heightForWidth(self.width()))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        painter = QPainter(self)
+        painter.setOpacity(1 if self.isEnabled() else 0.25)
+        for picture, place in zip(self._pictures, self._places(self.width()), strict=True):
+            if place.intersects(event.rect()):
+                picture.render(painter, place)

@@ -1,0 +1,67 @@
+"""Starts the application."""
+
+import ctypes
+import gc
+import os
+import sys
+import tomllib
+
+from refugeapp.about import NAME, VERSION, shipped
+from refugeapp.errors import RefugeError
+
+# While a worker runs Python code, the window waits this long at most for its turn.
+SWITCH_INTERVAL = 0.0002
+
+
+def missing_system_packages() -> list[str]:
+    """Qt would abort without a useful word."""
+    needed = tomllib.loads((shipped("resources") / "system-libraries.toml").read_text(encoding="utf-8"))
+    missing = []
+    for package, library in needed.items():
+        try:
+            ctypes.CDLL(library)
+        except OSError:
+            missing.append(package)
+    return missing
+
+
+def _check_screen() -> None:
+    if sys.platform != "linux" or os.environ.get("QT_QPA_PLATFORM", "xcb") != "xcb":
+        return
+    if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        raise RefugeError("there is no screen to open the window on; 'refuge --help' lists the commands that need none")
+    if os.environ.get("DISPLAY") and (missing := missing_system_packages()):
+        raise RefugeError(f"the window needs system libraries; on Debian or Ubuntu: sudo apt-get install {' '.join(missing)}")
+
+
+def prepare_interpreter() -> None:
+    sys.setswitchinterval(SWITCH_INTERVAL)
+    gc.freeze()
+
+
+def launch(source: str | None) -> int:
+    _check_screen()
+    from PySide6.QtCore import QTimer
+    from PySide6.QtGui import QIcon
+    from PySide6.QtWidgets import QApplication
+
+    application = QApplication(sys.argv[:1])
+    application.setApplicationName(NAME)
+    application.setApplicationVersion(VERSION)
+    application.setDesktopFileName("refuge")
+    application.setWindowIcon(QIcon(str(shipped("resources") / "icon.png")))
+
+    from .window import MainWindow
+
+    window = MainWindow()
+    sys.excepthook = window.mishaps.report_uncaught
+    if sys.platform == "darwin":
+        application.installEventFilter(window.documents)
+    window.show()
+    prepare_interpreter()
+    QTimer.singleShot(0, lambda: window.documents.start(source))
+    status = application.exec()
+    if not window.jobs.is_idle():
+        # Only the first compilation of the solvers cannot be interrupted, and nothing is lost with it.
+        os._exit(status)
+    return status

@@ -1,0 +1,51 @@
+"""A fault in Refuge itself gives a dialog and a log file, and the session goes on."""
+
+import datetime
+import traceback
+from types import TracebackType
+
+from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtWidgets import QMessageBox, QWidget
+
+from refugeapp.about import VERSION, user_folder
+
+from .dialogs.messages import message_box
+
+MAX_LOG = 1_000_000
+
+
+class Mishaps(QObject):
+    happened = Signal(object)
+
+    def __init__(self, window: QWidget) -> None:
+        super().__init__(window)
+        self.window = window
+        self._telling = False
+        self.happened.connect(self._tell, Qt.ConnectionType.QueuedConnection)
+
+    def report_uncaught(self, _kind: type[BaseException], error: BaseException, _trace: TracebackType | None) -> None:
+        self.happened.emit(error)
+
+    def _tell(self, error: BaseException) -> None:
+        details = "".join(traceback.format_exception(error))
+        where = self._log(details)
+        if not self._telling:
+            self._telling = True
+            box = message_box(self.window, QMessageBox.Icon.Critical, "Something went wrong", "Refuge met a fault of its own. Your session is still open, and can be saved.", where)
+            box.setDetailedText(details)
+            box.finished.connect(self._told)
+            box.open()
+
+    def _told(self) -> None:
+        self._telling = False
+
+    def _log(self, details: str) -> str:
+        path = user_folder() / "refuge.log"
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            mode = "w" if path.exists() and path.stat().st_size > MAX_LOG else "a"
+            with path.open(mode, encoding="utf-8", errors="replace") as log:
+                log.write(f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S} Refuge {VERSION}\n{details}\n")
+        except OSError:
+            return "The log file could not be written."
+        return f"The details are in {path}"

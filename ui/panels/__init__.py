@@ -1,0 +1,1 @@
+"""The docked panels, and the renderer that draws figures with pyqtgraph."""

@@ -1,0 +1,70 @@
+"""The left column: equations, parameters, starting values and run settings."""
+
+import functools
+from dataclasses import replace
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
+
+from refugeapp.words import exact, read_number
+
+from .equations_view import EquationsView
+from .jobs import JobPool
+from .store import Store
+from .values import ValueTable
+from .widgets import CheckedEdit, describe, plain_label, row, show_message
+
+_SETTINGS = {
+    "until": ("Run until", "The time, or the number of steps, for which the time series runs."),
+    "transient": ("Transient", "The first stretch of a run, which is not yet its long-term behaviour."),
+    "tolerance": ("Tolerance", "The relative error allowed in each step. Smaller is more exact, and slower."),
+}
+
+
+def _heading(text: str) -> QLabel:
+    label = plain_label(text)
+    label.setStyleSheet("font-weight: bold; margin-top: 6px")
+    return label
+
+
+class Sidebar(QScrollArea):
+    def __init__(self, store: Store, jobs: JobPool) -> None:
+        super().__init__(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+        self.store = store
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setMinimumWidth(240)
+        self.equations, self.notes, self.complaint = EquationsView(jobs), plain_label(), plain_label()
+        self.parameters, self.starts = ValueTable(store, starts=False), ValueTable(store, starts=True)
+        self.settings = {name: CheckedEdit(functools.partial(self._set, name)) for name in _SETTINGS}
+        content = QWidget()
+        column = QVBoxLayout(content)
+        column.setContentsMargins(8, 2, 6, 6)
+        column.setSpacing(2)
+        for widget in (self.equations, self.notes, _heading("Parameters"), self.parameters, _heading("Initial state"), self.starts, _heading("Run settings")):
+            column.addWidget(widget)
+        for name, edit in self.settings.items():
+            describe(edit, *_SETTINGS[name])
+            edit.complained.connect(self._complain)
+            column.addLayout(row(plain_label(_SETTINGS[name][0]), None, edit))
+        column.addWidget(self.complaint)
+        column.addStretch()
+        self.complaint.hide()
+        self.setWidget(content)
+        store.changed.connect(self.refresh)
+        self.refresh()
+
+    def refresh(self) -> None:
+        study = self.store.study
+        self.equations.show_equations(study.model.text)
+        show_message(self.notes, " ".join(study.model.notes[:4]))
+        for name, edit in self.settings.items():
+            edit.show_value(exact(getattr(study.scenario.settings, name)))
+
+    def _set(self, name: str, text: str) -> None:
+        study = self.store.study
+        scenario = study.scenario.with_settings(**{name: read_number(text)})
+        self.store.apply(replace(study, scenario=scenario).with_options({"series.limits": None}), f"change the {_SETTINGS[name][0].lower()}")
+
+    def _complain(self) -> None:
+        show_message(self.complaint, " ".join(edit.complaint for edit in self.settings.values()).strip(), bad=True)

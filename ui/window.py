@@ -1,0 +1,87 @@
+"""The main window: puts the parts together."""
+
+from PySide6.QtCore import QByteArray, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QMainWindow, QSplitter, QVBoxLayout, QWidget
+
+from .commands import Commands
+from .documents import Documents, first_study
+from .jobs import JobPool
+from .menus import build_menus
+from .mishaps import Mishaps
+from .preferences import preferences
+from .selectors import Selectors
+from .sidebar import Sidebar
+from .status import StatusBar
+from .store import Store
+from .theme import Theme
+from .workspaces import FIRST, Workspaces
+
+USUAL_SIZE = (1366, 768)
+SIDEBAR_WIDTH = 310
+
+
+class MainWindow(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__(acceptDrops=True)
+        self.theme, self.mishaps = Theme(self), Mishaps(self)
+        self.store, self.jobs = Store(first_study(), self), JobPool(self)
+        self.jobs.crashed.connect(self.mishaps.happened)
+        self.commands = Commands(self)
+        self.selectors = Selectors(self)
+        self.addToolBar(self.selectors)
+        self.sidebar, self.workspaces = Sidebar(self.store, self.jobs), Workspaces(self.store, self.jobs)
+        self.status, self.documents = StatusBar(self.store, self.jobs), Documents(self)
+        self.documents.autosave.failed.connect(lambda text: self.status.showMessage(text, 6000))
+        self._lay_out()
+        build_menus(self)
+        self.workspaces.switch_to(FIRST)
+
+    def _lay_out(self) -> None:
+        right = QWidget()
+        column = QVBoxLayout(right)
+        column.setContentsMargins(0, 0, 4, 0)
+        column.setSpacing(0)
+        column.addWidget(self.workspaces.tabs)
+        column.addWidget(self.workspaces, 1)
+        self._splitter = QSplitter(childrenCollapsible=False)
+        self._splitter.addWidget(self.sidebar)
+        self._splitter.addWidget(right)
+        self._splitter.setStretchFactor(1, 1)
+        self.setCentralWidget(self._splitter)
+        self.setStatusBar(self.status)
+        room = self.screen().availableGeometry()
+        self.resize(min(room.width(), max(USUAL_SIZE[0], int(0.8 * room.width()))), min(room.height(), max(USUAL_SIZE[1], int(0.85 * room.height()))))
+        self._splitter.setSizes([SIDEBAR_WIDTH, self.width() - SIDEBAR_WIDTH])
+        stored = preferences()
+        if isinstance(geometry := stored.value("geometry"), QByteArray):
+            self.restoreGeometry(geometry)
+        if isinstance(split := stored.value("sidebar"), QByteArray):
+            self._splitter.restoreState(split)
+
+    def reset_layout(self) -> None:
+        self._splitter.setSizes([SIDEBAR_WIDTH, self.width() - SIDEBAR_WIDTH])
+        self.workspaces.reset()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        path = next(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile())
+        event.acceptProposedAction()
+        # Later, so that the program that the file came from is not kept waiting by our questions.
+        QTimer.singleShot(0, self, lambda: self.documents.open(path))
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if not self.documents.may_discard():
+            event.ignore()
+            return
+        stored = preferences()
+        stored.setValue("geometry", self.saveGeometry())
+        stored.setValue("sidebar", self._splitter.saveState())
+        stored.sync()
+        self.hide()
+        self.jobs.close()
+        self.documents.autosave.close()
+        event.accept()

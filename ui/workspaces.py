@@ -1,0 +1,126 @@
+"""The docked panels, arranged in named workspaces."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import QByteArray, Qt, Signal
+from PySide6.QtWidgets import QMainWindow, QTabBar
+
+from refugeapp.figures.views import VIEWS
+from refugeapp.papers.catalogue import presets
+from refugeapp.papers.views import PAPER_VIEWS
+from refugeapp.session.sessions import Layout
+
+from .jobs import JobPool
+from .panels.interactive import panel_for
+from .panels.panel import Panel
+from .store import Store
+from .widgets import tip
+
+ALL_VIEWS = VIEWS | PAPER_VIEWS
+Rows = Sequence[Sequence[str]]
+# Name: what it is for, and its panels row by row.
+WORKSPACES: dict[str, tuple[str, Rows]] = {
+    "Explore": ("The motion, and how it changes with one parameter.", [["phase", "series"], ["bifurcation", "lyapunov"]]),
+    "Stability": ("Equilibria, nullclines and sections.", [["equilibria"], ["plane", "section"]]),
+    "Thresholds": ("The exact values at which the behaviour changes.", [["thresholds"]]),
+    "Enough?": ("How much refuge is enough, and which parameters matter most.", [["enough", "sensitivity"]]),
+    "Map": ("The behaviour over two parameters.", [["regimes"]]),
+    "Basins": ("Which start ends where.", [["basins", "phase"]]),
+    "Control": ("Holding a map at an unstable fixed point.", [["control"]]),
+    "Noise": ("Random fluctuations, and the risk that they bring.", [["noise"], ["risk"]]),
+    "Data": ("Field counts beside the model, and the best fit.", [["series", "phase"], ["fit"]]),
+    "Paper": ("A published figure, its claim, and the paper's conditions.", [["phase"], ["claim", "conditions"]]),
+}
+FIRST, PAPER = "Explore", "Paper"
+
+
+class Workspaces(QMainWindow):
+    """Panels are made when they are first shown."""
+
+    rearranged = Signal()
+
+    def __init__(self, store: Store, jobs: JobPool) -> None:
+        super().__init__(dockNestingEnabled=True, animated=False)
+        self.setWindowFlags(Qt.WindowType.Widget)
+        self.store, self.jobs = store, jobs
+        self.panels: dict[str, Panel] = {}
+        self.current = ""
+        self._left_as: dict[str, Layout] = {}
+        self.tabs = QTabBar(expanding=False, drawBase=False, accessibleName="Workspaces")
+        for index, (name, (about, _)) in enumerate(WORKSPACES.items()):
+            self.tabs.addTab(name)
+            self.tabs.setTabToolTip(index, tip(about))
+        self.tabs.currentChanged.connect(lambda index: self.switch_to(self.tabs.tabText(index)))
+
+    def panel(self, key: str) -> Panel:
+        if key not in self.panels:
+            self.panels[key] = panel_for(ALL_VIEWS[key], self.store, self.jobs)
+            self.panels[key].setParent(self)
+            self.panels[key].hide()
+            self.panels[key].visibilityChanged.connect(self.rearranged)
+        return self.panels[key]
+
+    def open_keys(self) -> list[str]:
+        """In reading order."""
+        shown = [panel for panel in self.panels.values() if not panel.isHidden()]
+        return [panel.view.key for panel in sorted(shown, key=lambda panel: (panel.y(), panel.x()))]
+
+    def layout_now(self) -> Layout:
+        return Layout(self.current, tuple(self.open_keys()), bytes(self.saveState().toBase64().data()).decode())
+
+    def switch_to(self, name: str) -> None:
+        if name != self.current:
+            if self.current:
+                self._left_as[self.current] = self.layout_now()
+            self.restore(self._left_as.get(name, Layout(name)))
+
+    def show_preset(self) -> None:
+        self.switch_to(PAPER)
+        self.reset()
+
+    def reset(self) -> None:
+        self.restore(Layout(self.current))
+
+    def restore(self, layout: Layout) -> None:
+        self.current = layout.workspace if layout.workspace in WORKSPACES else FIRST
+        self.tabs.setCurrentIndex(list(WORKSPACES).index(self.current))
+        keys = [key for key in dict.fromkeys(layout.panels) if key in ALL_VIEWS]
+        self._arrange([keys[start : start + 2] for start in range(0, len(keys), 2)] or self._usual_rows())
+        if keys and layout.docks:
+            self.restoreState(QByteArray.fromBase64(layout.docks.encode(errors="ignore")))
+            for key, panel in self.panels.items():
+                panel.setVisible(key in keys)
+
+    def _usual_rows(self) -> Rows:
+        preset = presets().get(self.store.study.preset) if self.current == PAPER else None
+        return [preset.panels, WORKSPACES[PAPER][1][1]] if preset else WORKSPACES[self.current][1]
+
+    def _arrange(self, rows: Rows) -> None:
+        for panel in self.panels.values():
+            panel.setFloating(False)
+            self.removeDockWidget(panel)
+        grid = [[self.panel(key) for key in keys] for keys in rows]
+        for panels in grid:
+            self.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, panels[0], Qt.Orientation.Vertical)
+        for panels in grid:
+            for before, panel in zip(panels, panels[1:], strict=False):
+                self.splitDockWidget(before, panel, Qt.Orientation.Horizontal)
+            for panel in panels:
+                panel.show()
+        heights = [1000] * len(grid) if self.current != PAPER else [1400, 1000][: len(grid)] + [1000] * (len(grid) - 2)
+        self.resizeDocks([panels[0] for panels in grid], heights, Qt.Orientation.Vertical)
+        for panels in grid:
+            self.resizeDocks(panels, [1000] * len(panels), Qt.Orientation.Horizontal)
+
+    def set_open(self, key: str, shown: bool) -> None:
+        """A panel that joins a crowded workspace comes as a tab."""
+        panel, others = self.panel(key), [self.panels[each] for each in self.open_keys() if each != key and not self.panels[each].isFloating()]
+        if shown and self.dockWidgetArea(panel) == Qt.DockWidgetArea.NoDockWidgetArea:
+            self.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, panel, Qt.Orientation.Vertical)
+            if len(others) > 2:
+                self.tabifyDockWidget(others[-1], panel)
+        panel.setVisible(shown)
+        if shown:
+            panel.raise_()
+            if len(others) in (1, 2):
+                self.resizeDocks([others[0], panel], [1000, 1000], Qt.Orientation.Vertical)
