@@ -4,7 +4,7 @@ import functools
 from dataclasses import replace
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from refugeapp.words import exact, read_number
 
@@ -12,19 +12,13 @@ from .equations_view import EquationsView
 from .jobs import JobPool
 from .store import Store
 from .values import ValueTable
-from .widgets import CheckedEdit, describe, plain_label, row, show_message
+from .widgets import CheckedEdit, describe, heading, plain_label, row, show_message
 
 _SETTINGS = {
     "until": ("Run until", "The time, or the number of steps, for which the time series runs."),
     "transient": ("Transient", "The first stretch of a run, which is not yet its long-term behaviour."),
     "tolerance": ("Tolerance", "The relative error allowed in each step. Smaller is more exact, and slower."),
 }
-
-
-def _heading(text: str) -> QLabel:
-    label = plain_label(text)
-    label.setStyleSheet("font-weight: bold; margin-top: 6px")
-    return label
 
 
 class Sidebar(QScrollArea):
@@ -41,8 +35,9 @@ class Sidebar(QScrollArea):
         column = QVBoxLayout(content)
         column.setContentsMargins(8, 2, 6, 6)
         column.setSpacing(2)
-        for widget in (self.equations, self.notes, _heading("Parameters"), self.parameters, _heading("Initial state"), self.starts, _heading("Run settings")):
+        for widget in (self.equations, self.notes, heading("Parameters"), self.parameters, heading("Initial state"), self.starts, heading("Run settings")):
             column.addWidget(widget)
+            column.addSpacing(5 * isinstance(widget, ValueTable))
         for name, edit in self.settings.items():
             describe(edit, *_SETTINGS[name])
             edit.complained.connect(self._complain)

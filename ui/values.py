@@ -13,7 +13,7 @@ from refugeapp.model.model import Parameter, Range, Variable
 from refugeapp.words import brief, exact, is_number, read_number
 
 from .store import Store
-from .widgets import CheckedEdit, ElidedLabel, describe, plain_label, show_message, tip
+from .widgets import CheckedEdit, ElidedLabel, describe, heading, plain_label, show_message, tip
 
 NOTCHES = 1000
 ROWS_AT_ONCE = 20
@@ -46,7 +46,7 @@ class ValueRow(QWidget):
         self.store, self.name = store, ""
         self.limits: Range = (0.0, 1.0)
         self._entry: Parameter | Variable | None = None
-        self.symbol, self.about, self.complaint = plain_label(wrap=False), ElidedLabel(), plain_label()
+        self.symbol, self.about, self.complaint = heading(), ElidedLabel(), plain_label()
         self.edit, self.slider = CheckedEdit(self._typed), _Slider(store)
         self.symbol.setMinimumWidth(22)
         self.symbol.setMaximumWidth(120)
@@ -86,7 +86,7 @@ class ValueRow(QWidget):
 
     def _describe(self, entry: Parameter | Variable, colour: str) -> None:
         self.symbol.setText(name_in_unicode(entry.name))
-        self.symbol.setStyleSheet(f"font-weight: bold; color: {colour}" if colour else "font-weight: bold")
+        self.symbol.setStyleSheet(f"color: {colour}" if colour else "")
         what = f"{entry.about} ({entry.name})" if entry.about else entry.name
         what = f"Start of {what}" if isinstance(entry, Variable) else what
         formulas = " Type a formula such as 0.4*a to tie it to other parameters." * isinstance(entry, Parameter)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from PySide6.QtCore import QSize, Qt, Signal
-from PySide6.QtGui import QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtGui import QFont, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import (
     QAbstractButton,
     QComboBox,
@@ -46,6 +46,13 @@ def sentence(error: Exception | str) -> str:
 def plain_label(text: str = "", *, wrap: bool = True) -> QLabel:
     label = QLabel(wordWrap=wrap, textFormat=Qt.TextFormat.PlainText)
     label.setText(text)
+    return label
+
+
+def heading(text: str = "") -> QLabel:
+    label, font = plain_label(text, wrap=False), QFont()
+    font.setBold(True)
+    label.setFont(font)
     return label
 
 

@@ -51,6 +51,7 @@ class View:
     compares = False
     # Where there are tables beside the plot, the plot's share of the panel.
     plot_share = 0.6
+    has_wide_tables = False
 
     def options(self, study: Study) -> list[Option]:
         return []

@@ -132,3 +132,13 @@ def test_seasons_and_delays():
     assert classify(shipped("hutchinson", tau=1.58), 0).period == pytest.approx(4 * 1.58, rel=3e-3)
     with pytest.raises(NotApplicableError, match="without repeating"):
         classify(typed("x' = t - x"))
+
+
+def test_a_run_held_on_an_unstable_state_by_rounding_goes_on():
+    # The top predator fades so slowly that the others converge, to the last digit, on a point that then turns unstable.
+    for m2 in (0.67, 0.68, 0.69):
+        assert classify(shipped("food-chain", m1=0.441, m2=m2), 0).regime == "cycle"
+
+
+def test_a_start_exactly_on_an_unstable_state_is_said_to_be_one():
+    assert "unstable" in classify(typed("x' = x*(x - 1)*(2 - x)", {"x": 1}), 0).sentence

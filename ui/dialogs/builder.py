@@ -1,17 +1,18 @@
 """Assembles a food web from standard parts, for those who would rather not type equations."""
 
+import functools
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QTableWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QTableWidget, QToolButton, QVBoxLayout, QWidget
 
 from refugeapp.errors import RefugeError
 from refugeapp.model.builder import GROWTHS, MAX_SPECIES, REFUGES, RESPONSES, Link, Species, Web, assemble
 from refugeapp.model.model import Model
 
-from ..widgets import Choice, button, describe, plain_label, row, sentence, show_message
+from ..widgets import Choice, button, describe, on_click, plain_label, row, sentence, show_message
 from .base import Dialog, table_widget
 from .web_diagram import WebDiagram
 
@@ -62,8 +63,9 @@ class BuilderDialog(Dialog):
         body.setStretch(1, 1)
         layout.addLayout(row(plain_label("Name"), self.title))
         layout.addLayout(body, 1)
-        layout.addLayout(row(self.message, self.buttons))
-        self.resize(1140, 620)
+        layout.addWidget(self.message)
+        layout.addWidget(self.buttons)
+        self.resize(1180, 620)
         self._restructure(self.web)
 
     def _add_species(self) -> None:
@@ -104,7 +106,12 @@ class BuilderDialog(Dialog):
                 editor = self._editor(part, index, field, item[field] if isinstance(field, int) else getattr(item, field))
                 describe(editor, f"{header}, row {index + 1}", _ABOUT.get(str(field), ""))
                 table.setCellWidget(index, column, editor)
-            table.setCellWidget(index, table.columnCount() - 1, button("Remove", lambda index=index: self._remove(part, index)))  # type: ignore[misc]
+            remove = QToolButton(text="✕", autoRaise=True)
+            describe(remove, f"Remove row {index + 1}")
+            on_click(remove, functools.partial(self._remove, part, index))
+            table.setCellWidget(index, table.columnCount() - 1, remove)
+        table.horizontalHeader().setMinimumSectionSize(28)
+        table.horizontalHeader().setStretchLastSection(False)
         table.resizeColumnsToContents()
 
     def _editor(self, part: str, index: int, field: Any, value: Any) -> QWidget:

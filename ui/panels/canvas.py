@@ -38,7 +38,7 @@ class Canvas(pg.GraphicsLayoutWidget):
         self._repaint.timeout.connect(self._paint_layers)
         self.gestures.panned.connect(self._panned)
         self.scene().sigMouseMoved.connect(self._mouse_moved)
-        self.ci.setContentsMargins(2, 4, 10, 2)
+        self.ci.setContentsMargins(2, 6, 18, 2)
         self.ci.setSpacing(4)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setAcceptDrops(False)
@@ -65,7 +65,7 @@ class Canvas(pg.GraphicsLayoutWidget):
         for number, stack in enumerate(self._stacks):
             column = self.ci.addLayout(*divmod(number, columns))
             column.setContentsMargins(0, 0, 0, 0)
-            column.setSpacing(6)
+            column.setSpacing(9)
             for index, plot in enumerate(stack):
                 area = PlotArea(plot, index, self.gestures)
                 column.addItem(area.item, index, 0)

@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QPainterPath, QPen
 from PySide6.QtWidgets import QGraphicsPathItem
 
 from refugeapp.figures import scales
-from refugeapp.figures.plot import FAINT, INK, Cloud, Curve, Layer, Markers, Marks, Raster, Rule, Shape, Text
+from refugeapp.figures.plot import FAINT, INK, PALETTE, Cloud, Curve, Layer, Markers, Marks, Raster, Rule, Shape, Text, blend
 from refugeapp.model.model import Range
 
 PIXELS_PER_POINT = 1.45
@@ -20,6 +20,12 @@ FEW_DOTS = 1500
 ACCENT = "#d6336c"
 _DASHES = {"solid": Qt.PenStyle.SolidLine, "dashed": Qt.PenStyle.DashLine, "dotted": Qt.PenStyle.DotLine, "dash-dot": Qt.PenStyle.DashDotLine}
 _SYMBOLS = {"circle": "o", "diamond": "d", "cross": "+"}
+
+
+def on_screen(colour: str, ink: str) -> str:
+    """On a dark background, the darker of the species' colours are lightened."""
+    dark = ink > "#800000"
+    return ink if colour == INK else blend(colour, "#ffffff", 0.25) if dark and colour in PALETTE else colour
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Look:
     ratio: float
 
     def colour(self, name: str) -> QColor:
-        return pg.mkColor(self.ink if name == INK else name)
+        return pg.mkColor(on_screen(name, self.ink))
 
     def near(self, layer: Marks) -> list[np.ndarray]:
         """Coordinates far outside the picture would take Qt for ever to clip."""

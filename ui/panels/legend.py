@@ -5,8 +5,10 @@ import html
 import numpy as np
 
 from refugeapp.figures import scales
-from refugeapp.figures.plot import INK, Curve, Figure, Markers, Marks, Raster, Shape, blend, legend_entries
+from refugeapp.figures.plot import INK, ON_MAP, Curve, Figure, Markers, Marks, Raster, Shape, blend, legend_entries
 from refugeapp.words import brief
+
+from .items import on_screen
 
 _LINES = {"solid": "━━", "dashed": "╍╍", "dotted": "┅┅", "dash-dot": "╸·╺"}
 _SYMBOLS = {"circle": "●○", "diamond": "◆◇", "cross": "✚✚"}
@@ -24,7 +26,7 @@ def _unbroken(text: str) -> str:
 
 
 def _swatch(layer: Marks, ink: str, paper: str) -> str:
-    colour = ink if layer.colour == INK or (isinstance(layer, Curve | Markers) and layer.colour == "#111111") else layer.colour[:7]
+    colour = on_screen(INK if layer.colour == ON_MAP else layer.colour, ink)[:7]
     if isinstance(layer, Shape):
         return _block(blend(paper, colour, layer.opacity)) * 4
     sign = _LINES[layer.dash] if isinstance(layer, Curve) else _SYMBOLS[layer.symbol][not layer.filled] if isinstance(layer, Markers) else "●"

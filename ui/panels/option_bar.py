@@ -29,6 +29,7 @@ class OptionBar(QWidget):
         self.more = QToolButton(text="More", autoRaise=True)
         describe(self.more, "More options")
         on_click(self.more, self._show_more)
+        self.more.hide()
         self.popup = QFrame(self, Qt.WindowType.Popup, frameShape=QFrame.Shape.StyledPanel)
         self._form = QFormLayout(self.popup)
         self._row = row(self.more)

@@ -17,7 +17,7 @@ from refugeapp.words import brief
 from ..jobs import JobPool
 from ..store import Store
 from ..theme import ink, paper
-from ..widgets import ElidedLabel, button, describe, on_click, plain_label, row, sentence, show_message, tip
+from ..widgets import button, describe, heading, on_click, plain_label, row, sentence, show_message, tip
 from .canvas import Canvas
 from .legend import legend_html
 from .option_bar import OptionBar
@@ -97,14 +97,13 @@ class Panel(QDockWidget):
         self._show_message("")
 
     def _title_bar(self) -> QWidget:
-        title, close, bar = ElidedLabel(self.view.title), QToolButton(text="✕", autoRaise=True), QWidget()
-        title.setStyleSheet("QLabel { font-weight: bold }")
+        title, close, bar = heading(self.view.title), QToolButton(text="✕", autoRaise=True), QWidget()
         title.setToolTip(tip(self.view.about))
         describe(close, f"Close {self.view.title}", "Close this panel; the Analysis menu brings it back.")
         on_click(close, self.close)
         layout = row(title, None, self.options, close)
         layout.setContentsMargins(4, 2, 0, 2)
-        layout.setSpacing(2)
+        layout.setSpacing(4)
         bar.setLayout(layout)
         return bar
 
@@ -239,7 +238,7 @@ class Panel(QDockWidget):
         self.reset_view.setVisible(zoomed)
 
     def _divide(self) -> None:
-        wide = self.width() > 1.55 * self.height()
+        wide = self.width() > (2.4 if self.view.has_wide_tables else 1.55) * self.height()
         self._splitter.setOrientation(Qt.Orientation.Horizontal if wide else Qt.Orientation.Vertical)
         self._splitter.setSizes([int(1000 * self.view.plot_share), int(1000 * (1 - self.view.plot_share))])
 

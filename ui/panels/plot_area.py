@@ -17,6 +17,7 @@ from .items import HandleItem, Look, RuleItem, item_class
 
 # Beyond these, the arithmetic of drawing breaks down.
 WIDEST, NARROWEST = 1e150, 1e-11
+LABEL_OVERHANG = 24
 
 
 class Gestures(QObject):
@@ -115,7 +116,7 @@ class PlotArea:
             ruler.axis = axis
             ruler.setPen(ink)
             ruler.setTextPen(ink)
-            ruler.setStyle(showValues=shown, tickFont=font, hideOverlappingLabels=side == "bottom" or -12)
+            ruler.setStyle(showValues=shown, tickFont=font, hideOverlappingLabels=LABEL_OVERHANG)
             ruler.setLabel(html.escape(axis.label) if shown and axis.label else None, color=ink)
             if side == "left":
                 ruler.setWidth(left_width)

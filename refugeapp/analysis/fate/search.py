@@ -25,6 +25,7 @@ PLAIN_ROUNDS = (300, 500, 700, 1000, 1500, 2000, 3000)
 TANGENT_ROUNDS = (2400,) * 8 + (6000,) * 6 + (20_000,) * 6
 ALIGNING_STEPS = 300
 POLISHING_STEPS = 30_000
+NUDGE = 1e-4
 # Samples kept of the section: four times the longest period that can be recognised.
 SECTION_POINTS = (64, 256, 1024)
 
@@ -48,6 +49,7 @@ class _Search:
         self.open = np.arange(runs.count)
         self.watched = np.zeros(runs.count)
         self.extent = np.full(runs.count, np.inf)
+        self.starts, self.nudged = runs.states, np.zeros(runs.count, dtype=bool)
         self.wandering = Wandering(runs, len(TANGENT_ROUNDS))
         self.season = None if self.system.autonomous else forcing_period(self.system, runs.parameters)
         if self.season is None and not self.system.autonomous:
@@ -123,12 +125,24 @@ class _Search:
         rising = (log_change > 0.05).any(axis=1) | ((log_change > 1e-6) & (leg.highest < 1e-6 * runs.scale)).any(axis=1)
         found = rest.find_resting(runs, which, leg, extent < self.extent[which], rising)
         self.extent[which] = extent
+        found = self._unstuck(which, found)
         lost = ~self.system.signed & (found.state == 0)
         sizes = dict.fromkeys(("state", "mean", "lowest", "highest"), found.state)
         own_rate = np.where(lost & self.system.densities, found.own_rate, np.nan)
         values = {"exponent": found.exponent, "stderr": 0.0, "lost": lost, "own_rate": own_rate}
         self.fates.note(which[found.places], regime=regime.EQUILIBRIUM, **sizes, **values)
         return found.places
+
+    def _unstuck(self, which: np.ndarray, found: rest.Resting) -> rest.Resting:
+        """A run that slid onto an unstable equilibrium may be held there by rounding alone, so it gets one nudge.
+
+        Zeros stay zero, and a run that began on the equilibrium is left there.
+        """
+        runs, chosen = self.runs, which[found.places]
+        stuck = (found.exponent > 1e-9) & ~self.nudged[chosen] & (runs.lifted[chosen] != self.starts[chosen]).any(axis=1)
+        self.nudged[chosen[stuck]] = True
+        runs.lifted[chosen[stuck]] *= 1 + NUDGE * generic_frame(self.system.size)[0]
+        return rest.Resting(*(each[~stuck] for each in (found.places, found.state, found.exponent, found.own_rate)))
 
     def _settle_cycles(self, which: np.ndarray, section: recurrence.Section, undecided: np.ndarray) -> np.ndarray:
         # An autonomous map that repeats at every step is at rest, and is judged as such.

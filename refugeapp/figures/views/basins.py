@@ -10,11 +10,11 @@ from refugeapp.analysis.basins import WITHOUT_ATTRACTOR, Basins, basins
 from refugeapp.analysis.batch import Vary
 from refugeapp.analysis.verdict import Verdict
 from refugeapp.errors import NotApplicableError
-from refugeapp.figures.plot import Figure, Markers, Plot, Raster, Table, blend, colour_of
+from refugeapp.figures.plot import ON_MAP, Figure, Markers, Plot, Raster, Table, blend, colour_of
 from refugeapp.figures.study import Option, Study
 from refugeapp.figures.view import MAIN, Results, Task, View, task
 from refugeapp.figures.views import shared
-from refugeapp.figures.views.regimes import ON_MAP, cell_edges, nearest_cell, resolution_option, without
+from refugeapp.figures.views.regimes import cell_edges, nearest_cell, resolution_option, without
 from refugeapp.model.model import Model
 from refugeapp.words import brief
 

@@ -53,7 +53,7 @@ _STARTS = (("fixed", "always from the start"), ("up", "carried up the range"), (
 
 class BifurcationView(shared.ParameterView):
     key = "bifurcation"
-    title = "Bifurcation diagram"
+    title = "Bifurcation"
     about = "Long-term peaks and troughs for each value of a parameter: one line is a steady state, a few a cycle, a smear chaos. Drag the marker; scroll to zoom."
     compares = True
     for_thresholds = False
@@ -122,6 +122,7 @@ class ThresholdsView(BifurcationView):
     about = "The exact values at which the behaviour changes. Solid lines are stable, dashed ones unstable. Click a row to go there."
     compares = False
     for_thresholds = True
+    has_wide_tables = True
 
 
 @functools.lru_cache(maxsize=8)
@@ -137,7 +138,7 @@ def _clouds(model: Model, swept: Sweep, name: str, log: bool) -> list[Cloud]:
 
 
 def threshold_tables(found: Branches) -> list[Table]:
-    points = sorted(found.points, key=lambda point: not point.visible)
+    points = sorted(found.points, key=lambda point: (not point.visible, point.highest is not None))
     rows = [(brief(round(point.value, 12), 9), _described(point), point.meaning) for point in points]
     actions = [{found.parameter: point.value} for point in points]
     ends = [

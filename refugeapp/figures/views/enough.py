@@ -22,7 +22,7 @@ def floor_option(study: Study) -> Option:
 
 class EnoughView(shared.ParameterView):
     key = "enough"
-    title = "How much refuge is enough?"
+    title = "How much is enough?"
     about = "Each species' long-term mean and range along a parameter, and where all persist, stay above a floor, and are steady."
 
     def options(self, study: Study) -> list[Option]:

@@ -19,7 +19,7 @@ from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.words import brief
 
-FREE_BY_DEFAULT = 5
+ALL_FREE_UP_TO, FREE_OF_MORE = 4, 3
 MOST_BARS = 16
 MOST_SPECIES = 4
 
@@ -41,7 +41,7 @@ def fit_bounds(study: Study) -> dict[str, Range]:
     known = {*scenario.parameters, *scenario.initial}
     if not isinstance(stored, dict) or not stored or not set(stored) <= known:
         untied = [name for name, tie in zip(scenario.parameters, scenario.ties, strict=True) if not tie]
-        stored = dict.fromkeys([*untied[:FREE_BY_DEFAULT], *(study.observed.names if study.observed else ())])
+        stored = dict.fromkeys([*untied[: ALL_FREE_UP_TO if len(untied) <= ALL_FREE_UP_TO else FREE_OF_MORE], *(study.observed.names if study.observed else ())])
     return {name: as_span(limits) or default_bounds(scenario, name, study.observed) for name, limits in stored.items()}
 
 

@@ -11,7 +11,7 @@ from refugeapp.model.latex import name_in_unicode
 from refugeapp.words import brief, with_error
 
 VALUES = {"flow": 256, "map": 700, "delay": 64}
-_SHOWN = (("1", "Largest"), ("2", "Largest two"), ("all", "All"), ("dimension", "Kaplan-Yorke dimension"))
+_SHOWN = (("1", "Largest"), ("2", "Largest two"), ("all", "All"), ("dimension", "Dimension"))
 
 
 def _colour(index: int) -> str:
@@ -24,16 +24,16 @@ def _label(index: int) -> str:
 
 class LyapunovView(shared.ParameterView):
     key = "lyapunov"
-    title = "Lyapunov exponents"
+    title = "Lyapunov"
     about = "How fast nearby runs drift apart. If the largest is above zero, the motion is chaotic; at zero it cycles; below zero it settles."
     compares = True
 
     def options(self, study: Study) -> list[Option]:
-        modes = (("parameter", "Against a parameter"), ("time", "Converging in time"))[not study.model.parameters :]
+        modes = (("parameter", "By parameter"), ("time", "In time"))[not study.model.parameters :]
         mode = Option("lyapunov.mode", "", "Along the bifurcation diagram's axis, or as one long run goes on.", modes[0][0], choices=modes)
         along = mode.of(study) == "parameter"
         choices = _SHOWN[: 1 if study.model.kind == "delay" else 4 if along else 3]
-        shown = Option("lyapunov.shown", "", "Which exponents to draw; the smallest often dwarfs the others.", "2" if len(choices) > 1 else "1", choices=choices)
+        shown = Option("lyapunov.shown", "", "Which exponents to draw; the smallest often dwarfs the others. The dimension is Kaplan and Yorke's.", "2" if len(choices) > 1 else "1", choices=choices)
         return [mode, shown, *(option.tucked_away() for option in (self.axis_options(study) if along else []))]
 
     def tasks(self, study: Study) -> dict[str, Task]:

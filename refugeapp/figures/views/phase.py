@@ -17,6 +17,7 @@ from refugeapp.solvers.monitor import Monitor
 
 ANGLES = (-58.0, 20.0)
 MOST_MARKERS = 150
+AT_REST = 0.02
 
 
 def orbits_beside_equilibria(scenario: Scenario, *, monitor: Monitor) -> list[Trajectory]:
@@ -98,10 +99,13 @@ class PhaseView(View):
         return Figure([[plot]], notes)
 
     def _kept(self, study: Study, run: Trajectory, chosen: dict) -> np.ndarray:
-        """A run that stops within its transient is shown whole, and so is one that is compared with counts."""
+        """A run is shown whole if little would be left without its transient, or if it is compared with counts."""
         late = run.time >= study.scenario.settings.transient
         states = shared.shown_states(run, chosen["log"])
-        return states if chosen["transient"] or late.sum() < 2 or study.observed else states[late]
+        if chosen["transient"] or late.sum() < 2 or study.observed:
+            return states
+        at_rest = (np.ptp(run.states[late], axis=0) <= AT_REST * np.ptp(run.states, axis=0)).all()
+        return states if at_rest else states[late]
 
     def _orbit(self, study: Study, xy: tuple[np.ndarray, np.ndarray], number: int, label: str, count: int) -> list[Layer]:
         colour = colour_of(number + 1) if count > 1 else colour_of(1)
@@ -138,8 +142,8 @@ class PhaseView(View):
 
     def caption(self, study: Study) -> str:
         settings = study.scenario.settings
-        start = 0 if self.chosen(study)["transient"] or study.observed else settings.transient
-        return f"Phase space from time {start:g} to {settings.until:g}"
+        whole = self.chosen(study)["transient"] or study.observed
+        return f"Phase space to time {settings.until:g}" + f"; a lasting oscillation is shown from time {settings.transient:g}" * (not whole)
 
 
 def orbit_dots(x: np.ndarray, y: np.ndarray, colour: str = INK, label: str = "") -> Layer:

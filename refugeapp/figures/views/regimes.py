@@ -12,7 +12,7 @@ from refugeapp.analysis.continuation.results import Curves
 from refugeapp.analysis.fate.fates import CYCLE, REGIMES
 from refugeapp.analysis.regimes import RegimeMap, regimes
 from refugeapp.errors import NotApplicableError
-from refugeapp.figures.plot import FAINT, INK, Curve, Figure, Layer, Markers, Plot, Raster, Table, Text, blend, colour_of, extent
+from refugeapp.figures.plot import FAINT, INK, ON_MAP, Curve, Figure, Layer, Markers, Plot, Raster, Table, Text, blend, colour_of, extent
 from refugeapp.figures.study import Option, Study, named, toggle
 from refugeapp.figures.view import MAIN, Results, Task, View, failure, task, usable
 from refugeapp.figures.views import shared
@@ -36,7 +36,6 @@ _CLASSES = (
 )
 _LEGEND_ORDER = (0, 1, 6, 7, 8, 9, 2, 3, 4, 5)
 MOST_LOST_SETS = 4
-ON_MAP = "#111111"
 _COLOURINGS = (("regime", "Regime"), ("exponent", "Largest exponent"), ("period", "Period"), ("mean", "Mean density"), ("lowest", "Minimum density"))
 _CURVE_STYLES = {"hopf": 2, "neimark-sacker": 2, "fold": 1, "transcritical": 0, "pitchfork": 5, "flip": 3}
 
