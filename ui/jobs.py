@@ -11,6 +11,7 @@ from PySide6.QtCore import QObject, Qt, QThreadPool, QTimer, Signal
 from refugeapp.analysis.parallel import give_way
 from refugeapp.errors import CancelledError, RefugeError
 from refugeapp.figures.view import Task
+from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
 
 QUICK_THREADS, SLOW_THREADS = 3, 12
@@ -31,6 +32,12 @@ class _Job:
     partial: Any = None
 
 
+@dataclass(frozen=True)
+class _Result:
+    value: Any
+    size: int
+
+
 class JobPool(QObject):
     """A result is what the task returned, or the RefugeError that it raised."""
 
@@ -48,7 +55,7 @@ class JobPool(QObject):
             pool.setStackSize(STACK_BYTES)
         self._wanted: dict[object, set[Task]] = {}
         self._jobs: dict[Task, _Job] = {}
-        self._kept: dict[Callable[..., Any], OrderedDict[Task, Any]] = {}
+        self._kept: dict[Callable[..., Any], OrderedDict[Task, _Result]] = {}
         self._stopped: dict[Task, Any] = {}
         self._closed = False
         self._hesitation = QTimer(self, singleShot=True, interval=HESITATION_MS)
@@ -106,10 +113,11 @@ class JobPool(QObject):
         except MemoryError:
             result = RefugeError("There is not enough memory for this.")
         except Exception as error:
-            result = _Crash(error)
+            self.crashed.emit(error)
+            result = RefugeError(f"This could not be computed, because of a fault in Refuge ({type(error).__name__}).")
         finally:
             job.monitor.listener = None
-        self._ended.emit(job, result)
+        self._ended.emit(job, _Result(result, _size(result)))
 
     def _on_report(self, job: _Job, fraction: float, partial: Any) -> None:
         if self._jobs.get(job.task) is job:
@@ -118,18 +126,15 @@ class JobPool(QObject):
             if partial is not None:
                 self.updated.emit(job.task)
 
-    def _on_end(self, job: _Job, result: Any) -> None:
+    def _on_end(self, job: _Job, result: _Result) -> None:
         if self._jobs.get(job.task) is not job:
             return
         del self._jobs[job.task]
-        if isinstance(result, _Crash):
-            self.crashed.emit(result.error)
-            result = RefugeError(f"This could not be computed, because of a fault in Refuge ({type(result.error).__name__}).")
         kept = self._kept.setdefault(job.task.function, OrderedDict())
         kept[job.task] = result
         wanted = self._all_wanted()
         for old in [task for task in kept if task not in wanted]:
-            if len(kept) > KEPT_RESULTS or sum(map(_size, kept.values())) > KEPT_BYTES:
+            if len(kept) > KEPT_RESULTS or sum(each.size for each in kept.values()) > KEPT_BYTES:
                 del kept[old]
         self.updated.emit(job.task)
         self.activity_changed.emit()
@@ -143,11 +148,11 @@ class JobPool(QObject):
     def result(self, task: Task) -> Any:
         """The result; while there is none, the latest partial one, or None."""
         if self.is_done(task):
-            return self._kept[task.function][task]
+            return self._kept[task.function][task].value
         return self._jobs[task].partial if task in self._jobs else self._stopped.get(task)
 
     def finished_results(self) -> dict[Task, Any]:
-        return {task: result for kept in self._kept.values() for task, result in kept.items()}
+        return {task: result.value for kept in self._kept.values() for task, result in kept.items()}
 
     def progress(self, tasks: Iterable[Task] | None = None) -> float | None:
         """Of the jobs under way, or of those among `tasks`; None if there are none."""
@@ -181,12 +186,10 @@ class JobPool(QObject):
         return not self._jobs and not any(pool.activeThreadCount() for pool in self._pools.values())
 
 
-@dataclass(frozen=True)
-class _Crash:
-    error: Exception
-
-
 def _size(result: Any) -> int:
+    """Roughly, in bytes: the arrays that it holds."""
+    if isinstance(result, Scenario):
+        return 0
     parts = result if isinstance(result, list | tuple | dict) else getattr(result, "__dict__", None)
     if parts is None:
         return int(getattr(result, "nbytes", 0))

@@ -9,9 +9,6 @@ import tomllib
 from refugeapp.about import NAME, VERSION, shipped
 from refugeapp.errors import RefugeError
 
-# While a worker runs Python code, the window waits this long at most for its turn.
-SWITCH_INTERVAL = 0.0002
-
 
 def missing_system_packages() -> list[str]:
     """Qt would abort without a useful word."""
@@ -34,13 +31,9 @@ def _check_screen() -> None:
         raise RefugeError(f"the window needs system libraries; on Debian or Ubuntu: sudo apt-get install {' '.join(missing)}")
 
 
-def prepare_interpreter() -> None:
-    sys.setswitchinterval(SWITCH_INTERVAL)
-    gc.freeze()
-
-
 def launch(source: str | None) -> int:
     _check_screen()
+    gc.disable()
     from PySide6.QtCore import QTimer
     from PySide6.QtGui import QIcon
     from PySide6.QtWidgets import QApplication
@@ -58,7 +51,7 @@ def launch(source: str | None) -> int:
     if sys.platform == "darwin":
         application.installEventFilter(window.documents)
     window.show()
-    prepare_interpreter()
+    gc.freeze()  # what has been loaded stays, so no collection need walk through it
     QTimer.singleShot(0, lambda: window.documents.start(source))
     status = application.exec()
     if not window.jobs.is_idle():

@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QMainWindow, QSplitter, QVBoxLayout, QWidget
 
 from .commands import Commands
 from .documents import Documents, first_study
+from .interpreter import Interpreter
 from .jobs import JobPool
 from .menus import build_menus
 from .mishaps import Mishaps
@@ -24,7 +25,7 @@ SIDEBAR_WIDTH = 310
 class MainWindow(QMainWindow):
     def __init__(self) -> None:
         super().__init__(acceptDrops=True)
-        self.theme, self.mishaps = Theme(self), Mishaps(self)
+        self.interpreter, self.theme, self.mishaps = Interpreter(self), Theme(self), Mishaps(self)
         self.store, self.jobs = Store(first_study(), self), JobPool(self)
         self.jobs.crashed.connect(self.mishaps.happened)
         self.commands = Commands(self)

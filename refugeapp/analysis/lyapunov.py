@@ -81,7 +81,7 @@ def lyapunov(scenario: Scenario, until: float | None = None, *, monitor: Monitor
     message = outcome_in_words(int(runs.status[0]), runs.time[0], runs.negative_at[0], discrete=runs.system.discrete)
     if runs.alive[0] and _drifting(extents[:, :, 0], scenario.scale):
         message = f"{message} The motion had not settled, so these are not yet long-term values.".strip()
-    dimension = kaplan_yorke(exponents, stderr, whole=not runs.system.lags)
+    dimension = float(kaplan_yorke(exponents[None], stderr[None], whole=not runs.system.lags)[0])
     return Spectrum(exponents, stderr, dimension, time[kept], running, outcome_of(runs, 0), message)
 
 
@@ -103,9 +103,8 @@ def lyapunov_sweep(
         return exponents, stderr
 
     def result() -> SpectrumSweep:
-        whole = scenario.model.kind != "delay"
-        dimension = [kaplan_yorke(*pair, whole=whole) for pair in zip(exponents[done], stderr[done], strict=True)]
-        return SpectrumSweep(vary.name, values[done], exponents[done], stderr[done], np.array(dimension), bool(done.all()))
+        dimension = kaplan_yorke(exponents[done], stderr[done], whole=scenario.model.kind != "delay")
+        return SpectrumSweep(vary.name, values[done], exponents[done], stderr[done], dimension, bool(done.all()))
 
     parts = coarse_first(len(values), chunk_size(scenario, CHUNK[scenario.model.kind]))
     for chunk, estimates in each_done(work, parts, monitor):
@@ -179,11 +178,11 @@ def _drifting(extents: np.ndarray, scale: np.ndarray) -> bool:
     return bool((np.abs(first - second) > 0.4 * width + 1e-4 * scale).any())
 
 
-def kaplan_yorke(exponents: np.ndarray, stderr: np.ndarray, *, whole: bool = True) -> float:
-    """Exponents that cannot be told from zero count as zero, so that a cycle has dimension 1."""
-    if not whole or np.isnan(exponents).any():
-        return math.nan
+def kaplan_yorke(exponents: np.ndarray, stderr: np.ndarray, *, whole: bool) -> np.ndarray:
+    """For each row. Exponents that cannot be told from zero count as zero, so that a cycle has dimension 1."""
     rates = np.where(np.abs(exponents) <= 2 * stderr, 0.0, exponents)
-    sums = np.cumsum(rates)
-    filled = int((sums >= 0).sum())
-    return float(filled + sums[filled - 1] / -rates[filled]) if 0 < filled < len(rates) else float(filled)
+    sums = np.cumsum(rates, axis=1)
+    with np.errstate(all="ignore"):
+        # Each direction is filled wholly, in part, or not at all.
+        shares = np.where(sums >= 0, 1.0, np.nan_to_num(np.clip(1 - sums / rates, 0, 1)) * (rates < 0))
+    return np.where(whole & ~np.isnan(exponents).any(axis=1), shares.sum(axis=1), np.nan)

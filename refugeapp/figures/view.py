@@ -1,5 +1,6 @@
 """A view is one panel, without a screen: what it offers, what it needs computed, and what it then shows."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -25,6 +26,13 @@ class Task:
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     quick: bool = field(default=False, compare=False)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash((self.function, self.arguments))
 
     def run(self, monitor: Monitor) -> Any:
         return self.function(*self.arguments, monitor=monitor)

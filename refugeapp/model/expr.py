@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import threading
 import weakref
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -157,15 +157,15 @@ def rebuild(old: Expr, args: Sequence[Expr]) -> Expr:
     return node(old.op, *args, label=old.label) if old.label else make(old.op, *args)
 
 
-def walk(roots: Iterable[Expr]) -> list[Expr]:
-    """Every distinct subexpression, each after its arguments, left to right."""
+def walk(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
+    """Every distinct subexpression that is not `known`, each after its arguments, left to right."""
     done: dict[Expr, None] = {}
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
         current, ready = stack.pop()
         if ready:
             done[current] = None
-        elif current not in done:
+        elif current not in done and current not in known:
             stack.append((current, True))
             stack.extend((arg, False) for arg in reversed(current.args))
     return list(done)

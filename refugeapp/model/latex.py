@@ -1,5 +1,6 @@
 """Equations as LaTeX, in the order and form in which they were typed."""
 
+import functools
 import re
 import unicodedata
 
@@ -31,6 +32,7 @@ def split_name(label: str) -> tuple[str, str]:
     return _GREEK.get(base, base), subscript
 
 
+@functools.lru_cache(maxsize=4096)
 def name_in_unicode(label: str) -> str:
     """`alpha1` as α₁, for plain text."""
     base, subscript = split_name(label)

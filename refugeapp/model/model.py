@@ -1,5 +1,6 @@
 """A model: equations, with a value, a range and a meaning for every name in them."""
 
+import functools
 import graphlib
 import math
 from collections.abc import Mapping, Sequence
@@ -92,7 +93,7 @@ class Model:
     def kind(self) -> Kind:
         return self.equations.kind
 
-    @property
+    @functools.cached_property
     def parameter_names(self) -> tuple[str, ...]:
         return tuple(each.name for each in self.parameters)
 
@@ -113,9 +114,12 @@ class Model:
 
     def label(self, name: str) -> str:
         """For axes and legends: 'top predator, w'."""
+        return self._labels.get(name) or name_in_unicode(name)
+
+    @functools.cached_property
+    def _labels(self) -> dict[str, str]:
         entries: list[Parameter | Variable] = [*self.parameters, *self.variables]
-        about = next((each.about for each in entries if each.name == name), "")
-        return f"{shorten(about, 48)}, {name_in_unicode(name)}" if about else name_in_unicode(name)
+        return {each.name: f"{shorten(each.about, 48)}, {name_in_unicode(each.name)}" for each in entries if each.about}
 
     def _check_names(self) -> None:
         equations = self.equations

@@ -19,12 +19,13 @@ from refugeapp.solvers.elementary import lowered
 from refugeapp.solvers.layout import WIDTH
 
 # Beyond this many operations, optimal scheduling costs more time than it saves.
-LARGE = 2500
+LARGE = 3000
 
 _PACK, _WHOLE, _MASK = (f"<{WIDTH} x {kind}>" for kind in ("double", "i64", "i1"))
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARE = {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne": "une"}
 _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "atan": "atan"}
+_ARGUMENTS = "ptr %memory, i64 %blocks, i64 %size, i64 %shift, i64 %repeats"
 _SIGNATURE = ctypes.PYFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 4)
 _compiling = threading.Lock()
 
@@ -37,18 +38,29 @@ class Section:
     outputs: Sequence[tuple[Expr, int]] = ()
 
 
+@dataclass(frozen=True)
+class Pass:
+    """For each block: `once`, and then `repeated` again and again, `stride` packs further on each time."""
+
+    once: Section
+    repeated: Section = field(default_factory=Section)
+    stride: int = 0
+
+
 class Routine:
     """`f(memory, blocks, block_size, shift, repeats)`, with sizes in numbers.
 
-    For each block it computes `once`, and then `repeated` again and again, `stride` packs further on each
-    time. Outputs are written `shift` numbers past their place.
+    It makes its passes in turn, each over all blocks. Outputs are written `shift` numbers past their place. The expressions must have been `lowered`.
     """
 
-    def __init__(self, once: Section, repeated: Section | None = None, stride: int = 0) -> None:
-        writer = _Writer()
-        source = writer.function(once, repeated or Section(), stride)
+    def __init__(self, *passes: Pass) -> None:
+        functions = [_Writer().function(f"pass{number}", each) for number, each in enumerate(passes)]
+        calls = [f"call void @pass{number}({_ARGUMENTS})" for number in range(len(passes))]
+        declarations = [f"declare {_PACK} @llvm.{each}.v{WIDTH}f64({_PACK})" for each in _INTRINSICS.values()]
+        declarations.append(f"declare {_PACK} @llvm.fmuladd.v{WIDTH}f64({_PACK}, {_PACK}, {_PACK})")
+        source = "\n".join([*functions, f"define void @routine({_ARGUMENTS}) nounwind {{", *calls, "ret void }", *declarations])
         with _compiling:
-            self._engine = _compile(source, quick=len(writer.lines) > LARGE)
+            self._engine = _compile(source, quick=max(each.count("\n") for each in functions) > LARGE)
             self.address: int = self._engine.get_function_address("routine")
         self._source = source
         self.call = _SIGNATURE(self.address)
@@ -64,7 +76,7 @@ class Function:
     def __init__(self, inputs: Sequence[Expr], outputs: Sequence[Expr]) -> None:
         self._inputs, self._size = len(inputs), len(inputs) + len(outputs)
         places = {symbol: index for index, symbol in enumerate(inputs)}
-        self._routine = Routine(Section(places, [(out, len(inputs) + i) for i, out in enumerate(outputs)]))
+        self._routine = Routine(Pass(Section(places, [(out, len(inputs) + i) for i, out in enumerate(lowered(outputs))])))
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         count = len(rows)
@@ -108,7 +120,7 @@ def _splat(value: float) -> str:
 
 
 class _Writer:
-    """LLVM assembly for one routine."""
+    """LLVM assembly for one pass."""
 
     def __init__(self) -> None:
         self.lines: list[str] = []
@@ -119,18 +131,17 @@ class _Writer:
         self.lines.append(f"{register} = {instruction}")
         return register
 
-    def function(self, once: Section, repeated: Section, stride: int) -> str:
-        results = lowered([out for out, _ in [*once.outputs, *repeated.outputs]])
-        first, second = results[: len(once.outputs)], results[len(once.outputs) :]
+    def function(self, label: str, work: Pass) -> str:
+        once, repeated, stride = work.once, work.repeated, work.stride
+        second = [out for out, _ in repeated.outputs]
         self.lines += [
-            "define void @routine(ptr %memory, i64 %blocks, i64 %size, i64 %shift, i64 %repeats) nounwind {",
+            f"define internal void @{label}({_ARGUMENTS}) nounwind {{",
             "entry: %empty = icmp eq i64 %blocks, 0",
             "br i1 %empty, label %end, label %block",
             "block: %base = phi ptr [%memory, %entry], [%next_base, %next]",
             "%left = phi i64 [%blocks, %entry], [%still_left, %next]",
         ]
-        self.compute(ex.walk(first), once.inputs, "%base")
-        self.store(first, once, "%base")
+        self.write(once, "%base")
         self.lines += ["%none = icmp eq i64 %repeats, 0", "br i1 %none, label %next, label %shared", "shared:"]
         varying = ex.dependents(second, repeated.inputs)
         self.compute([each for each in ex.walk(second) if each not in varying], once.inputs, "%base")
@@ -139,8 +150,7 @@ class _Writer:
             "repeat: %at = phi ptr [%base, %shared], [%next_at, %repeat]",
             "%todo = phi i64 [%repeats, %shared], [%still_todo, %repeat]",
         ]
-        self.compute(ex.walk(second), repeated.inputs, "%at")
-        self.store(second, repeated, "%at")
+        self.write(repeated, "%at")
         self.lines += [
             f"%next_at = getelementptr double, ptr %at, i64 {stride * WIDTH}",
             "%still_todo = sub i64 %todo, 1",
@@ -151,16 +161,17 @@ class _Writer:
             "%finished = icmp eq i64 %still_left, 0",
             "br i1 %finished, label %end, label %block",
             "end: ret void }",
-            *(f"declare {_PACK} @llvm.{each}.v{WIDTH}f64({_PACK})" for each in _INTRINSICS.values()),
         ]
         return "\n".join(self.lines)
 
     def address(self, base: str, place: int) -> str:
         return self.emit(f"getelementptr double, ptr {base}, i64 {place * WIDTH}")
 
-    def store(self, results: Sequence[Expr], section: Section, base: str) -> None:
+    def write(self, section: Section, base: str) -> None:
+        """Each output is stored as soon as it is known, so no output may lie where an input does."""
         shifted = self.emit(f"getelementptr double, ptr {base}, i64 %shift")
-        for result, (_, place) in zip(results, section.outputs, strict=True):
+        for result, place in section.outputs:
+            self.compute(ex.walk([result], self.registers), section.inputs, base)
             address = self.address(shifted, place)
             self.lines.append(f"store {_PACK} {self.registers[result]}, ptr {address}, align 8")
 
@@ -179,11 +190,13 @@ class _Writer:
     def operation(self, op: str, args: list[str]) -> str:
         a, b = args[0], args[-1]
         if op in _ARITHMETIC:
-            return self.emit(f"{_ARITHMETIC[op]} contract nsz {_PACK} {a}, {b}")
+            return self.emit(f"{_ARITHMETIC[op]} {_PACK} {a}, {b}")
         if op in _COMPARE:
             return self.choose(_COMPARE[op], a, b, _splat(1), _splat(0))
         if op in _INTRINSICS:
             return self.emit(f"call {_PACK} @llvm.{_INTRINSICS[op]}.v{WIDTH}f64({_PACK} {a})")
+        if op == "fma":
+            return self.emit(f"call {_PACK} @llvm.fmuladd.v{WIDTH}f64({', '.join(f'{_PACK} {each}' for each in args)})")
         if op == "neg":
             return self.emit(f"fneg {_PACK} {a}")
         if op == "if":

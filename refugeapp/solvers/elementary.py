@@ -5,10 +5,11 @@ sums a Taylor series there, to within a few units of the last place.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from refugeapp.model.expr import ONE, Expr, fold, make, rebuild
+from refugeapp.model.expr import ONE, Expr, fold, make, node, rebuild, walk
 
 MAX_MULTIPLIED_POWER = 64
 
@@ -22,6 +23,23 @@ def lowered(roots: Sequence[Expr]) -> list[Expr]:
     def visit(current: Expr, args: list[Expr]) -> Expr:
         constant = all(arg.op == "number" for arg in args)
         return _FUNCTIONS[current.op](*args) if current.op in _FUNCTIONS and not constant else rebuild(current, args)
+
+    return _with_fused_products(fold(roots, visit))
+
+
+def _with_fused_products(roots: Sequence[Expr]) -> list[Expr]:
+    """a*b + c as one operation. Chosen here and not by LLVM, so that every routine rounds the same way."""
+    order = walk(roots)
+    uses = Counter([*roots, *(arg for each in order for arg in each.args)])
+
+    def visit(current: Expr, args: list[Expr]) -> Expr:
+        for side in (1, 0) if current.op in ("add", "sub") else ():
+            if args[side].op == "mul" and uses[current.args[side]] == 1:
+                (a, b), other = args[side].args, args[1 - side]
+                if current.op == "sub":
+                    a, other = (-a, other) if side else (a, -other)
+                return node("fma", a, b, other)
+        return node(current.op, *args) if args else current
 
     return fold(roots, visit)
 

@@ -15,7 +15,7 @@ from refugeapp.about import cache_folder
 def kernel_folder() -> Path | None:
     """One folder for each version of the kernels' source: numba itself watches only the entry point's file."""
     here = Path(__file__).parent
-    sources = [here / "layout.py", *sorted((here / "kernels").glob("*.py"))]
+    sources = [here / "layout.py", here / "dop853.py", *sorted((here / "kernels").glob("*.py"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
     folder = cache_folder() / f"solvers-{digest}"
     try:

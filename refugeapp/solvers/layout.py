@@ -35,13 +35,14 @@ WIDTH = 8
     FORCED,
     ACCEPTED,
     FLAG,
+    SQUARED_ERROR,
     CHECK_IN,
     CHECKED_AT,
     LAST_IDEAL,  # log2 of the length that the last step should have had
     LAST_STEP,
     SLOW_CHECKS,
     HEADER,
-) = range(HEADER_KEPT, HEADER_KEPT + 14)
+) = range(HEADER_KEPT, HEADER_KEPT + 15)
 
 # Row fields that a run keeps. The first row of a tangent vector holds its growth.
 VALUE, LIFTS, LOWEST, HIGHEST, AREA, STRETCH, GROWTH, ROW_KEPT = range(8)
@@ -77,6 +78,7 @@ class Plan(NamedTuple):
     """What is the same for all runs of one call. Sizes count numbers, not packs."""
 
     rates: int
+    all_stages: int
     switches: int
     variables: int
     vectors: int

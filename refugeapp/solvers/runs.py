@@ -20,8 +20,10 @@ NO_FLOOR = 1e-290
 LOOSE_TANGENT_FLOOR = 100.0
 REMEMBERED_STEPS = 4096
 # Independent blocks hide the latency of each other's arithmetic, while they fit in the first cache.
-ROWS_IN_FLIGHT = 18
+ROWS_IN_FLIGHT = 24
 MAX_BLOCKS = 4
+# Fewer runs are over before the compiling of a whole step would have paid for itself.
+FUSING_FROM = 24
 
 
 @dataclass(frozen=True)
@@ -178,8 +180,10 @@ class Runs:
     def _plan(self, count: int, record: Recording, survey: bool) -> Plan:
         system, code = self.system, self.system.lanes
         rows = self.rows.shape[1]
+        fused = code.all_stages if count >= FUSING_FROM else None
         return Plan(
             rates=code.rates.address,
+            all_stages=fused.address if fused else 0,
             switches=code.switches.address if code.switches else 0,
             variables=system.size,
             vectors=self.vectors,

@@ -13,12 +13,8 @@ from refugeapp.model.equations import parse_equations, parse_formula
 from refugeapp.model.expr import Expr
 from refugeapp.model.model import ties_in_order
 from refugeapp.model.scenario import Scenario
-from refugeapp.solvers import layout as at
-from refugeapp.solvers import switches
-from refugeapp.solvers.compiler import Function, Routine, Section
-
-# A kink at time 0 returns after every delay, smoother each time; steps end on the first few returns.
-ECHOES = 4
+from refugeapp.solvers.compiler import Function
+from refugeapp.solvers.lane_code import LaneCode
 
 _building = threading.Lock()
 
@@ -86,8 +82,8 @@ class System:
         return System(self.variables, self.parameters, [-f for f in self.rates], list(self.signed), discrete=False)
 
     @cached_property
-    def lanes(self) -> "LaneCode":
-        return LaneCode(self, *self._with_past())
+    def lanes(self) -> LaneCode:
+        return LaneCode(self.variables, self.parameters, self.lags, *self._with_past(), discrete=self.discrete, jumps=self.jumps)
 
     def _with_past(self) -> tuple[list[Expr], dict[Expr, tuple[int, int]]]:
         """The rates with a name for each delayed value, and each such name's variable and lag."""
@@ -174,70 +170,6 @@ class Field:
             start = moving + 1 + level * moving
             rows[:, start : start + direction.shape[1]] = direction
         return self._function(len(directions))(rows)[:, : self.size]
-
-
-class LaneCode:
-    """The routines that the kernels call, and the size of a block."""
-
-    def __init__(self, system: System, rates: list[Expr], past: dict[Expr, tuple[int, int]]) -> None:
-        state = {x: (index, at.STAGE) for index, x in enumerate(system.variables)}
-        state |= {name: (index, at.ROW + lag) for name, (index, lag) in past.items()}
-        tangent = {x: ex.name(f"tangent {x.label}") for x in state}
-        echoes = [ex.make("lt", ex.TIME, k * lag) for lag in system.lags for k in range(1, ECHOES + 1)]
-        alarm = ex.ZERO if system.discrete else switches.may_switch([*rates, *echoes], state)
-        outputs = [*rates, *calculus.derivative(rates, tangent), alarm]
-        varying = [*state, *tangent.values(), ex.TIME, switches.START, switches.END]
-        constants, outputs = _hoisted(outputs, varying, system.lags, [] if system.jumps else [*state])
-        self.constants = Function(system.parameters, constants)
-        self.first_row = at.HEADER + len(constants)
-        self.row_size = at.ROW + len(system.lags)
-
-        def place(row: int, field: int) -> int:
-            return self.first_row + row * self.row_size + field
-
-        n = system.size
-        fixed = {_constant(index): at.HEADER + index for index in range(len(constants))}
-        once = Section(
-            fixed | {ex.TIME: at.CLOCK} | {x: place(*where) for x, where in state.items()},
-            [(outputs[row], place(row, at.SLOPES)) for row in range(n)],
-        )
-        repeated = Section(
-            {tangent[x]: place(n + row, field) for x, (row, field) in state.items()},
-            [(outputs[row], place(row, at.SLOPES)) for row in range(n, 2 * n)],
-        )
-        self.rates = Routine(once, repeated, n * self.row_size)
-        interval = {switches.START: at.TIME, switches.END: at.TARGET}
-        self.switches = None if alarm is ex.ZERO else Routine(Section(fixed | interval, [(outputs[-1], at.FLAG)]))
-
-
-def _constant(index: int) -> Expr:
-    return ex.name(f"constant {index}")
-
-
-def _hoisted(
-    roots: list[Expr], varying: list[Expr], first: list[Expr], smooth: list[Expr]
-) -> tuple[list[Expr], list[Expr]]:
-    """The terms that depend on parameters alone, to be computed once a run; and the roots using them.
-
-    Division by such a term becomes a product only for what depends on `smooth`: it rounds differently,
-    which would move a switch.
-    """
-    moving, may_round = ex.dependents(roots, varying), ex.dependents(roots, smooth)
-    indices = {term: index for index, term in enumerate(first)}
-
-    def named(term: Expr) -> Expr:
-        return term if term.op == "number" else _constant(indices.setdefault(term, len(indices)))
-
-    def visit(current: Expr, args: list[Expr]) -> Expr:
-        if current not in moving:
-            return current
-        is_moving = [arg in moving for arg in current.args]
-        if current.op == "div" and not is_moving[1] and current in may_round:
-            return args[0] * named(1 / args[1])
-        return ex.rebuild(current, [a if moves else named(a) for a, moves in zip(args, is_moving, strict=True)])
-
-    results = [new if old in moving else named(new) for old, new in zip(roots, ex.fold(roots, visit), strict=True)]
-    return list(indices), results
 
 
 def system_of(scenario: Scenario) -> System:

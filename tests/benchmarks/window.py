@@ -1,5 +1,6 @@
 """The window's responsiveness. It uses the screen if there is one, and otherwise draws off screen."""
 
+import gc
 import os
 import statistics
 import subprocess
@@ -8,6 +9,7 @@ import tempfile
 import time
 
 os.environ.setdefault("QT_QPA_PLATFORM", "xcb" if os.environ.get("DISPLAY") else "offscreen")
+gc.disable()
 HOME = tempfile.TemporaryDirectory()
 os.environ["REFUGE_HOME"] = HOME.name
 
@@ -17,7 +19,6 @@ from PySide6.QtWidgets import QApplication  # noqa: E402
 from refugeapp.model.builder import Link, Species, Web, assemble  # noqa: E402
 from refugeapp.model.library import built_in, shelves  # noqa: E402
 from ui.dialogs.editor import EditorDialog  # noqa: E402
-from ui.launch import prepare_interpreter  # noqa: E402
 from ui.window import MainWindow  # noqa: E402
 
 
@@ -142,7 +143,7 @@ application = QApplication([])
 window = MainWindow()
 window.resize(1366, 768)
 window.show()
-prepare_interpreter()
+gc.freeze()
 stalls = Stalls()
 if sys.argv[1:] == ["start"]:
     wait(lambda: True)

@@ -27,6 +27,7 @@ from .plot_area import PlotArea
 PATIENCE = 0.08
 # A plot is veiled once it has been out of date for this long, so that a quick one does not flicker.
 VEIL_MS = 140
+AFTERWARDS_MS = 45
 
 
 class Panel(QDockWidget):
@@ -44,6 +45,7 @@ class Panel(QDockWidget):
         self._active = False
         self._build()
         self._redraw = self._timer(0, self._draw)
+        self._overdue = self._timer(int(1000 * PATIENCE), self._draw)
         self._retry = self._timer(int(1000 * PATIENCE), self.refresh)
         self._veil = self._timer(VEIL_MS, self._show_state)
         self.visibilityChanged.connect(self._set_active)
@@ -171,19 +173,25 @@ class Panel(QDockWidget):
             self._show_failure(study, error)
         self.jobs.want(self, self._tasks.values())
         self.options.show_options(offered(self.view, study))
-        self._redraw.start()
+        self._redraw_soon()
+
+    def _redraw_soon(self) -> None:
+        """Panels that follow a slider are drawn first."""
+        if not self._redraw.isActive():
+            self._redraw.start(0 if any(task.quick for task in self._tasks.values()) else AFTERWARDS_MS)
 
     def _on_result(self, task: Task) -> None:
         if task in self._tasks.values():
-            self._redraw.start()
+            self._redraw_soon()
 
     def _draw(self) -> None:
         study = self._asked
         results = {name: result for name, task in self._tasks.items() if (result := self.jobs.result(task)) is not None}
         waiting = self._awaits_quick_results() and time.monotonic() - self._asked_at < PATIENCE
         if study and MAIN in results and waiting:
-            QTimer.singleShot(int(1000 * PATIENCE), self, self._redraw.start)
+            self._overdue.start()
         elif study and MAIN in results:
+            self._overdue.stop()
             try:
                 self.figure, self.results, self.shown = drawn(self.view, study, results), results, study
             except RefugeError as error:

@@ -81,8 +81,8 @@ class PhaseView(View):
         stable = [shared.logged(each.values, log)[None] for each in points if each.stable or chosen["beside"]]
         visible = np.vstack([*(states for _, states in orbits), *stable, counts])
         # A run at rest would otherwise be magnified until rounding errors filled the picture.
-        least = 0.02 * (np.ones(len(names)) if log else study.scenario.scale[columns])
-        limits = [padded([side, np.nanmean(side) + np.array([-gap, gap]) if np.isfinite(side).any() else side]) for side, gap in zip(visible[:, columns].T, least, strict=True)]
+        least = 0.005 * (np.ones(len(names)) if log else study.scenario.scale[columns])
+        limits = [_at_least(padded([side]), 2 * gap) for side, gap in zip(visible.T[columns], least, strict=True)]
         low, high = np.array(limits).T
         if len(names) == 3:
             projection = Projection(limits, *(study.numbers("phase.angles", 2) or ANGLES))
@@ -100,12 +100,12 @@ class PhaseView(View):
 
     def _kept(self, study: Study, run: Trajectory, chosen: dict) -> np.ndarray:
         """A run is shown whole if little would be left without its transient, or if it is compared with counts."""
-        late = run.time >= study.scenario.settings.transient
+        late = int(np.searchsorted(run.time, study.scenario.settings.transient))
         states = shared.shown_states(run, chosen["log"])
-        if chosen["transient"] or late.sum() < 2 or study.observed:
+        if chosen["transient"] or late > len(states) - 2 or study.observed:
             return states
-        at_rest = (np.ptp(run.states[late], axis=0) <= AT_REST * np.ptp(run.states, axis=0)).all()
-        return states if at_rest else states[late]
+        at_rest = all(np.ptp(each[late:]) <= AT_REST * np.ptp(each) for each in run.series.values())
+        return states if at_rest else states[late:]
 
     def _orbit(self, study: Study, xy: tuple[np.ndarray, np.ndarray], number: int, label: str, count: int) -> list[Layer]:
         colour = colour_of(number + 1) if count > 1 else colour_of(1)
@@ -144,6 +144,11 @@ class PhaseView(View):
         settings = study.scenario.settings
         whole = self.chosen(study)["transient"] or study.observed
         return f"Phase space to time {settings.until:g}" + f"; a lasting oscillation is shown from time {settings.transient:g}" * (not whole)
+
+
+def _at_least(limits: tuple[float, float], width: float) -> tuple[float, float]:
+    lacking = max(0.0, width - (limits[1] - limits[0]))
+    return limits[0] - lacking / 2, limits[1] + lacking / 2
 
 
 def orbit_dots(x: np.ndarray, y: np.ndarray, colour: str = INK, label: str = "") -> Layer:

@@ -3,15 +3,17 @@
 import math
 from typing import Any
 
+from refugeapp.solvers import dop853
 from refugeapp.solvers import layout as at
-from refugeapp.solvers.kernels import lanes, tableau
+from refugeapp.solvers.kernels import lanes
 from refugeapp.solvers.kernels.jit import called, inlined
 from refugeapp.solvers.kernels.lanes import row_count, row_of
 from refugeapp.solvers.kernels.packs import get, moved, put
+from refugeapp.solvers.kernels.sums import weighted_slopes
 from refugeapp.solvers.layout import WIDTH as W
 from refugeapp.solvers.layout import Plan
 
-END_SLOPE = at.SLOPES + tableau.LAST_STAGE
+END_SLOPE = at.SLOPES + dop853.LAST_STAGE
 ROOT_ITERATIONS = 30
 ROOT_TOLERANCE = 1e-11
 
@@ -26,7 +28,7 @@ def fit_polynomials(plan: Plan, block: Any) -> None:
         put(row, at.DENSE + 1, step * get(row, at.SLOPES) - change)
         put(row, at.DENSE + 2, 2.0 * change - step * (get(row, at.SLOPES) + get(row, END_SLOPE)))
         for term in range(4):
-            put(row, at.DENSE + 3 + term, step * tableau.weighted_slopes(row, tableau.DENSE_SUMS + term))
+            put(row, at.DENSE + 3 + term, step * weighted_slopes(row, dop853.DENSE_SUMS + term))
 
 
 @inlined

@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from refugeapp.solvers import dop853
 from refugeapp.solvers import layout as at
-from refugeapp.solvers.kernels import dense, diagnosis, lanes, stepping, tableau
+from refugeapp.solvers.kernels import dense, diagnosis, lanes, stepping
 from refugeapp.solvers.kernels.jit import RUN_SIGNATURE, called, entry_point, inlined
 from refugeapp.solvers.kernels.lanes import row_of
 from refugeapp.solvers.kernels.packs import call_routine, get, lane_bits, moved, put, start_of
@@ -33,20 +34,30 @@ def _stage(plan: Plan, memory: Any, stage: int, which: Any, past: Any) -> None:
 
 
 @inlined
+def _stages_in_turn(plan: Plan, memory: Any, which: Any, past: Any) -> None:
+    for stage in range(1, dop853.LAST_STAGE + 1):
+        for b in range(plan.blocks if stage == dop853.LAST_STAGE else 0):
+            for index in range(plan.variables):
+                row = row_of(plan, moved(memory, b * plan.block_size), index)
+                put(row, at.BEFORE_LAST, get(row, at.STAGE))
+        _stage(plan, memory, stage, which, past)
+
+
+@inlined
 def _try_steps(plan: Plan, memory: Any, traits: Any, which: Any, past: Any) -> None:
     for b in range(plan.blocks):
         stepping.propose(moved(memory, b * plan.block_size))
         if plan.switches:
             stepping.stop_at_switches(plan, moved(memory, b * plan.block_size))
-    for stage in range(1, tableau.LAST_STAGE):
-        _stage(plan, memory, stage, which, past)
+    if plan.all_stages:
+        call_routine(plan.all_stages, memory, plan.blocks, plan.block_size, 0, plan.vectors)
+    else:
+        _stages_in_turn(plan, memory, which, past)
     for b in range(plan.blocks):
-        for index in range(plan.variables):
-            row = row_of(plan, moved(memory, b * plan.block_size), index)
-            put(row, at.BEFORE_LAST, get(row, at.STAGE))
-    _stage(plan, memory, tableau.LAST_STAGE, which, past)
+        stepping.measure_error(plan, moved(memory, b * plan.block_size), traits)
+    # In a loop of its own, so that the blocks' long chains of dependent operations overlap.
     for b in range(plan.blocks):
-        stepping.judge(plan, moved(memory, b * plan.block_size), traits)
+        stepping.judge(moved(memory, b * plan.block_size))
 
 
 @inlined
@@ -56,7 +67,7 @@ def _record(plan: Plan, memory: Any, which: Any, times: Any, events: Any, past: 
         due |= lane_bits(dense.events_due(plan, moved(memory, b * plan.block_size))) << (b * W)
     if not due:
         return
-    for stage in range(tableau.LAST_STAGE + 1, tableau.STAGES):
+    for stage in range(dop853.LAST_STAGE + 1, dop853.STAGES):
         _stage(plan, memory, stage, which, past)
     for b in range(plan.blocks):
         block, due_here = moved(memory, b * plan.block_size), due >> (b * W) & (2**W - 1)

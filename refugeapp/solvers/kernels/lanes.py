@@ -14,7 +14,7 @@ from refugeapp.solvers.layout import Plan
 
 # Below this share of its error floor, a negative value is rounding, not a result.
 NEGATIVE_NOISE = 1e-6
-MAX_STRETCH = 1e60
+MAX_STRETCH = 1e40
 
 
 @inlined
@@ -110,25 +110,23 @@ def survey(row: Any, value: Any, area: Any) -> None:
 
 
 @inlined
-def orthonormalise(plan: Plan, block: Any, with_slopes: bool) -> Any:
+def orthonormalise(plan: Plan, block: Any) -> Any:
     """Gram-Schmidt. Slopes are linear in the vectors, so they follow. Returns the lanes to look at."""
     n = plan.variables
     extreme = spread(0.0) > 0.0
     for vector in range(n, row_count(plan), n):
         for earlier in range(n, vector, n):
-            overlap = _dot(plan, block, vector, earlier)
+            overlap = dot(plan, block, n, vector, earlier)
             for index in range(n):
                 row, other = row_of(plan, block, vector + index), row_of(plan, block, earlier + index)
                 put(row, at.VALUE, get(row, at.VALUE) - overlap * get(other, at.VALUE))
-                if with_slopes:
-                    put(row, at.SLOPES, get(row, at.SLOPES) - overlap * get(other, at.SLOPES))
-        length = root(_dot(plan, block, vector, vector))
+                put(row, at.SLOPES, get(row, at.SLOPES) - overlap * get(other, at.SLOPES))
+        length = root(dot(plan, block, n, vector, vector))
         shrink = where(length > 0.0, 1.0 / length, 0.0)
         for index in range(n):
             row = row_of(plan, block, vector + index)
             put(row, at.VALUE, get(row, at.VALUE) * shrink)
-            if with_slopes:
-                put(row, at.SLOPES, get(row, at.SLOPES) * shrink)
+            put(row, at.SLOPES, get(row, at.SLOPES) * shrink)
         first = row_of(plan, block, vector)
         stretch = get(first, at.STRETCH) * length
         put(first, at.STRETCH, stretch)
@@ -137,9 +135,9 @@ def orthonormalise(plan: Plan, block: Any, with_slopes: bool) -> Any:
 
 
 @inlined
-def _dot(plan: Plan, block: Any, first: int, second: int) -> Any:
+def dot(plan: Plan, block: Any, n: int, first: int, second: int) -> Any:
     total = spread(0.0)
-    for index in range(plan.variables):
+    for index in range(n):
         a, b = row_of(plan, block, first + index), row_of(plan, block, second + index)
         total = total + get(a, at.VALUE) * get(b, at.VALUE)
     return total

@@ -1,43 +1,77 @@
 """Iterates a map on all lanes at once."""
 
+import math
 from typing import Any
 
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels import lanes
 from refugeapp.solvers.kernels.jit import RUN_SIGNATURE, called, entry_point, inlined
 from refugeapp.solvers.kernels.lanes import row_count, row_of
-from refugeapp.solvers.kernels.packs import call_routine, get, lane_bits, moved, put, start_of
+from refugeapp.solvers.kernels.packs import call_routine, get, lane_bits, moved, put, spread, start_of
 from refugeapp.solvers.layout import WIDTH as W
 from refugeapp.solvers.layout import Plan
 
 
 @inlined
+def _orthogonalise(plan: Plan, block: Any, n: int, rows: int) -> Any:
+    """Gram-Schmidt without square roots: lengths are left to grow. Returns the lanes where one is extreme."""
+    extreme = spread(0.0) > 0.0
+    for vector in range(n, rows, n):
+        square = lanes.dot(plan, block, n, vector, vector)
+        extreme = extreme | (square > lanes.MAX_STRETCH**2) | ((square < lanes.MAX_STRETCH**-2) & (square > 0.0))
+        for later in range(vector + n, rows, n):
+            overlap = lanes.dot(plan, block, n, later, vector) / (square + 1e-300)
+            for index in range(n):
+                row = row_of(plan, block, later + index)
+                put(row, at.VALUE, get(row, at.VALUE) - overlap * get(row_of(plan, block, vector + index), at.VALUE))
+    return extreme
+
+
+@called
+def _normalise(plan: Plan, lane: Any, always: bool) -> None:
+    for vector in range(plan.variables, row_count(plan) if plan.orthonormalise else 0, plan.variables):
+        square = 0.0
+        for index in range(vector, vector + plan.variables):
+            square += row_of(plan, lane, index)[at.VALUE * W] ** 2
+        if always or not lanes.MAX_STRETCH**-2 <= square <= lanes.MAX_STRETCH**2:
+            row_of(plan, lane, vector)[at.GROWTH * W] += math.log(square) / 2
+            for index in range(vector, vector + plan.variables if square > 0 else 0):
+                row_of(plan, lane, index)[at.VALUE * W] /= math.sqrt(square)
+
+
+@inlined
 def _take_next_state(plan: Plan, block: Any) -> int:
-    """Returns the lanes that need a closer look."""
+    """Returns the lanes that need a closer look. The commonest sizes are spelt out, so that their loops unroll."""
+    if plan.variables == 2 and plan.vectors == 2:
+        return _take_rows(plan, block, 2, 6)
+    if plan.variables == 2 and plan.vectors == 1:
+        return _take_rows(plan, block, 2, 4)
+    return _take_rows(plan, block, plan.variables, row_count(plan))
+
+
+@inlined
+def _take_rows(plan: Plan, block: Any, n: int, rows: int) -> int:
     time, left = get(block, at.TIME) + 1.0, get(block, at.STEPS_LEFT) - 1.0
     put(block, at.TIME, time)
     put(block, at.STEPS_LEFT, left)
     due = (time >= get(block, at.UNTIL)) | (left <= 0.0) | (time >= get(block, at.NEXT_SAMPLE))
-    for index in range(row_count(plan)):
+    for index in range(rows):
         row = row_of(plan, block, index)
         value = get(row, at.SLOPES)
         put(row, at.VALUE, value)
-        if index < plan.variables:
+        if index < n:
             due = due | lanes.out_of_bounds(row, value)
             if plan.survey:
                 lanes.survey(row, value, value)
     if plan.orthonormalise:
-        due = due | lanes.orthonormalise(plan, block, False)
+        due = due | _orthogonalise(plan, block, n, rows)
     return lane_bits(due & (get(block, at.ACTIVE) > 0.0))
 
 
 @called
 def _tend(plan: Plan, lane: Any, traits: Any, times: Any, count: int, ring: Any, capacity: int) -> None:
     lanes.tend_bounds(plan, lane, traits)
-    for vector in range(1, plan.vectors + 1):
-        stretch = row_of(plan, lane, vector * plan.variables)[at.STRETCH * W]
-        if not 1 / lanes.MAX_STRETCH <= stretch <= lanes.MAX_STRETCH:
-            lanes.fold_stretches(plan, lane)
+    _normalise(plan, lane, lanes.is_finished(lane))
     while lane[at.NEXT_SAMPLE * W] <= lane[at.TIME * W] and lane[at.STATUS * W] == at.RUNNING:
         event = lanes.new_event(plan, lane, ring, capacity, lane[at.TIME * W], 0)
         for index in range(plan.variables):
@@ -71,9 +105,5 @@ def advance(
                     lanes.load(plan, lane, started, start_of(headers[which[started]]), start_of(rows[which[started]]))
                     started += 1
                     busy += 1
-            put(block, at.CLOCK, get(block, at.TIME))
-            for index in range(row_count(plan)):
-                row = row_of(plan, block, index)
-                put(row, at.STAGE, get(row, at.VALUE))
         first = False
         call_routine(plan.rates, memory, plan.blocks, plan.block_size, 0, plan.vectors)

@@ -82,9 +82,9 @@ def _function(result: Any, emit: Callable[..., Any]) -> Any:
     return intrinsic(by_arity[emit.__code__.co_argcount - 2])
 
 
-def _llvm_call(builder: Any, name: str, value: Any) -> Any:
-    signature = ir.FunctionType(_DOUBLES, [_DOUBLES])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), [value])
+def llvm_call(builder: Any, name: str, *values: Any) -> Any:
+    signature = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), values)
 
 
 def _rough_log2(builder: Any, value: Any) -> Any:
@@ -99,8 +99,9 @@ def constant(value: float) -> Any:
 
 
 spread = _function(PACK, lambda builder, a: a)
-magnitude = _function(PACK, lambda builder, a: _llvm_call(builder, "fabs", a))
-root = _function(PACK, lambda builder, a: _llvm_call(builder, "sqrt", a))
+magnitude = _function(PACK, lambda builder, a: llvm_call(builder, "fabs", a))
+root = _function(PACK, lambda builder, a: llvm_call(builder, "sqrt", a))
+multiply_add = _function(PACK, lambda builder, a, b, c: llvm_call(builder, "fmuladd", a, b, c))
 rough_log2 = _function(PACK, _rough_log2)
 # Both give their second argument if either is not a number.
 larger = _function(PACK, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
+from refugeapp.solvers import dop853
 from refugeapp.solvers import layout as at
-from refugeapp.solvers.kernels import lanes, tableau
+from refugeapp.solvers.kernels import lanes
 from refugeapp.solvers.kernels.dense import END_SLOPE
 from refugeapp.solvers.kernels.jit import called, inlined
 from refugeapp.solvers.kernels.lanes import row_count, row_of
@@ -14,6 +17,7 @@ from refugeapp.solvers.kernels.packs import (
     larger,
     magnitude,
     moved,
+    multiply_add,
     put,
     rough_log2,
     smaller,
@@ -21,14 +25,17 @@ from refugeapp.solvers.kernels.packs import (
     unless,
     where,
 )
+from refugeapp.solvers.kernels.sums import weighted_slopes
 from refugeapp.solvers.layout import WIDTH as W
 from refugeapp.solvers.layout import Plan
 
 # Step lengths change by powers of two: these are exponents.
-SAFETY = -0.2
+SAFETY = -0.45
 MOST_SHRINKING, MOST_GROWTH = -2.3, 2.3
 SHORTEST_STEP = 2e-15  # of the time
 BISECTIONS = 64
+UNSOUND = 1e30
+NODES = np.array(dop853.NODES)
 
 
 @inlined
@@ -69,15 +76,15 @@ def prepare_stage(plan: Plan, memory: Any, stage: int) -> None:
     for b in range(plan.blocks):
         block = moved(memory, b * plan.block_size)
         step = get(block, at.TRIAL)
-        put(block, at.CLOCK, smaller(get(block, at.TIME) + tableau.NODES[stage] * step, get(block, at.TARGET)))
+        put(block, at.CLOCK, smaller(multiply_add(step, NODES[stage], get(block, at.TIME)), get(block, at.TARGET)))
         for index in range(row_count(plan)):
             row = row_of(plan, block, index)
-            put(row, at.STAGE, get(row, at.VALUE) + step * tableau.weighted_slopes(row, stage))
+            put(row, at.STAGE, multiply_add(step, weighted_slopes(row, stage), get(row, at.VALUE)))
 
 
 @inlined
-def judge(plan: Plan, block: Any, traits: Any) -> None:
-    """Accept or reject the step, and choose the length of the next."""
+def measure_error(plan: Plan, block: Any, traits: Any) -> None:
+    """Relative to the tolerance; UNSOUND where a rate has no value or a density would cross zero."""
     step = get(block, at.TRIAL)
     fifth, third = spread(0.0), spread(0.0)
     unsound = fifth > 0.0
@@ -87,22 +94,25 @@ def judge(plan: Plan, block: Any, traits: Any) -> None:
         put(row, at.NEW, new)
         floor = where(old > 0.0, trait[at.FLOOR_IF_POSITIVE], trait[at.FLOOR])
         weight = step / (larger(magnitude(old), magnitude(new)) + floor)
-        error5 = weight * tableau.weighted_slopes(row, tableau.ERROR_5)
-        error3 = weight * tableau.weighted_slopes(row, tableau.ERROR_3)
+        error5 = weight * weighted_slopes(row, dop853.ERROR_5)
+        error3 = weight * weighted_slopes(row, dop853.ERROR_3)
         fifth, third = fifth + error5 * error5, third + error3 * error3
         unsound = unsound | unless(get(row, END_SLOPE) * 0.0 == 0.0)
         if trait[at.IS_DENSITY]:
             unsound = unsound | ((old > 0.0) & (new <= 0.0))
     allowed = (fifth + 0.01 * third + 1e-300) * (row_count(plan) * plan.tolerance * plan.tolerance)
-    squared_error = where(unsound, 1e30, smaller(fifth * fifth / (allowed + 1e-300), 1e30))
-    accepted = (squared_error <= 1.0) | ((get(block, at.FORCED) > 0.0) & unless(unsound))
-    put(block, at.ACCEPTED, where(accepted, get(block, at.ACTIVE), 0.0))
-    _choose_step(block, step, squared_error, accepted)
+    put(block, at.SQUARED_ERROR, where(unsound, UNSOUND, smaller(fifth * fifth / (allowed + 1e-300), UNSOUND / 2)))
 
 
 @inlined
-def _choose_step(block: Any, step: Any, squared_error: Any, accepted: Any) -> None:
-    """Gustafsson's predictive control: where the ideal step has been shrinking, expect it to go on."""
+def judge(block: Any) -> None:
+    """Accept or reject the step, and choose the next by Gustafsson's predictive control.
+
+    Where the ideal step has been shrinking, it is expected to go on shrinking.
+    """
+    step, squared_error = get(block, at.TRIAL), get(block, at.SQUARED_ERROR)
+    accepted = (squared_error <= 1.0) | ((get(block, at.FORCED) > 0.0) & (squared_error < UNSOUND))
+    put(block, at.ACCEPTED, where(accepted, get(block, at.ACTIVE), 0.0))
     change = SAFETY - rough_log2(squared_error + 1e-30) / 16.0
     ideal = rough_log2(step) + change
     known = accepted & (get(block, at.LAST_STEP) > 0.0)
@@ -139,12 +149,12 @@ def commit(plan: Plan, block: Any) -> int:
         if index < plan.variables:
             due = due | lanes.out_of_bounds(row, new)
             if plan.survey:
-                area = step * (old + step * tableau.weighted_slopes(row, tableau.AREA_SUM))
+                area = step * (old + step * weighted_slopes(row, dop853.AREA_SUM))
                 lanes.survey(row, new, where(accepted, area, 0.0))
         put(row, at.VALUE, new)
         put(row, at.SLOPES, slope)
     if plan.orthonormalise:
-        due = due | lanes.orthonormalise(plan, block, True)
+        due = due | lanes.orthonormalise(plan, block)
     return lane_bits(due & (get(block, at.ACTIVE) > 0.0))
 
 

@@ -1,0 +1,133 @@
+"""The routines that the kernels call: the rates with their tangents, and the test for switches in time."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+from refugeapp.model import calculus
+from refugeapp.model import expr as ex
+from refugeapp.model.expr import Expr
+from refugeapp.solvers import dop853, switches
+from refugeapp.solvers import layout as at
+from refugeapp.solvers.compiler import Function, Pass, Routine, Section
+from refugeapp.solvers.elementary import lowered
+
+# A kink at time 0 returns after every delay, smoother each time; steps end on the first few returns.
+ECHOES = 4
+# With more operations than this, the rates outweigh the sums, and are too slow to compile twelve times.
+MOST_FUSED = 260
+
+
+class LaneCode:
+    """`past` maps the name of each delayed value to its variable's and its lag's index. Sizes count packs."""
+
+    def __init__(
+        self,
+        variables: list[Expr],
+        parameters: list[Expr],
+        lags: list[Expr],
+        rates: list[Expr],
+        past: dict[Expr, tuple[int, int]],
+        *,
+        discrete: bool,
+        jumps: bool,
+    ) -> None:
+        # A map has no stages, so it is evaluated at the state itself.
+        clock, source = (at.TIME, at.VALUE) if discrete else (at.CLOCK, at.STAGE)
+        state = {x: (index, source) for index, x in enumerate(variables)}
+        state |= {name: (index, at.ROW + lag) for name, (index, lag) in past.items()}
+        tangent = {x: ex.name(f"tangent {x.label}") for x in state}
+        echoes = [ex.make("lt", ex.TIME, k * lag) for lag in lags for k in range(1, ECHOES + 1)]
+        alarm = ex.ZERO if discrete else switches.may_switch([*rates, *echoes], state)
+        varying = [*state, *tangent.values(), ex.TIME, switches.START, switches.END]
+        constants, outputs = _hoisted([*rates, *calculus.derivative(rates, tangent), alarm], varying, lags, [] if jumps else [*state])
+        self.constants = Function(parameters, constants)
+        self.first_row, self.row_size = at.HEADER + len(constants), at.ROW + len(lags)
+        self._fixed = {_constant(index): at.HEADER + index for index in range(len(constants))}
+        n = len(variables)
+        self._own, self._carried = lowered(outputs[:n]), lowered(outputs[n:-1])
+        self._variables, self._directions = variables, [tangent[x] for x in variables]
+        self._may_fuse = not discrete and not lags
+        once = Section(
+            self._fixed | {ex.TIME: clock} | {x: self.place(*where) for x, where in state.items()},
+            [(rate, self.place(row, at.SLOPES)) for row, rate in enumerate(self._own)],
+        )
+        repeated = Section(
+            {tangent[x]: self.place(n + row, field) for x, (row, field) in state.items()},
+            [(rate, self.place(row, at.SLOPES)) for row, rate in enumerate(self._carried, n)],
+        )
+        self.rates = Routine(Pass(once, repeated, n * self.row_size))
+        interval = self._fixed | {switches.START: at.TIME, switches.END: at.TARGET}
+        self.switches = None if alarm is ex.ZERO else Routine(Pass(Section(interval, [(lowered(outputs[-1:])[0], at.FLAG)])))
+
+    def place(self, row: int, field: int) -> int:
+        return self.first_row + row * self.row_size + field
+
+    @cached_property
+    def all_stages(self) -> Routine | None:
+        """For a small model, a step's stages with the rates written in. Its results equal the kernel's to the bit."""
+        small = len(ex.walk([*self._own, *self._carried])) <= MOST_FUSED
+        return Routine(*map(self._stage, range(1, dop853.LAST_STAGE + 1))) if small and self._may_fuse else None
+
+    def _stage(self, stage: int) -> Pass:
+        n = len(self._variables)
+        inputs: tuple[dict[Expr, int], dict[Expr, int]] = dict(self._fixed), {}
+
+        def load(place: int, *, repeated: bool = False) -> Expr:
+            inputs[repeated][symbol := ex.name(f"pack {place}")] = place
+            return symbol
+
+        def state(row: int) -> Expr:
+            value, *slopes = (load(self.place(row, field), repeated=row >= n) for field in (at.VALUE, *range(at.SLOPES, at.SLOPES + stage)))
+            return ex.node("fma", load(at.TRIAL), _weighted(slopes, dop853.SUMS[stage]), value)
+
+        states = [state(row) for row in range(2 * n)]
+        clock = ex.node("min", ex.node("fma", load(at.TRIAL), ex.number(dop853.NODES[stage]), load(at.TIME)), load(at.TARGET))
+        values = dict(zip([*self._variables, *self._directions], states, strict=True)) | {ex.TIME: clock}
+        outputs = [[(rate, self.place(row, at.SLOPES + stage))] for row, rate in enumerate(_instance([*self._own, *self._carried], values))]
+        if field := {dop853.LAST_STAGE - 1: at.BEFORE_LAST, dop853.LAST_STAGE: at.STAGE}.get(stage):
+            outputs = [[*outputs[row], (states[row], self.place(row, field))] for row in range(2 * n)]
+        own, carried = ([each for row in rows for each in row] for rows in (outputs[:n], outputs[n:]))
+        return Pass(Section(inputs[0], own), Section(inputs[1], carried), n * self.row_size)
+
+
+def _weighted(slopes: list[Expr], weights: Mapping[int, float]) -> Expr:
+    total = None
+    for stage, weight in weights.items():
+        factors = slopes[stage], ex.number(weight)
+        total = ex.node("mul", *factors) if total is None else ex.node("fma", *factors, total)
+    return total or ex.ZERO
+
+
+def _instance(roots: list[Expr], values: Mapping[Expr, Expr]) -> list[Expr]:
+    """Substitution without simplification, which could change the rounding."""
+    return ex.fold(roots, lambda old, args: values.get(old) or (ex.node(old.op, *args) if args else old))
+
+
+def _constant(index: int) -> Expr:
+    return ex.name(f"constant {index}")
+
+
+def _hoisted(
+    roots: list[Expr], varying: list[Expr], first: list[Expr], smooth: list[Expr]
+) -> tuple[list[Expr], list[Expr]]:
+    """The terms that depend on parameters alone, to be computed once a run; and the roots using them.
+
+    Division by such a term becomes a product only for what depends on `smooth`: it rounds differently,
+    which would move a switch.
+    """
+    moving, may_round = ex.dependents(roots, varying), ex.dependents(roots, smooth)
+    indices = {term: index for index, term in enumerate(first)}
+
+    def named(term: Expr) -> Expr:
+        return term if term.op == "number" else _constant(indices.setdefault(term, len(indices)))
+
+    def visit(current: Expr, args: list[Expr]) -> Expr:
+        if current not in moving:
+            return current
+        is_moving = [arg in moving for arg in current.args]
+        if current.op == "div" and not is_moving[1] and current in may_round:
+            return args[0] * named(1 / args[1])
+        return ex.rebuild(current, [a if moves else named(a) for a, moves in zip(args, is_moving, strict=True)])
+
+    results = [new if old in moving else named(new) for old, new in zip(roots, ex.fold(roots, visit), strict=True)]
+    return list(indices), results
