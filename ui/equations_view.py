@@ -19,7 +19,7 @@ USUAL_SCALE = 0.92
 
 
 def _typeset(text: str, *, monitor: Monitor) -> list[str]:
-    return equation_svgs(parse_equations(text))
+    return equation_svgs(parse_equations(text), monitor)
 
 
 class EquationsView(QWidget):

@@ -1,12 +1,13 @@
 """All computing happens here, off the window's thread. Only what is still wanted goes on."""
 
 import functools
+import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from PySide6.QtCore import QObject, Qt, QThreadPool, QTimer, Signal
+from PySide6.QtCore import QAbstractEventDispatcher, QObject, Qt, QThreadPool, QTimer, Signal
 
 from refugeapp.analysis.parallel import give_way
 from refugeapp.errors import CancelledError, RefugeError
@@ -19,6 +20,7 @@ QUICK_THREADS, SLOW_THREADS = 3, 12
 HESITATION_MS = 90
 # Finished results are kept for each analysis, so that a trajectory never pushes out a map.
 KEPT_RESULTS, KEPT_BYTES = 12, 100_000_000
+HURRY_MS = 100
 EXIT_WAIT_MS = 3000
 STACK_BYTES = 16 * 2**20
 
@@ -58,10 +60,23 @@ class JobPool(QObject):
         self._kept: dict[Callable[..., Any], OrderedDict[Task, _Result]] = {}
         self._stopped: dict[Task, Any] = {}
         self._closed = False
+        # Python runs one thread at a time, so slow work stands back while the window draws or a quick result is due.
+        self._may_go_on = threading.Event()
+        self._hurry_over = QTimer(self, singleShot=True, interval=HURRY_MS)
+        dispatcher = QAbstractEventDispatcher.instance()
+        dispatcher.awake.connect(self._window_woke)
+        dispatcher.aboutToBlock.connect(self._window_rests)
         self._hesitation = QTimer(self, singleShot=True, interval=HESITATION_MS)
         self._hesitation.timeout.connect(self._start_waiting)
         self._reported.connect(self._on_report, Qt.ConnectionType.QueuedConnection)
         self._ended.connect(self._on_end, Qt.ConnectionType.QueuedConnection)
+
+    def _window_woke(self) -> None:
+        self._may_go_on.clear()
+
+    def _window_rests(self) -> None:
+        if not (self._hurry_over.isActive() and any(task.quick for task in self._jobs)):
+            self._may_go_on.set()
 
     def want(self, owner: object, tasks: Iterable[Task]) -> None:
         """These replace whatever `owner` wanted before."""
@@ -86,8 +101,10 @@ class JobPool(QObject):
         job = self._jobs[task] = _Job(task)
         job.monitor.listener = functools.partial(self._reported.emit, job)
         if task.quick:
+            self._hurry_over.start()
             self._start(job)
         else:
+            job.monitor.right_of_way = self._may_go_on
             self._hesitation.start()
 
     def _start_waiting(self) -> None:

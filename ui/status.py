@@ -21,10 +21,9 @@ PROGRESS_AFTER_MS = 250
 
 
 def _load_solvers(*, monitor: Monitor) -> bool:
-    for discrete in (False, True):
-        kernel(discrete)
-        # So that no later collection stalls the window by walking through the compiler's objects.
-        gc.freeze()
+    kernel(False)
+    # So that no later collection stalls the window by walking through the compiler's objects.
+    gc.freeze()
     return True
 
 

@@ -16,7 +16,7 @@ from .store import Store
 from .widgets import CheckedEdit, ElidedLabel, describe, heading, plain_label, show_message, tip
 
 NOTCHES = 1000
-ROWS_AT_ONCE = 20
+ROWS_AT_ONCE = 8
 
 
 def rounded(value: float, span: float) -> float:
@@ -46,6 +46,7 @@ class ValueRow(QWidget):
         self.store, self.name = store, ""
         self.limits: Range = (0.0, 1.0)
         self._entry: Parameter | Variable | None = None
+        self._value: tuple[float, str | None] | None = None
         self.symbol, self.about, self.complaint = heading(), ElidedLabel(), plain_label()
         self.edit, self.slider = CheckedEdit(self._typed), _Slider(store)
         self.symbol.setMinimumWidth(22)
@@ -71,6 +72,9 @@ class ValueRow(QWidget):
         is_start = isinstance(entry, Variable)
         value = (scenario.initial if is_start else scenario.parameters)[entry.name]
         tie = None if is_start else scenario.ties[scenario.model.parameter_index(entry.name)]
+        if entry is self._entry and (value, tie) == self._value:
+            return
+        self._value = value, tie
         if entry is not self._entry:
             self._entry, self.name, self.limits = entry, entry.name, scenario.range_of(entry.name)
             self._describe(entry, colour)
@@ -141,8 +145,9 @@ class ValueTable(QWidget):
                 QWidget.setTabOrder(self.rows[-2].slider, self.rows[-1].edit)
                 QWidget.setTabOrder(self.rows[-1].edit, self.rows[-1].slider)
         for index, each in enumerate(self.rows):
-            each.setVisible(index < len(entries))
             if index < len(entries):
                 each.show_entry(entries[index], colour_of(index) if self.starts else "")
+            if each.isHidden() == (index < len(entries)):
+                each.setVisible(index < len(entries))
         if len(self.rows) < len(entries):
             self._more.start()

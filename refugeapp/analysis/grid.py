@@ -67,11 +67,12 @@ class Grid:
 
     def stand_ins(self, done: np.ndarray) -> np.ndarray:
         """For each cell, itself if it is done; otherwise the finished cell of the coarser grid that covers it."""
-        rows, columns = np.arange(self.y.count)[:, None], np.arange(self.x.count)
-        chosen = np.full(self.shape, done.argmax())
+        cells, finished = np.arange(self.cells, dtype=np.int32).reshape(self.shape), done.reshape(self.shape)
+        chosen = np.full((1, 1), done.argmax(), dtype=np.int32)
         for level in range(max(self.shape).bit_length(), -1, -1):
-            coarse = (rows >> level << level) * self.x.count + (columns >> level << level)
-            chosen = np.where(done[coarse], coarse, chosen)
+            coarse = (slice(None, None, 1 << level),) * 2
+            rows, columns = cells[coarse].shape
+            chosen = np.where(finished[coarse], cells[coarse], chosen.repeat(2, 0).repeat(2, 1)[:rows, :columns])
         return chosen
 
 

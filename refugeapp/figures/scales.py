@@ -61,11 +61,11 @@ def ramp(stops: tuple[str, ...], shares: np.ndarray) -> np.ndarray:
     return np.stack([np.interp(shares, places, channel) for channel in rgb(stops).T], axis=-1).astype(np.uint8)
 
 
-def raster_colours(raster: Raster, stops: tuple[str, ...] | None = None) -> np.ndarray:
-    """[row, column, red green blue]"""
+def indexed_colours(raster: Raster, stops: tuple[str, ...] | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """For each cell a row of a table of colours (red, green, blue); and that table, with 256 rows."""
     if raster.classes:
-        return rgb([colour for _, colour in raster.classes])[raster.cells]
+        return raster.cells, np.resize(rgb([colour for _, colour in raster.classes]), (256, 3))
     table = np.vstack([ramp(stops or stops_of(raster), np.linspace(0, 1, 255)), rgb([NO_VALUE])])
     low, high = raster.scale
     shares = np.clip((raster.cells - low) / (high - low), 0, 1)
-    return table[np.nan_to_num(shares * 254, nan=255).astype(int)]
+    return np.nan_to_num(shares * 254, nan=255).astype(np.uint8), table

@@ -6,6 +6,7 @@ import threading
 
 from refugeapp.model.equations import Equations
 from refugeapp.model.latex import statement_latex
+from refugeapp.solvers.monitor import Monitor
 from refugeapp.words import shorten
 
 SIZE = 15
@@ -14,10 +15,12 @@ LONGEST = 1500
 _typesetting = threading.Lock()
 
 
-def equation_svgs(equations: Equations) -> list[str]:
+def equation_svgs(equations: Equations, monitor: Monitor | None = None) -> list[str]:
     """One for each statement, in black. What cannot be typeset is shown as it was typed."""
     pictures = []
     for each in equations.statements[:MOST_EQUATIONS]:
+        if monitor:
+            monitor.check()
         typed = equations.text[each.start : each.end]
         pictures.append(_typeset(" = ".join(statement_latex(each)), typed) if len(typed) < LONGEST else _as_typed(typed))
     more = len(equations.statements) - len(pictures)

@@ -240,5 +240,5 @@ class _Painter:
         if not layer.classes:
             key = ScalarMappable(Normalize(*layer.scale), LinearSegmentedColormap.from_list("scale", stops))
             self.axes.figure.colorbar(key, ax=self.axes, label=layer.label, aspect=30, pad=0.02)
-        colours = scales.raster_colours(layer, stops)
-        return self.axes.imshow(colours, origin="lower", extent=(*layer.x, *layer.y), aspect="auto", interpolation="nearest")
+        indices, table = scales.indexed_colours(layer, stops)
+        return self.axes.imshow(table[indices], origin="lower", extent=(*layer.x, *layer.y), aspect="auto", interpolation="nearest")

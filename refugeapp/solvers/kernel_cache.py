@@ -2,13 +2,16 @@
 
 import functools
 import hashlib
-import importlib
 import os
 import tempfile
+import threading
 from pathlib import Path
 from typing import Any
 
 from refugeapp.about import cache_folder
+
+
+_loading = threading.Lock()
 
 
 @functools.cache
@@ -26,11 +29,15 @@ def kernel_folder() -> Path | None:
     return folder
 
 
+@functools.cache
 def kernel(discrete: bool) -> Any:
     """Imported late: loading numba takes half a second, and compiling for the first time much longer."""
-    return importlib.import_module(f"refugeapp.solvers.kernels.{'maps' if discrete else 'flows'}").advance
+    with _loading:
+        from refugeapp.solvers.kernels import flows, maps
+
+    return maps.advance if discrete else flows.advance
 
 
 def kernels_are_cached() -> bool:
     folder = kernel_folder()
-    return folder is not None and any(folder.rglob("flows.*.nbc"))
+    return folder is not None and any(folder.rglob("maps.*.nbc"))

@@ -1,6 +1,7 @@
 """How long work reports its progress, and hears that it should stop."""
 
 import copy
+import threading
 import time
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from refugeapp.errors import CancelledError
 
 PARTIAL_SECONDS = 0.12
+LONGEST_WAIT = 0.05
 
 
 class Monitor:
@@ -20,12 +22,16 @@ class Monitor:
     ) -> None:
         self.listener, self.threads, self.partials = listener, threads, partials
         self._next_partial = 0.0
+        # While this is cleared, the work pauses at each check, and leaves Python to whoever cleared it.
+        self.right_of_way: threading.Event | None = None
         self.stop = np.zeros(1, dtype=np.int64)  # the kernels poll this
 
     def cancel(self) -> None:
         self.stop[0] = 1
 
     def check(self) -> None:
+        if self.right_of_way and not self.right_of_way.is_set():
+            self.right_of_way.wait(LONGEST_WAIT)
         if self.stop[0]:
             raise CancelledError
 

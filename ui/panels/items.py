@@ -89,7 +89,8 @@ class PictureItem(pg.ImageItem):
 
     def show_layer(self, layer: Raster | Cloud, look: Look) -> None:
         if isinstance(layer, Raster):
-            self.setImage(scales.raster_colours(layer), autoLevels=False, levels=None, lut=None)
+            indices, table = scales.indexed_colours(layer)
+            self.setImage(indices, autoLevels=False, levels=(0, 255), lut=table)
             (left, right), (bottom, top) = layer.x, layer.y
         else:
             table = np.array([[0, 0, 0, 0], look.colour(layer.colour).getRgb()], dtype=np.uint8)

@@ -63,7 +63,7 @@ class BasinsView(View):
         model, present = study.model, np.unique(found.labels)
         present = np.concatenate([present[present >= 0], present[present < 0]])
         classes = [self._class(model, found, int(label)) for label in present]
-        places = np.zeros(256, dtype=int)
+        places = np.zeros(256, dtype=np.uint8)
         places[present] = np.arange(len(present))
         raster = Raster(places[found.labels], cell_edges(found.x), cell_edges(found.y), classes)
         here = Markers(*(np.array([study.scenario.initial[each.name]]) for each in (found.x, found.y)), ON_MAP, "present start", symbol="cross", size=8, screen_only=True)

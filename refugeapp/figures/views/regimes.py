@@ -160,9 +160,11 @@ def without(model: Model, lost: Sequence[str]) -> str:
 def _by_regime(model: Model, found: RegimeMap, edges: tuple[Range, Range]) -> Raster:
     """A regime has a colour, which darkens where species are lost."""
     lost = found.lost.reshape(-1, found.lost.shape[-1])
-    keys = lost.sum(axis=1) if lost.shape[1] > MOST_LOST_SETS else lost @ (1 << np.arange(lost.shape[1]))
-    rank = np.argsort(_LEGEND_ORDER)[_classes(found.codes, found.loops).ravel()]
-    combined = keys * len(_CLASSES) + rank
+    # In small integers throughout, since the window waits for this. Of many species, only the number counts.
+    weights = np.ones(lost.shape[1], np.int16) if lost.shape[1] > MOST_LOST_SETS else 1 << np.arange(lost.shape[1], dtype=np.int16)
+    combined = np.argsort(_LEGEND_ORDER).astype(np.int16).take(_classes(found.codes, found.loops).ravel())
+    for column, weight in zip(lost.T, weights, strict=True):
+        combined += column * (weight * np.int16(len(_CLASSES)))
     present = np.flatnonzero(np.bincount(combined))
     sets = sorted({int(each) // len(_CLASSES) for each in present} | {0})
     classes = []
@@ -170,7 +172,8 @@ def _by_regime(model: Model, found: RegimeMap, edges: tuple[Range, Range]) -> Ra
         kind, depth = _LEGEND_ORDER[code % len(_CLASSES)], sets.index(code // len(_CLASSES))
         shade = blend(_CLASSES[kind][1], "#1c1240", 0.85 * depth / max(2, len(sets) - 1))
         classes.append((_class_name(model, kind, lost[np.argmax(combined == code)]), shade))
-    return Raster(np.searchsorted(present, combined).reshape(found.codes.shape), *edges, classes)
+    places = np.searchsorted(present, np.arange(present[-1] + 1)).astype(np.uint8)
+    return Raster(places.take(combined).reshape(found.codes.shape), *edges, classes)
 
 
 def _by_number(model: Model, found: RegimeMap, edges: tuple[Range, Range], chosen: dict[str, Any]) -> Raster:
