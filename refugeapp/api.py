@@ -43,7 +43,9 @@ def read_data(
     file = Path(path)
     cells = read_cells(file, sheet)
     try:
-        return observations_from(find_table(cells), scenario.model, columns, Reading(time, decimal, dates, unit), file.name)
+        return observations_from(
+            find_table(cells), scenario.model, columns, Reading(time, decimal, dates, unit), file.name
+        )
     except RefugeError as error:
         error.args = (f"{file.name}: {error}",)
         raise
@@ -51,5 +53,7 @@ def read_data(
 
 def figure(session: Location | Mapping[str, Any], path: Location) -> None:
     """Draw a session's figure as PDF, SVG, EPS, PNG or TIFF. `session` is a file, or a session file's contents."""
-    opened = session_from_table(json.loads(json.dumps(session))) if isinstance(session, Mapping) else open_source(session)
+    opened = (
+        session_from_table(json.loads(json.dumps(session))) if isinstance(session, Mapping) else open_source(session)
+    )
     write_figure(opened, Path(path), Monitor())

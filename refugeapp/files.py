@@ -38,9 +38,7 @@ def read_text(path: Path, limit: int, *, legacy: bool = False) -> str:
     except UnicodeDecodeError as error:
         if not legacy:
             line = content.count(b"\n", 0, error.start) + 1
-            raise RefugeError(
-                f"{path.name}, line {line}: the text is not Unicode; save the file as UTF-8"
-            ) from None
+            raise RefugeError(f"{path.name}, line {line}: the text is not Unicode; save the file as UTF-8") from None
         text = content.decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a")
     if "\0" in text:

@@ -62,13 +62,17 @@ class Commands:
     def pin(self) -> None:
         with told_to_user(self.window, "Pin"):
             self.store.apply(self.store.study.pinned(), "pin the result")
-            self.window.status.showMessage("Pinned. Change a value to compare; Edit > Unpin all ends the comparison.", 5000)
+            self.window.status.showMessage(
+                "Pinned. Change a value to compare; Edit > Unpin all ends the comparison.", 5000
+            )
 
     def unpin(self) -> None:
         self.store.apply(replace(self.store.study, pins=()), "unpin")
 
     def start_beside_equilibria(self) -> None:
-        self.store.choose({"phase.beside": True, "phase.transient": True, "phase.limits": None}, "start beside each equilibrium")
+        self.store.choose(
+            {"phase.beside": True, "phase.transient": True, "phase.limits": None}, "start beside each equilibrium"
+        )
         self.window.workspaces.set_open("phase", True)
 
     def edit_model(self) -> None:
@@ -85,8 +89,14 @@ class Commands:
     def make_seasonal(self) -> None:
         study = self.store.study
         with told_to_user(self.window, "Seasons"):
-            labels = {study.model.label(name): name for name in study.model.parameter_names if name in study.model.equations.free_names}
-            name = labels[self._pick("Make a parameter seasonal", "The parameter that swings with the seasons:", list(labels))]
+            labels = {
+                study.model.label(name): name
+                for name in study.model.parameter_names
+                if name in study.model.equations.free_names
+            }
+            name = labels[
+                self._pick("Make a parameter seasonal", "The parameter that swings with the seasons:", list(labels))
+            ]
             model = with_season(study.scenario.as_model(), name, self._season_length())
             self.store.apply(study.with_model(model), f"make {name} seasonal")
 
@@ -112,7 +122,10 @@ class Commands:
         parent = QApplication.activeModalWidget() or self.window
         with told_to_user(parent, "The model was not saved"):
             question = f"Your library has a model called '{chosen.name}'. Replace it?"
-            if library.personal_path(chosen.name).exists() and ask(parent, "Save to my library", question, Button.Yes | Button.No, Button.No) != Button.Yes:
+            if (
+                library.personal_path(chosen.name).exists()
+                and ask(parent, "Save to my library", question, Button.Yes | Button.No, Button.No) != Button.Yes
+            ):
                 return False
             wait_for(self.jobs, parent, "Saving…", lambda _: library.save_personal(chosen))
             self.window.selectors.list_models()
@@ -123,7 +136,12 @@ class Commands:
     def export_model(self) -> None:
         scenario = self.store.study.scenario
         with told_to_user(self.window, "The model was not exported"):
-            path = choose_path(self.window, "Export model", {"Refuge model": ".toml", "XPPAUT": ".ode", "LaTeX": ".tex"}, self.window.documents.stem())
+            path = choose_path(
+                self.window,
+                "Export model",
+                {"Refuge model": ".toml", "XPPAUT": ".ode", "LaTeX": ".tex"},
+                self.window.documents.stem(),
+            )
             wait_for(self.jobs, self.window, "Exporting…", lambda _: write_model(scenario, path))
             self._written(path)
 
@@ -134,8 +152,14 @@ class Commands:
         study, known = self.store.study, self.jobs.finished_results()
         with told_to_user(self.window, "The numbers were not exported"):
             views = {ALL_VIEWS[key].title: ALL_VIEWS[key] for key in self.window.workspaces.open_keys()}
-            view = views[next(iter(views)) if len(views) == 1 else self._pick("Export numbers", "The numbers of which panel?", list(views))]
-            path = choose_path(self.window, "Export numbers", {"CSV": ".csv"}, f"{self.window.documents.stem()}-{view.key}")
+            view = views[
+                next(iter(views))
+                if len(views) == 1
+                else self._pick("Export numbers", "The numbers of which panel?", list(views))
+            ]
+            path = choose_path(
+                self.window, "Export numbers", {"CSV": ".csv"}, f"{self.window.documents.stem()}-{view.key}"
+            )
             self._write(path, lambda monitor: to_csv(tabulated(view, study, computed(view, study, monitor, known))))
 
     def export_report(self) -> None:
@@ -159,7 +183,9 @@ class Commands:
 
     def import_data(self, path: Path | None = None) -> None:
         with told_to_user(self.window, "The data could not be read"):
-            source = path or choose_path(self.window, "Import data", {"Spreadsheets and tables": " ".join(DATA_SUFFIXES)})
+            source = path or choose_path(
+                self.window, "Import data", {"Spreadsheets and tables": " ".join(DATA_SUFFIXES)}
+            )
             DataDialog.for_file(self.window, source).open()
 
     def paste_data(self) -> None:

@@ -60,7 +60,11 @@ class Documents(QObject):
 
     def stem(self) -> str:
         """For the names of new files."""
-        return self.path.stem if self.path else re.sub(r"\W+", "-", self.store.study.model.name.lower()).strip("-")[:40] or "refuge"
+        return (
+            self.path.stem
+            if self.path
+            else re.sub(r"\W+", "-", self.store.study.model.name.lower()).strip("-")[:40] or "refuge"
+        )
 
     def set_page(self, page: Page) -> None:
         self.page = page
@@ -77,7 +81,9 @@ class Documents(QObject):
         for path in self.autosave.abandoned():
             when = datetime.datetime.fromtimestamp(path.stat().st_mtime)
             question = f"Refuge ended on {when:%d %B at %H:%M} with unsaved work. Open that work now?"
-            answer = ask(self.window, "Recover unsaved work", question, Button.Open | Button.Discard | Button.Cancel, Button.Open)
+            answer = ask(
+                self.window, "Recover unsaved work", question, Button.Open | Button.Discard | Button.Cancel, Button.Open
+            )
             if answer == Button.Open:
                 self._recover(path)
             if answer != Button.Discard:
@@ -95,7 +101,13 @@ class Documents(QObject):
     def may_discard(self) -> bool:
         if not self.is_modified:
             return True
-        answer = ask(self.window, "Unsaved changes", "Save the changes to this session first?", Button.Save | Button.Discard | Button.Cancel, Button.Save)
+        answer = ask(
+            self.window,
+            "Unsaved changes",
+            "Save the changes to this session first?",
+            Button.Save | Button.Discard | Button.Cancel,
+            Button.Save,
+        )
         return self.save() if answer == Button.Save else answer == Button.Discard
 
     def new(self) -> None:
@@ -103,7 +115,12 @@ class Documents(QObject):
             self._adopt(Session(first_study()), None)
 
     def choose_and_open(self) -> None:
-        kinds = {"All that Refuge opens": " ".join((*SUFFIXES, *DATA_SUFFIXES)), "Sessions": ".json", "Models": " ".join(MODEL_SUFFIXES), "Exported figures": ".pdf .svg .png"}
+        kinds = {
+            "All that Refuge opens": " ".join((*SUFFIXES, *DATA_SUFFIXES)),
+            "Sessions": ".json",
+            "Models": " ".join(MODEL_SUFFIXES),
+            "Exported figures": ".pdf .svg .png",
+        }
         with told_to_user(self.window, "Open"):
             self.open(str(choose_path(self.window, "Open", kinds)))
 
@@ -126,7 +143,9 @@ class Documents(QObject):
         self.path, self.page, self._saved = path, session.page, (session.study, session.page)
         self.store.replace(session.study)
         layout = session.layout
-        self.window.workspaces.restore(layout if layout.panels or not session.page else replace(layout, panels=session.page.panels))
+        self.window.workspaces.restore(
+            layout if layout.panels or not session.page else replace(layout, panels=session.page.panels)
+        )
 
     def save(self) -> bool:
         return self._save_to(self.path)

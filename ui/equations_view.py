@@ -53,7 +53,14 @@ class EquationsView(QWidget):
             self._load()
 
     def _load(self) -> None:
-        self._pictures = [QSvgRenderer(QByteArray(each.replace('"black"', f'"{ink(self)}"').replace("<svg ", f'<svg fill="{ink(self)}" ', 1).encode())) for each in self._sources]
+        self._pictures = [
+            QSvgRenderer(
+                QByteArray(
+                    each.replace('"black"', f'"{ink(self)}"').replace("<svg ", f'<svg fill="{ink(self)}" ', 1).encode()
+                )
+            )
+            for each in self._sources
+        ]
         self.updateGeometry()
         self.update()
 

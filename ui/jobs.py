@@ -173,7 +173,9 @@ class JobPool(QObject):
 
     def progress(self, tasks: Iterable[Task] | None = None) -> float | None:
         """Of the jobs under way, or of those among `tasks`; None if there are none."""
-        jobs = list(self._jobs.values()) if tasks is None else [self._jobs[task] for task in tasks if task in self._jobs]
+        jobs = (
+            list(self._jobs.values()) if tasks is None else [self._jobs[task] for task in tasks if task in self._jobs]
+        )
         return sum(job.progress for job in jobs) / len(jobs) if jobs else None
 
     def cancel(self) -> None:

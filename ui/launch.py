@@ -28,7 +28,9 @@ def _check_screen() -> None:
     if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         raise RefugeError("there is no screen to open the window on; 'refuge --help' lists the commands that need none")
     if os.environ.get("DISPLAY") and (missing := missing_system_packages()):
-        raise RefugeError(f"the window needs system libraries; on Debian or Ubuntu: sudo apt-get install {' '.join(missing)}")
+        raise RefugeError(
+            f"the window needs system libraries; on Debian or Ubuntu: sudo apt-get install {' '.join(missing)}"
+        )
 
 
 def launch(source: str | None) -> int:

@@ -29,7 +29,15 @@ def _add(menu: QMenu, text: str, action: Callable[[], Any], shortcut: Key | str 
 
 
 def build_menus(window: "MainWindow") -> None:
-    builders = {"&File": _file, "&Edit": _edit, "&Model": _model, "&Analysis": _analysis, "&Papers": _papers, "&View": _view, "&Help": _help}
+    builders = {
+        "&File": _file,
+        "&Edit": _edit,
+        "&Model": _model,
+        "&Analysis": _analysis,
+        "&Papers": _papers,
+        "&View": _view,
+        "&Help": _help,
+    }
     for title, build in builders.items():
         menu = QMenu(title, window)
         window.menuBar().addMenu(menu)
@@ -96,7 +104,9 @@ def _analysis(menu: QMenu, window: "MainWindow") -> None:
     workspaces = window.workspaces
     toggles = {}
     for key, view in ALL_VIEWS.items():
-        toggles[key] = _add(menu, view.title, lambda key=key: workspaces.set_open(key, key not in workspaces.open_keys()))  # type: ignore[misc]
+        toggles[key] = _add(
+            menu, view.title, lambda key=key: workspaces.set_open(key, key not in workspaces.open_keys())
+        )  # type: ignore[misc]
         toggles[key].setCheckable(True)
         toggles[key].setToolTip(view.about)
 
@@ -134,6 +144,11 @@ def _view(menu: QMenu, window: "MainWindow") -> None:
 
 
 def _help(menu: QMenu, window: "MainWindow") -> None:
-    _add(menu, "&Help", lambda: show_help(window, "panels.md" if window.workspaces.current != "Explore" else "tutorial.md"), "F1")
+    _add(
+        menu,
+        "&Help",
+        lambda: show_help(window, "panels.md" if window.workspaces.current != "Explore" else "tutorial.md"),
+        "F1",
+    )
     _add(menu, "Five-minute &tutorial", lambda: show_help(window, "tutorial.md"))
     _add(menu, "&About Refuge", lambda: show_about(window)).setMenuRole(QAction.MenuRole.AboutRole)

@@ -31,7 +31,13 @@ class Mishaps(QObject):
         where = self._log(details)
         if not self._telling:
             self._telling = True
-            box = message_box(self.window, QMessageBox.Icon.Critical, "Something went wrong", "Refuge met a fault of its own. Your session is still open, and can be saved.", where)
+            box = message_box(
+                self.window,
+                QMessageBox.Icon.Critical,
+                "Something went wrong",
+                "Refuge met a fault of its own. Your session is still open, and can be saved.",
+                where,
+            )
             box.setDetailedText(details)
             box.finished.connect(self._told)
             box.open()

@@ -33,7 +33,9 @@ class Selectors(QToolBar):
         self._shown: tuple[Model, str] | None = None
         self._identities: dict[tuple[str, str], str] = {}
         self.models = Choice("Model", "The model that all panels show.")
-        self.presets = Choice("A paper's figure", "Sets up the panels to redraw a published figure of this model's paper.")
+        self.presets = Choice(
+            "A paper's figure", "Sets up the panels to redraw a published figure of this model's paper."
+        )
         self.presets.setPlaceholderText("Choose a figure…")
         self.models.setMaximumWidth(380)
         self.presets.setFixedWidth(300)
@@ -42,7 +44,16 @@ class Selectors(QToolBar):
         self.edit = button("Edit…", commands.edit_model, "Change this model's equations.")
         self.pin = button("Pin", commands.pin, "Keep this result, to compare it with other values.")
         self.export = button("Export…", commands.export_figure, "Make a figure for a journal.")
-        for widget in (plain_label(" Model ", wrap=False), self.models, self.edit, plain_label("    Paper ", wrap=False), self.presets, gap, self.pin, self.export):
+        for widget in (
+            plain_label(" Model ", wrap=False),
+            self.models,
+            self.edit,
+            plain_label("    Paper ", wrap=False),
+            self.presets,
+            gap,
+            self.pin,
+            self.export,
+        ):
             self.addWidget(widget)
         self.toggleViewAction().setEnabled(False)
         self.models.activated.connect(self._model_chosen)
@@ -54,7 +65,10 @@ class Selectors(QToolBar):
         self.models.clear()
         self._identities = {}
         shelves = {name: {key: library.built_in_path(key) for key in keys} for name, keys in library.shelves().items()}
-        for heading, paths in {**shelves, "My library": {str(path): path for path in library.personal_models()}}.items():
+        for heading, paths in {
+            **shelves,
+            "My library": {str(path): path for path in library.personal_models()},
+        }.items():
             if paths:
                 _add_heading(self.models, heading)
             for key, path in paths.items():

@@ -35,7 +35,15 @@ class Sidebar(QScrollArea):
         column = QVBoxLayout(content)
         column.setContentsMargins(8, 2, 6, 6)
         column.setSpacing(2)
-        for widget in (self.equations, self.notes, heading("Parameters"), self.parameters, heading("Initial state"), self.starts, heading("Run settings")):
+        for widget in (
+            self.equations,
+            self.notes,
+            heading("Parameters"),
+            self.parameters,
+            heading("Initial state"),
+            self.starts,
+            heading("Run settings"),
+        ):
             column.addWidget(widget)
             column.addSpacing(5 * isinstance(widget, ValueTable))
         for name, edit in self.settings.items():
@@ -59,7 +67,10 @@ class Sidebar(QScrollArea):
     def _set(self, name: str, text: str) -> None:
         study = self.store.study
         scenario = study.scenario.with_settings(**{name: read_number(text)})
-        self.store.apply(replace(study, scenario=scenario).with_options({"series.limits": None}), f"change the {_SETTINGS[name][0].lower()}")
+        self.store.apply(
+            replace(study, scenario=scenario).with_options({"series.limits": None}),
+            f"change the {_SETTINGS[name][0].lower()}",
+        )
 
     def _complain(self) -> None:
         show_message(self.complaint, " ".join(edit.complaint for edit in self.settings.values()).strip(), bad=True)

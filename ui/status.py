@@ -69,7 +69,11 @@ class StatusBar(QStatusBar):
         elif self.jobs.is_stopped(self._task):
             text = "The verdict was cancelled."
         else:
-            text = PREPARING if self._first_start and not self.jobs.is_done(self._loading) else "Finding the long-term behaviour…"
+            text = (
+                PREPARING
+                if self._first_start and not self.jobs.is_done(self._loading)
+                else "Finding the long-term behaviour…"
+            )
         self.sentence.setText(text)
         self.sentence.setToolTip(tip(text))
         self.why.setVisible(self.verdict is not None)
@@ -90,4 +94,6 @@ class StatusBar(QStatusBar):
 
     def show_evidence(self) -> None:
         if self.verdict:
-            message_box(self, QMessageBox.Icon.NoIcon, "The evidence", self.verdict.sentence, "\n\n".join(self.verdict.evidence)).open()
+            message_box(
+                self, QMessageBox.Icon.NoIcon, "The evidence", self.verdict.sentence, "\n\n".join(self.verdict.evidence)
+            ).open()

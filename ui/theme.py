@@ -39,7 +39,12 @@ class Theme(QObject):
             palette.setColor(role, text)
             palette.setColor(QPalette.ColorGroup.Disabled, role, QColor("#8a8d90"))
         accent = QColor("#4aa3df" if dark else "#0072b2")
-        others = {_Role.Base: base, _Role.ToolTipBase: base, _Role.AlternateBase: button, _Role.PlaceholderText: QColor("#8a8d90")}
+        others = {
+            _Role.Base: base,
+            _Role.ToolTipBase: base,
+            _Role.AlternateBase: button,
+            _Role.PlaceholderText: QColor("#8a8d90"),
+        }
         others |= {_Role.Highlight: accent, _Role.Accent: accent, _Role.Link: accent, _Role.HighlightedText: base}
         for role, colour in others.items():
             palette.setColor(role, colour)

@@ -95,7 +95,9 @@ class ValueRow(QWidget):
         what = f"Start of {what}" if isinstance(entry, Variable) else what
         formulas = " Type a formula such as 0.4*a to tie it to other parameters." * isinstance(entry, Parameter)
         describe(self.edit, what, f"{what}.{formulas}")
-        describe(self.slider, f"{what}, slider", f"{what}, usually from {brief(self.limits[0])} to {brief(self.limits[1])}.")
+        describe(
+            self.slider, f"{what}, slider", f"{what}, usually from {brief(self.limits[0])} to {brief(self.limits[1])}."
+        )
         self.about.setToolTip(tip(what))
 
     def _typed(self, text: str) -> None:

@@ -39,7 +39,12 @@ def sentence(error: Exception | str) -> str:
     """Messages begin with a capital, unless that would change a name."""
     text = str(error)
     first = text.partition(" ")[0]
-    ordinary = first in ("a", "an") or (len(first) > 2 and first.isalpha() and first.islower() and not text.startswith((f"{first} is ", f"{first} must", f"{first} cannot")))
+    ordinary = first in ("a", "an") or (
+        len(first) > 2
+        and first.isalpha()
+        and first.islower()
+        and not text.startswith((f"{first} is ", f"{first} must", f"{first} cannot"))
+    )
     return (capital(text) if ordinary else text) + ("" if text.endswith((".", "?", "…")) else ".")
 
 

@@ -52,7 +52,10 @@ class MainWindow(QMainWindow):
         self.setCentralWidget(self._splitter)
         self.setStatusBar(self.status)
         room = self.screen().availableGeometry()
-        self.resize(min(room.width(), max(USUAL_SIZE[0], int(0.8 * room.width()))), min(room.height(), max(USUAL_SIZE[1], int(0.85 * room.height()))))
+        self.resize(
+            min(room.width(), max(USUAL_SIZE[0], int(0.8 * room.width()))),
+            min(room.height(), max(USUAL_SIZE[1], int(0.85 * room.height()))),
+        )
         self._splitter.setSizes([SIDEBAR_WIDTH, self.width() - SIDEBAR_WIDTH])
         stored = preferences()
         if isinstance(geometry := stored.value("geometry"), QByteArray):

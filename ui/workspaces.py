@@ -20,7 +20,10 @@ ALL_VIEWS = VIEWS | PAPER_VIEWS
 Rows = Sequence[Sequence[str]]
 # Name: what it is for, and its panels row by row.
 WORKSPACES: dict[str, tuple[str, Rows]] = {
-    "Explore": ("The motion, and how it changes with one parameter.", [["phase", "series"], ["bifurcation", "lyapunov"]]),
+    "Explore": (
+        "The motion, and how it changes with one parameter.",
+        [["phase", "series"], ["bifurcation", "lyapunov"]],
+    ),
     "Stability": ("Equilibria, nullclines and sections.", [["equilibria"], ["plane", "section"]]),
     "Thresholds": ("The exact values at which the behaviour changes.", [["thresholds"]]),
     "Enough?": ("How much refuge is enough, and which parameters matter most.", [["enough", "sensitivity"]]),
@@ -114,7 +117,10 @@ class Workspaces(QMainWindow):
 
     def set_open(self, key: str, shown: bool) -> None:
         """A panel that joins a crowded workspace comes as a tab."""
-        panel, others = self.panel(key), [self.panels[each] for each in self.open_keys() if each != key and not self.panels[each].isFloating()]
+        panel, others = (
+            self.panel(key),
+            [self.panels[each] for each in self.open_keys() if each != key and not self.panels[each].isFloating()],
+        )
         if shown and self.dockWidgetArea(panel) == Qt.DockWidgetArea.NoDockWidgetArea:
             self.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, panel, Qt.Orientation.Vertical)
             if len(others) > 2:

@@ -40,11 +40,16 @@ class Basins:
     complete: bool
 
 
-def basins(scenario: Scenario, x: Vary, y: Vary, *, scheduler: str | None = None, monitor: Monitor | None = None) -> Basins:
+def basins(
+    scenario: Scenario, x: Vary, y: Vary, *, scheduler: str | None = None, monitor: Monitor | None = None
+) -> Basins:
     """The attractor reached from each pair of starting values; the other variables start as in the scenario."""
     if scenario.model.variable_index(x.name) == scenario.model.variable_index(y.name):
         raise RefugeError(f"choose two different variables, not {x.name} twice")
-    start = {axis.name: min(axis.low, 0) or scenario.model.variables[scenario.model.variable_index(axis.name)].value for axis in (x, y)}
+    start = {
+        axis.name: min(axis.low, 0) or scenario.model.variables[scenario.model.variable_index(axis.name)].value
+        for axis in (x, y)
+    }
     monitor, grid = watching(monitor), Grid(scenario.with_initial(start), x, y)
     labels, done = np.zeros(grid.cells, dtype=np.int8), np.zeros(grid.cells, dtype=bool)
     examples: list[tuple[Fates, int]] = []
@@ -54,7 +59,9 @@ def basins(scenario: Scenario, x: Vary, y: Vary, *, scheduler: str | None = None
         shares = np.bincount(shown[shown >= 0], minlength=len(examples)) / grid.cells
         order = np.argsort(-shares, kind="stable")
         renumbered = np.append(np.argsort(order), np.arange(TOO_MANY, 0)).astype(np.int8)[shown]
-        found = [verdict_of(grid.scenario, examples[i][0], grid.inputs(np.array([examples[i][1]]))[1][0]) for i in order]
+        found = [
+            verdict_of(grid.scenario, examples[i][0], grid.inputs(np.array([examples[i][1]]))[1][0]) for i in order
+        ]
         return Basins(x, y, found, shares[order], renumbered, bool(done.all()))
 
     # Attractors are named in the order of the chunks, not of their arrival, so threads change nothing.
@@ -71,9 +78,13 @@ def basins(scenario: Scenario, x: Vary, y: Vary, *, scheduler: str | None = None
 
 def _labels(grid: Grid, cells: np.ndarray, fates: Fates, examples: list[tuple[Fates, int]]) -> np.ndarray:
     """Adds to `examples` the attractors that it has not met before."""
-    labels = np.select([fates.regime == regime.DIVERGED, fates.regime == regime.UNDECIDED], [DIVERGED, UNDECIDED], TOO_MANY)
+    labels = np.select(
+        [fates.regime == regime.DIVERGED, fates.regime == regime.UNDECIDED], [DIVERGED, UNDECIDED], TOO_MANY
+    )
     # A species that is absent throughout the plane is no part of the question.
-    in_play = np.array([value != 0 or name in (grid.x.name, grid.y.name) for name, value in grid.scenario.initial.items()])
+    in_play = np.array(
+        [value != 0 or name in (grid.x.name, grid.y.name) for name, value in grid.scenario.initial.items()]
+    )
     repels = (fates.regime == regime.EQUILIBRIUM) & (fates.exponent > 1e-9)
     labels[(labels == TOO_MANY) & (repels | ((fates.own_rate > 0) & in_play).any(axis=1))] = UNSTABLE
     for index in range(MAX_ATTRACTORS):

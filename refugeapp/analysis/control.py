@@ -77,16 +77,37 @@ def control(
     if chosen.shape != best.shape:
         raise RefugeError(f"give one gain for each of the {len(names)} variables, not {chosen.size}")
     corners = [place_eigenvalues(point.jacobian, pushed, roots, variable) for roots in _CORNERS.get(len(names), [])]
-    eigenvalues = stability.in_order(np.linalg.eigvals(point.jacobian - np.outer(np.eye(len(names))[pushed], chosen)), True)
+    eigenvalues = stability.in_order(
+        np.linalg.eigvals(point.jacobian - np.outer(np.eye(len(names))[pushed], chosen)), True
+    )
     stable = stability.is_stable(eigenvalues, True)
     extra = [*chosen, *point.values, start_step]
-    runs = Runs(_with_feedback(system_of(scenario), pushed), np.append(parameter_rows(scenario), extra), np.array(scenario.start), scenario.settings.tolerance, scenario.scale)
+    runs = Runs(
+        _with_feedback(system_of(scenario), pushed),
+        np.append(parameter_rows(scenario), extra),
+        np.array(scenario.start),
+        scenario.settings.tolerance,
+        scenario.scale,
+    )
     steps = np.arange(max(min(end_time(scenario, None), MOST_STEPS), start_step + 50) + 1)
     [free], [controlled] = (sample(scenario, each, steps, monitor) for each in (start_runs(scenario), runs))
     runs.advance(monitor, steps[-1] + PATIENCE)
     converged = bool(runs.alive[0] and (np.abs(runs.states[0] - point.values) < ARRIVED * scenario.scale).all())
     sentence = _sentence(stable, converged, runs, controlled, point, abs(eigenvalues[0]))
-    return Control(point, targets, variable, chosen, best, np.array(corners), eigenvalues, stable, converged, free, controlled, sentence)
+    return Control(
+        point,
+        targets,
+        variable,
+        chosen,
+        best,
+        np.array(corners),
+        eigenvalues,
+        stable,
+        converged,
+        free,
+        controlled,
+        sentence,
+    )
 
 
 def place_eigenvalues(jacobian: np.ndarray, pushed: int, roots: Sequence[float] | np.ndarray, name: str) -> np.ndarray:
@@ -94,7 +115,9 @@ def place_eigenvalues(jacobian: np.ndarray, pushed: int, roots: Sequence[float] 
     powers = [np.linalg.matrix_power(jacobian, k) for k in range(len(jacobian) + 1)]
     reach = np.column_stack([power[:, pushed] for power in powers[:-1]])
     if not np.isfinite(reach).all() or np.linalg.cond(reach) > 1e12:
-        raise NotApplicableError(f"At this fixed point, feedback on {name} cannot steer every variable. Choose another point or variable.")
+        raise NotApplicableError(
+            f"At this fixed point, feedback on {name} cannot steer every variable. Choose another point or variable."
+        )
     return np.linalg.inv(reach)[-1] @ sum(c * power for c, power in zip(np.poly(roots)[::-1], powers, strict=True))
 
 
@@ -113,7 +136,11 @@ def _sentence(stable: bool, converged: bool, runs: Runs, orbit: Trajectory, poin
     largest = f"largest eigenvalue {brief(round(modulus, 6), 4)} in size"
     if not stable:
         return f"These gains do not stabilise the fixed point ({largest})."
-    negative = f" On the way, a density is negative at step {runs.negative_at[0]:.0f}." if np.isfinite(runs.negative_at[0]) else ""
+    negative = (
+        f" On the way, a density is negative at step {runs.negative_at[0]:.0f}."
+        if np.isfinite(runs.negative_at[0])
+        else ""
+    )
     if converged:
         away = np.flatnonzero((np.abs(orbit.states - point.values) > 1e-3 * runs.scale).any(axis=1))
         arrival = away[-1] + 1 if len(away) else 0

@@ -62,7 +62,9 @@ def outlook(scenario: Scenario, vary: Vary, *, monitor: Monitor | None = None) -
         fates[chunk], done[chunk] = found[:: len(starts)], True
         for place, index in enumerate(chunk):
             group = found[place * len(starts) : (place + 1) * len(starts)]
-            depends[index] = len(attractor_labels(group, scenario.scale)[1]) + (group.regime == regime.DIVERGED).any() > 1
+            depends[index] = (
+                len(attractor_labels(group, scenario.scale)[1]) + (group.regime == regime.DIVERGED).any() > 1
+            )
         monitor.report(done.mean(), result)
     return result()
 
@@ -72,7 +74,13 @@ def safe_ranges(scenario: Scenario, found: Outlook, floor: float) -> SafeRanges:
     fates, name = found.fates, found.parameter
     persist = (fates.regime < regime.DIVERGED) & ~fates.lost.any(axis=1) & np.isnan(fates.negative_at)
     above = persist & (fates.lowest[:, ~np.array(scenario.signed)] >= floor).all(axis=1)
-    masks = (persist, above, above & (fates.regime != regime.CHAOS), above & (fates.regime == regime.EQUILIBRIUM), found.depends_on_start)
+    masks = (
+        persist,
+        above,
+        above & (fates.regime != regime.CHAOS),
+        above & (fates.regime == regime.EQUILIBRIUM),
+        found.depends_on_start,
+    )
     persisting, high, orderly, steady, uncertain = (_ranges(found.values, mask) for mask in masks)
     undecided = _ranges(found.values, fates.regime == regime.UNDECIDED)
 
@@ -93,7 +101,9 @@ def safe_ranges(scenario: Scenario, found: Outlook, floor: float) -> SafeRanges:
 
 def _ranges(values: np.ndarray, mask: np.ndarray) -> list[Range]:
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return [(float(values[first]), float(values[last - 1])) for first, last in zip(edges[::2], edges[1::2], strict=True)]
+    return [
+        (float(values[first]), float(values[last - 1])) for first, last in zip(edges[::2], edges[1::2], strict=True)
+    ]
 
 
 def _in_words(ranges: list[Range]) -> str:

@@ -181,7 +181,9 @@ def _starts(system: System, faces: np.ndarray, scale: np.ndarray, box: np.ndarra
     share, turn = random.random(free.shape), np.arange(len(free))[:, None]
     sizes = scale * np.where(turn % 2, 10 ** (6 * share - 3.5), 2 * share)
     low, high = np.where(system.signed, box, [[0.0], [1.0]])
-    anywhere = np.where(turn % 3, np.clip(sizes * random.choice([-1, 1], free.shape), low, high), low + share * (high - low))
+    anywhere = np.where(
+        turn % 3, np.clip(sizes * random.choice([-1, 1], free.shape), low, high), low + share * (high - low)
+    )
     return np.where(free, np.where(system.signed, anywhere, sizes), 0.0), free
 
 
@@ -244,4 +246,6 @@ def _distinct(states: np.ndarray, scale: np.ndarray, tolerance: float) -> list[n
 
 def starts_beside(scenario: Scenario, points: list[Equilibrium]) -> list[np.ndarray]:
     """A start a little off each equilibrium, with a few of every absent species."""
-    return [each.values + BESIDE * np.where(each.values == 0, scenario.scale / 4, np.abs(each.values)) for each in points]
+    return [
+        each.values + BESIDE * np.where(each.values == 0, scenario.scale / 4, np.abs(each.values)) for each in points
+    ]

@@ -134,25 +134,48 @@ def _report(misfit: Misfit, place: np.ndarray, residuals: np.ndarray, jacobian: 
     tangled = (np.abs(axes[flat]) > 0.05).any(axis=0) & ~idle
     inverse = axes[~flat].T / values[~flat] ** 2 @ axes[~flat]
     spread = np.sqrt(np.diag(inverse))
-    reach = stdtrit(count - len(names), 0.975) * math.sqrt(sse / (count - len(names))) * spread / np.where(idle, 1, lengths)
+    reach = (
+        stdtrit(count - len(names), 0.975) * math.sqrt(sse / (count - len(names))) * spread / np.where(idle, 1, lengths)
+    )
     low, best, high = (misfit.values(place + side * np.minimum(reach, 10)) for side in (-1, 0, 1))
     low[tangled | idle], high[tangled | idle] = -math.inf, math.inf
     warnings = list(misfit.notes)
     if idle.any():
         warnings.append(f"The fit does not depend on {listing(names[idle])}, so these counts say nothing about it.")
     if tangled.any():
-        warnings.append(f"These counts cannot tell {listing(names[tangled])} apart: other combinations fit as well. Fix one.")
-    for i, j in np.argwhere(np.triu(np.abs(inverse) > CORRELATED * np.outer(spread, spread), 1) & ~np.outer(tangled | idle, tangled | idle))[:3]:
-        warnings.append(f"{names[i]} and {names[j]} can hardly be told apart: their correlation is {inverse[i, j] / spread[i] / spread[j]:.3f}.")
+        warnings.append(
+            f"These counts cannot tell {listing(names[tangled])} apart: other combinations fit as well. Fix one."
+        )
+    for i, j in np.argwhere(
+        np.triu(np.abs(inverse) > CORRELATED * np.outer(spread, spread), 1) & ~np.outer(tangled | idle, tangled | idle)
+    )[:3]:
+        warnings.append(
+            f"{names[i]} and {names[j]} can hardly be told apart: their correlation is {inverse[i, j] / spread[i] / spread[j]:.3f}."
+        )
     if (at_bound := np.minimum(place, 1 - place) < 1e-5).any():
-        warnings.append(f"The best value of {listing(names[at_bound])} lies at a bound; widen it, and doubt the intervals.")
+        warnings.append(
+            f"The best value of {listing(names[at_bound])} lies at a bound; widen it, and doubt the intervals."
+        )
     table = np.full(misfit.observed.shape, np.nan)
     table[np.isfinite(misfit.observed)] = -residuals
-    likelihood = count * (math.log(math.tau * max(sse, 1e-300) / count) + 1) + 2 * misfit.logged * np.nansum(misfit.observed)
+    likelihood = count * (math.log(math.tau * max(sse, 1e-300) / count) + 1) + 2 * misfit.logged * np.nansum(
+        misfit.observed
+    )
     intervals = {name: (float(a), float(b)) for name, a, b in zip(misfit.free, low, high, strict=True)}
     estimates = dict(zip(misfit.free, best.tolist(), strict=True))
     aic = float(likelihood + 2 * (len(names) + 1))
-    return Fit(applied(misfit.scenario, estimates), estimates, intervals, misfit.errors, sse, aic, count, misfit.times, table, warnings)
+    return Fit(
+        applied(misfit.scenario, estimates),
+        estimates,
+        intervals,
+        misfit.errors,
+        sse,
+        aic,
+        count,
+        misfit.times,
+        table,
+        warnings,
+    )
 
 
 def applied(scenario: Scenario, estimates: Mapping[str, float]) -> Scenario:

@@ -19,8 +19,8 @@ from refugeapp.analysis.batch import (
 from refugeapp.analysis.parallel import coarse_first, each_done
 from refugeapp.analysis.recovery import RARE, hasten_recovery
 from refugeapp.model.scenario import Scenario
-from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.layout import ENDLESS
+from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.runs import Runs
 
 # Without an end time, a run takes this many steps: fewer for large models, whose steps cost more.
@@ -97,7 +97,9 @@ def lyapunov_sweep(
         runs = start_runs(scenario, parameter_rows(scenario, {vary.name: values[chunk]}))
         growth, durations, extents = _measure(scenario, runs, until, SWEEP_STEPS, BATCHES // 2, monitor)
         first, last = extents[0, 1], extents[-1, 1]
-        recovering = (runs.system.densities & (first < RARE * runs.scale) & (last > 1.5 * first) & (first > 1e-100)).any(axis=1)
+        recovering = (
+            runs.system.densities & (first < RARE * runs.scale) & (last > 1.5 * first) & (first > 1e-100)
+        ).any(axis=1)
         exponents, stderr = _sorted_estimates(runs, growth, durations)
         exponents[recovering], stderr[recovering] = np.nan, np.nan
         return exponents, stderr
@@ -146,7 +148,9 @@ def _measure(
     began, legs = runs.time.copy(), []
     for block in range(1, blocks + 1):
         target = np.minimum(ENDLESS, began + span * block)
-        legs.append(runs.advance(monitor, np.round(target) if runs.system.discrete else target, steps=steps, survey=True))
+        legs.append(
+            runs.advance(monitor, np.round(target) if runs.system.discrete else target, steps=steps, survey=True)
+        )
         monitor.report(block / blocks)
     extents = np.array([(leg.lowest, leg.highest) for leg in legs])
     return np.array([leg.growth for leg in legs]), np.array([leg.duration for leg in legs]), extents

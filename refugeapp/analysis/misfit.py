@@ -52,7 +52,9 @@ class Misfit:
         monitor: Monitor,
     ) -> None:
         _check_choices(scenario, free, errors, zeros)
-        self.scenario = scenario.with_parameters({name: scenario.parameters[name] for name in free if name in scenario.parameters})
+        self.scenario = scenario.with_parameters(
+            {name: scenario.parameters[name] for name in free if name in scenario.parameters}
+        )
         self.free, self.errors, self.logged, self.monitor = list(free), errors, errors == "lognormal", monitor
         self.notes: list[str] = []
         self.times = data.time
@@ -67,7 +69,12 @@ class Misfit:
         self.first_counts = {name: each[np.isfinite(each)][0] for name, each in data.series.items()}
         pilot = start_runs(self.scenario)
         pilot.advance(monitor, self.times[-1], steps=1e6)
-        self.allowed_steps = FEWEST_STEPS_ALLOWED + 5 * (1e6 - pilot.headers[0, at.STEPS_LEFT]) + 2 * len(self.times) + self.times[-1] * pilot.system.discrete
+        self.allowed_steps = (
+            FEWEST_STEPS_ALLOWED
+            + 5 * (1e6 - pilot.headers[0, at.STEPS_LEFT])
+            + 2 * len(self.times)
+            + self.times[-1] * pilot.system.discrete
+        )
 
     def _counts(self, data: Observations, zeros: str) -> np.ndarray:
         model = self.scenario.model
@@ -76,12 +83,16 @@ class Misfit:
             column = counts[:, model.variable_index(name)]
             column[:] = values
             if self.logged and (values < 0).any():
-                raise RefugeError(f"{name} is negative at time {brief(self.times[np.argmax(values < 0)])}; use normal errors")
+                raise RefugeError(
+                    f"{name} is negative at time {brief(self.times[np.argmax(values < 0)])}; use normal errors"
+                )
             if self.logged and (zero := values == 0).any():
                 stand_in = values[values > 0].min(initial=np.inf) / 2 if zeros == "half" else np.inf
                 column[zero] = stand_in if np.isfinite(stand_in) else np.nan
                 fate = f"taken as {brief(stand_in)}" if np.isfinite(stand_in) else "left out"
-                self.notes.append(f"Zero has no logarithm: {zero.sum()} zero count{'s' * int(zero.sum() > 1)} of {name} {fate}.")
+                self.notes.append(
+                    f"Zero has no logarithm: {zero.sum()} zero count{'s' * int(zero.sum() > 1)} of {name} {fate}."
+                )
         return np.log(counts) if self.logged else counts
 
     def _check_data(self) -> None:
@@ -116,14 +127,18 @@ class Misfit:
     def residuals(self, places: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Model minus count [candidate, count] at the times `rows`. Where a run has failed, a large constant."""
         scenario, values = self.scenario, dict(zip(self.free, self.values(places).T, strict=True))
-        starts = np.column_stack([values.pop(name, np.full(len(places), value)) for name, value in scenario.initial.items()])
+        starts = np.column_stack(
+            [values.pop(name, np.full(len(places), value)) for name, value in scenario.initial.items()]
+        )
         parameters = np.broadcast_to(parameter_rows(scenario, values), (len(places), len(scenario.values)))
         times = self.times[rows].round() if scenario.model.kind == "map" else self.times[rows]
         observed = self.observed[rows]
 
         def work(chunk: np.ndarray, monitor: Monitor) -> np.ndarray:
             runs = start_runs(scenario, parameters[chunk], starts[chunk])
-            events = runs.advance(monitor, times[-1], steps=self.allowed_steps, record=Recording.at_times(times)).events.ordered()
+            events = runs.advance(
+                monitor, times[-1], steps=self.allowed_steps, record=Recording.at_times(times)
+            ).events.ordered()
             fitted = np.full((len(chunk), *observed.shape), np.nan)
             fitted[:, : events.times.shape[1]] = events.logs if self.logged else events.values
             return (fitted - observed)[:, np.isfinite(observed)]
@@ -137,7 +152,9 @@ class Misfit:
     def has_failed(self, residuals: np.ndarray) -> bool:
         return bool((np.abs(residuals) >= self.penalty).any())
 
-    def linearised(self, places: np.ndarray, rows: np.ndarray, *, central: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    def linearised(
+        self, places: np.ndarray, rows: np.ndarray, *, central: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Residuals, and their slopes [candidate, count, free name] from neighbouring runs."""
         size = places.shape[1]
         offsets = DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), *([-np.eye(size)] if central else [])])

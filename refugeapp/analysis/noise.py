@@ -76,7 +76,9 @@ class Risk:
     complete: bool
 
 
-def ensemble(scenario: Scenario, noise: Noise, until: float | None = None, *, monitor: Monitor | None = None) -> Ensemble:
+def ensemble(
+    scenario: Scenario, noise: Noise, until: float | None = None, *, monitor: Monitor | None = None
+) -> Ensemble:
     monitor, until = watching(monitor), end_time(scenario, until)
     steps = _step_count(scenario, noise, until, monitor)
     kept = np.unique(np.linspace(0, steps, SAMPLES + 1).round().astype(int))
@@ -85,8 +87,12 @@ def ensemble(scenario: Scenario, noise: Noise, until: float | None = None, *, mo
 
     def work(chunk: np.ndarray, monitor: Monitor) -> np.ndarray:
         wanted = set(kept.tolist())
-        path = _path(scenario, noise, np.repeat(parameter_rows(scenario), len(chunk), 0), until, steps, int(chunk[0]), monitor)
-        return np.array([np.where(runs.alive[:, None], runs.states, np.nan) for step, runs in enumerate(path) if step in wanted])
+        path = _path(
+            scenario, noise, np.repeat(parameter_rows(scenario), len(chunk), 0), until, steps, int(chunk[0]), monitor
+        )
+        return np.array(
+            [np.where(runs.alive[:, None], runs.states, np.nan) for step, runs in enumerate(path) if step in wanted]
+        )
 
     states = np.empty((len(kept), noise.runs, len(scenario.start)))
     parts = chunks(np.arange(noise.runs), chunk_size(scenario, CHUNK))
@@ -100,10 +106,21 @@ def ensemble(scenario: Scenario, noise: Noise, until: float | None = None, *, mo
 
 
 def risk(
-    scenario: Scenario, noise: Noise, vary: Vary, floor: float, horizon: float | None = None, *, monitor: Monitor | None = None
+    scenario: Scenario,
+    noise: Noise,
+    vary: Vary,
+    floor: float,
+    horizon: float | None = None,
+    *,
+    monitor: Monitor | None = None,
 ) -> Risk:
     """How often a species falls below `floor` before the time `horizon`, looking once every step of noise."""
-    monitor, horizon, scenario, values = watching(monitor), end_time(scenario, horizon), freed(scenario, vary), vary.values
+    monitor, horizon, scenario, values = (
+        watching(monitor),
+        end_time(scenario, horizon),
+        freed(scenario, vary),
+        vary.values,
+    )
     middle = scenario.with_parameters({vary.name: (vary.low + vary.high) / 2})
     steps = _step_count(middle, noise, horizon, monitor)
     watched = ~np.array(scenario.signed) & (np.array(scenario.start) > 0) if not all(scenario.signed) else True
@@ -124,7 +141,15 @@ def risk(
 
     def result() -> Risk:
         shares = counts[done] / noise.runs
-        return Risk(vary.name, values[done], shares[:, :-1], shares[:, -1], _wilson(shares[:, -1], noise.runs), stopped, bool(done.all()))
+        return Risk(
+            vary.name,
+            values[done],
+            shares[:, :-1],
+            shares[:, -1],
+            _wilson(shares[:, -1], noise.runs),
+            stopped,
+            bool(done.all()),
+        )
 
     for index, (found, failed) in each_done(work, coarse_first(len(values), 1), monitor):
         counts[index], done[index], stopped = found, True, stopped + failed
@@ -164,7 +189,9 @@ def _path(
         runs.lifted[...] *= np.exp(strengths * shocks - strengths**2 * duration / 2)
         if wiener:
             effects = wiener(np.hstack([runs.lifted, parameters]), runs.time).reshape(runs.count, -1, runs.system.size)
-            runs.lifted[...] += (random.standard_normal((*effects.shape[:2], 1)) * effects).sum(axis=1) * math.sqrt(duration)
+            runs.lifted[...] += (random.standard_normal((*effects.shape[:2], 1)) * effects).sum(axis=1) * math.sqrt(
+                duration
+            )
 
     yield runs
     for step in range(1, steps + 1):
@@ -184,9 +211,13 @@ def _wiener_terms(scenario: Scenario) -> Field | None:
 
 
 @functools.lru_cache(maxsize=8)
-def _effects(system: System, rates: tuple[ex.Expr, ...], wiener: tuple[str, ...], ties: tuple[str | None, ...]) -> Field:
+def _effects(
+    system: System, rates: tuple[ex.Expr, ...], wiener: tuple[str, ...], ties: tuple[str | None, ...]
+) -> Field:
     effects = [each for name in wiener for each in calculus.derivative(rates, {ex.name(name): ex.ONE})]
     forbidden = {*wiener, *(x.label for x in system.variables if system.discrete)}
     if any(each.op == "delay" or each.label in forbidden for each in ex.walk(effects)):
-        raise RefugeError("a 'wiener' term must be added to a rate, with a factor that has no delay (in a map, no variable)")
+        raise RefugeError(
+            "a 'wiener' term must be added to a rate, with a factor that has no delay (in a map, no variable)"
+        )
     return Field(system, tied([symbol.label for symbol in system.parameters], ties, effects))

@@ -23,7 +23,9 @@ def give_way() -> None:
     """On Linux each thread has its own priority: let the main thread, and so the window, go before this one."""
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), os.getpriority(os.PRIO_PROCESS, os.getpid()) + COURTESY)
+            os.setpriority(
+                os.PRIO_PROCESS, threading.get_native_id(), os.getpriority(os.PRIO_PROCESS, os.getpid()) + COURTESY
+            )
 
 
 @functools.cache

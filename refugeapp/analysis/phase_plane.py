@@ -61,7 +61,17 @@ def phase_plane(
     points = [each for each in found if not each.values[others].any()]
     manifolds = [plane.manifolds(points, sign, scenario, monitor) for sign in (-1, 1)]
     held = {scenario.model.variable_names[index]: float(base[index]) for index in others}
-    return PhasePlane(names, box, held, is_face, (plane.nullcline(0), plane.nullcline(1)), plane.arrows(), manifolds[0], manifolds[1], points)
+    return PhasePlane(
+        names,
+        box,
+        held,
+        is_face,
+        (plane.nullcline(0), plane.nullcline(1)),
+        plane.arrows(),
+        manifolds[0],
+        manifolds[1],
+        points,
+    )
 
 
 def joined(curves: list[np.ndarray]) -> np.ndarray:

@@ -14,7 +14,9 @@ def hasten_recovery(runs: Runs, which: np.ndarray, logs_before: np.ndarray, leg:
     with np.errstate(invalid="ignore"):
         rising = runs.system.densities & (runs.logs[which] - logs_before > 0.1) & (leg.highest < RARE * runs.scale)
     run, variable = np.nonzero(rising & (leg.highest < UNFELT * runs.scale) & (not runs.system.lags))
-    share = np.where(runs.lifts[which[run], variable], 1.0, runs.lifted[which[run], variable] / leg.highest[run, variable])
+    share = np.where(
+        runs.lifts[which[run], variable], 1.0, runs.lifted[which[run], variable] / leg.highest[run, variable]
+    )
     runs.lifted[which[run], variable] = UNFELT * runs.scale[variable] * np.maximum(share, 1e-100)
     runs.lifts[which[run], variable] = 0
     return np.asarray(rising.any(axis=1))

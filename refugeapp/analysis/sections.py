@@ -30,7 +30,12 @@ class Section:
 
 
 def section(
-    scenario: Scenario, variable: str, level: float | None = None, *, peaks: bool = False, monitor: Monitor | None = None
+    scenario: Scenario,
+    variable: str,
+    level: float | None = None,
+    *,
+    peaks: bool = False,
+    monitor: Monitor | None = None,
 ) -> Section:
     """The states at which `variable` rises through `level` (by default its mean), or peaks.
 

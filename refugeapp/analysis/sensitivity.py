@@ -41,16 +41,22 @@ def sensitivity(scenario: Scenario, *, monitor: Monitor | None = None) -> Sensit
         raise NotApplicableError("This model has no parameter that is free and not zero.")
     fate = find_fates(scenario, None, None, monitor, polish=True)[0]
     if fate.regime >= regime.DIVERGED or fate.lost.all():
-        raise NotApplicableError("From this start the run diverges, is undecided or loses everyone, so it has no long-run mean.")
+        raise NotApplicableError(
+            "From this start the run diverges, is undecided or loses everyone, so it has no long-run mean."
+        )
     with np.errstate(all="ignore"):
         if fate.regime == regime.EQUILIBRIUM:
             changes, errors, method = *_at_rest(scenario, fate, free), "of the equilibrium, from exact derivatives"
         else:
             changes, errors, method = _in_motion(scenario, fate, free, monitor)
-        mean = np.where(np.abs(fate.mean) > 0.02 * (fate.highest - fate.lowest) * system_of(scenario).signed, fate.mean, np.nan)
+        mean = np.where(
+            np.abs(fate.mean) > 0.02 * (fate.highest - fate.lowest) * system_of(scenario).signed, fate.mean, np.nan
+        )
         elasticities, stderr = changes / mean, np.abs(errors / mean)
     order = np.argsort(-np.nan_to_num(np.abs(elasticities)).max(axis=1), kind="stable")
-    return Sensitivity([scenario.model.parameter_names[free[i]] for i in order], elasticities[order], stderr[order], method)
+    return Sensitivity(
+        [scenario.model.parameter_names[free[i]] for i in order], elasticities[order], stderr[order], method
+    )
 
 
 def _at_rest(scenario: Scenario, fate: Fates, free: list[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -61,13 +67,17 @@ def _at_rest(scenario: Scenario, fate: Fates, free: list[int]) -> tuple[np.ndarr
     slopes = system.balance.linearised(point, [*present, *(system.size + np.array(free))])[1][0][present]
     by_state, by_parameter = slopes[:, : len(present)], slopes[:, len(present) :]
     if not np.isfinite(slopes).all() or np.linalg.cond(by_state * scenario.scale[present]) > 1e12:
-        raise NotApplicableError("This equilibrium is one of a continuum, or lies at a threshold, so it has no elasticities.")
+        raise NotApplicableError(
+            "This equilibrium is one of a continuum, or lies at a threshold, so it has no elasticities."
+        )
     changes = np.full((len(free), system.size), np.nan)
     changes[:, present] = -(np.linalg.solve(by_state, by_parameter) * parameters[free]).T
     return changes, 0 * changes
 
 
-def _in_motion(scenario: Scenario, fate: Fates, free: list[int], monitor: Monitor) -> tuple[np.ndarray, np.ndarray, str]:
+def _in_motion(
+    scenario: Scenario, fate: Fates, free: list[int], monitor: Monitor
+) -> tuple[np.ndarray, np.ndarray, str]:
     periodic = fate.regime == regime.CYCLE
     change, replicates = (CYCLE_CHANGE, 1) if periodic else (CHAOS_CHANGE, REPLICATES)
     factors = np.ones((len(free), 2, replicates, len(scenario.values)))
@@ -75,7 +85,9 @@ def _in_motion(scenario: Scenario, fate: Fates, free: list[int], monitor: Monito
     parameters = (parameter_rows(scenario) * factors).reshape(-1, len(scenario.values))
     # A phase of the seasons, or a past, cannot be taken up again from a state alone.
     resumable = system_of(scenario).autonomous and scenario.model.kind != "delay"
-    starts = (fate.state if resumable else np.array(scenario.start)) * (1 + 1e-6 * (np.arange(len(parameters)) % replicates))[:, None]
+    starts = (fate.state if resumable else np.array(scenario.start)) * (
+        1 + 1e-6 * (np.arange(len(parameters)) % replicates)
+    )[:, None]
 
     def work(chunk: np.ndarray, monitor: Monitor) -> np.ndarray:
         if periodic:

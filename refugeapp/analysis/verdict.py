@@ -113,7 +113,11 @@ def _motion(scenario: Scenario, fate: Fates) -> str:
         period, loops = brief(float(fate.period)), int(fate.loops)
         if not system_of(scenario).autonomous:
             return f"A cycle that repeats every {'season' if loops == 1 else f'{loops} seasons'} (period {period})."
-        return f"A period-{loops} cycle (period {period})." if loops > 1 and not discrete else f"A cycle of period {period}."
+        return (
+            f"A period-{loops} cycle (period {period})."
+            if loops > 1 and not discrete
+            else f"A cycle of period {period}."
+        )
     if fate.regime == regime.QUASI_PERIODIC:
         return "Quasi-periodic: it oscillates regularly, but never repeats exactly."
     if fate.regime == regime.CHAOS:
@@ -131,7 +135,9 @@ def _survivors(scenario: Scenario, fate: Fates, start: np.ndarray) -> str:
     for lost, fact in ((fate.lost & (start != 0), "lost"), (fate.lost & (start == 0), "absent from the start")):
         if who := [model.species(name) for name, gone in zip(model.variable_names, lost, strict=True) if gone]:
             text = listing(who) if len(who) <= 4 else f"{len(who)} species"
-            sentences.append(f"{capital(text) if text.startswith('the ') else text} {'is' if len(who) == 1 else 'are'} {fact}.")
+            sentences.append(
+                f"{capital(text) if text.startswith('the ') else text} {'is' if len(who) == 1 else 'are'} {fact}."
+            )
     count = scenario.signed.count(False)
     if sentences or fate.regime == regime.UNDECIDED:
         return " ".join(sentences)
@@ -158,7 +164,9 @@ def _evidence(scenario: Scenario, fate: Fates, start: np.ndarray) -> list[str]:
     for name, rate, first in zip(model.variable_names, fate.own_rate, start, strict=True):
         if math.isfinite(rate):
             meaning = "it could invade" if rate > 0 else "it dies out" if first else "it could not invade"
-            evidence.append(f"When {model.species(name)} is rare, its per-capita growth rate is {brief(rate, 3)}: {meaning}.")
+            evidence.append(
+                f"When {model.species(name)} is rare, its per-capita growth rate is {brief(rate, 3)}: {meaning}."
+            )
     if model.wiener:
         evidence.append("The model's noise terms were left out.")
     return evidence

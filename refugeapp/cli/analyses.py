@@ -54,7 +54,9 @@ def shown(study: Study, key: str, results: Results, data: Any, words: Any = None
 def _thinned(headers: list[str], columns: list[np.ndarray]) -> str:
     count = len(columns[0])
     rows = np.column_stack(columns)[np.unique(np.linspace(0, count - 1, min(count, ROWS_SHOWN)).round().astype(int))]
-    return to_text(Table(headers, rows.tolist())) + f"\n({len(rows)} of {count:,} rows; --json or -o FILE.csv gives all)" * (len(rows) < count)
+    return to_text(
+        Table(headers, rows.tolist())
+    ) + f"\n({len(rows)} of {count:,} rows; --json or -o FILE.csv gives all)" * (len(rows) < count)
 
 
 def simulate(options: Options, monitor: Monitor) -> Answer:
@@ -63,7 +65,9 @@ def simulate(options: Options, monitor: Monitor) -> Answer:
         [vary] = varied(options, 1)
         return _ends(api.end_states(scenario, vary, monitor=monitor), vary, options.log10)
     every_step = int(min(np.ceil(scenario.settings.until), 100_000)) + 1
-    run = api.simulate(scenario, samples=options.samples or (every_step if scenario.model.kind == "map" else SAMPLES), monitor=monitor)
+    run = api.simulate(
+        scenario, samples=options.samples or (every_step if scenario.model.kind == "map" else SAMPLES), monitor=monitor
+    )
     series = run.log10 if options.log10 else run.series
     headers, columns = ["time", *series, *run.outputs], [run.time, *series.values(), *run.outputs.values()]
     data = {"outcome": run.outcome, "time": run.time, "series": series, "outputs": run.outputs, **_events(run)}
@@ -86,8 +90,13 @@ def _ends(found: Ends, vary: Vary, in_logs: bool) -> Answer:
     troubles = Counter(each for each in found.outcomes if each != "completed")
     return Answer(
         lambda: {"values": found.values, "ends": ends, "outcomes": found.outcomes},
-        lambda: "\n".join([_thinned(headers, columns), *(f"{count} runs: {outcome}" for outcome, count in troubles.items())]),
-        table=lambda: Table([*headers, "outcome"], ([*row, outcome] for row, outcome in zip(np.column_stack(columns).tolist(), found.outcomes, strict=True))),
+        lambda: "\n".join(
+            [_thinned(headers, columns), *(f"{count} runs: {outcome}" for outcome, count in troubles.items())]
+        ),
+        table=lambda: Table(
+            [*headers, "outcome"],
+            ([*row, outcome] for row, outcome in zip(np.column_stack(columns).tolist(), found.outcomes, strict=True)),
+        ),
     )
 
 
@@ -95,7 +104,10 @@ def lyapunov(options: Options, monitor: Monitor) -> Answer:
     scenario = scenario_of(options)
     found = api.lyapunov(scenario, options.until, monitor=monitor)
     data = {key: getattr(found, key) for key in ("exponents", "stderr", "dimension", "outcome", "message")}
-    lines = [f"exponent {i} = {with_error(*pair)}" for i, pair in enumerate(zip(found.exponents, found.stderr, strict=True), 1)]
+    lines = [
+        f"exponent {i} = {with_error(*pair)}"
+        for i, pair in enumerate(zip(found.exponents, found.stderr, strict=True), 1)
+    ]
     lines += [f"Kaplan-Yorke dimension {brief(found.dimension)}"] * bool(np.isfinite(found.dimension))
     words = "\n".join([*lines * bool(len(found.time)), found.message]).strip()
     return shown(Study(scenario, {"lyapunov.mode": "time"}), "lyapunov", {MAIN: found}, lambda: data, lambda: words)
@@ -152,8 +164,13 @@ def control(options: Options, monitor: Monitor) -> Answer:
     study = Study(scenario_of(options))
     gains = [number(part, "--gains") for part in options.gains.split(",")] if options.gains else None
     found = api.control(study.scenario, gains, start_step=int(options.on_at), monitor=monitor)
-    study = study.with_options({"control.step": int(options.on_at), **dict(zip(gain_keys(study), found.gains.tolist(), strict=True))})
-    data = {key: getattr(found, key) for key in ("vertices", "eigenvalues", "stable", "gains", "best_gains", "converged", "sentence")}
+    study = study.with_options(
+        {"control.step": int(options.on_at), **dict(zip(gain_keys(study), found.gains.tolist(), strict=True))}
+    )
+    data = {
+        key: getattr(found, key)
+        for key in ("vertices", "eigenvalues", "stable", "gains", "best_gains", "converged", "sentence")
+    }
     return shown(study, "control", {MAIN: found}, lambda: data | {"target": found.target.state})
 
 
@@ -179,7 +196,14 @@ def branches(options: Options, monitor: Monitor) -> Answer:
 def curves(options: Options, monitor: Monitor) -> Answer:
     scenario, (x, y) = scenario_of(options), varied(options, 2, 2)
     found = api.curves(scenario, x, y, monitor=monitor)
-    rows = [[each.type, ", ".join(each.present), *(f"{brief(side.min())} to {brief(side.max())}" for side in each.values.values())] for each in found.curves]
+    rows = [
+        [
+            each.type,
+            ", ".join(each.present),
+            *(f"{brief(side.min())} to {brief(side.max())}" for side in each.values.values()),
+        ]
+        for each in found.curves
+    ]
     rows += [[each.type, "", *(brief(value, 10) for value in each.values.values())] for each in found.points]
     words = "\n".join([to_text(Table(["type", "present", x.name, y.name], rows)), *found.notes])
     return shown(Study(scenario, _over("plane2", x, y)), "curves", {MAIN: found}, lambda: asdict(found), lambda: words)
@@ -196,7 +220,12 @@ def regimes(options: Options, monitor: Monitor) -> Answer:
 
     def words() -> str:
         shares = Counter(found.regime.flat).most_common()
-        return to_text(Table(["regime", "cells", "share"], [(name, count, f"{100 * count / found.codes.size:.1f} %") for name, count in shares]))
+        return to_text(
+            Table(
+                ["regime", "cells", "share"],
+                [(name, count, f"{100 * count / found.codes.size:.1f} %") for name, count in shares],
+            )
+        )
 
     choices = _over("plane2", x, y) | {"regimes.cells": x.count, "regimes.curves": False}
     return shown(Study(scenario, choices), "regimes", {MAIN: found}, data, words)
@@ -205,13 +234,24 @@ def regimes(options: Options, monitor: Monitor) -> Answer:
 def basins(options: Options, monitor: Monitor) -> Answer:
     scenario, (x, y) = scenario_of(options), varied(options, 2, 60)
     found = api.basins(scenario, x, y, scheduler=options.scheduler, monitor=monitor)
-    lacking = {why: float((found.labels == label).mean()) for label, why in WITHOUT_ATTRACTOR.items() if (found.labels == label).any()}
+    lacking = {
+        why: float((found.labels == label).mean())
+        for label, why in WITHOUT_ATTRACTOR.items()
+        if (found.labels == label).any()
+    }
     tell(*(f"{100 * share:.3g} % of the starts: {why}" for why, share in lacking.items()))
 
     def data() -> dict[str, Any]:
-        attractors = [asdict(each) | {"share": share} for each, share in zip(found.attractors, found.shares, strict=True)]
+        attractors = [
+            asdict(each) | {"share": share} for each, share in zip(found.attractors, found.shares, strict=True)
+        ]
         labels = [[label if label >= 0 else None for label in row] for row in found.labels.tolist()]
-        return {"attractors": attractors, "labels": labels, "values": {x.name: x.values, y.name: y.values}, "without_attractor": lacking}
+        return {
+            "attractors": attractors,
+            "labels": labels,
+            "values": {x.name: x.values, y.name: y.values},
+            "without_attractor": lacking,
+        }
 
     return shown(Study(scenario, _over("basins", x, y) | {"basins.cells": x.count}), "basins", {MAIN: found}, data)
 
@@ -232,12 +272,26 @@ def noise(options: Options, monitor: Monitor) -> Answer:
     shaking = noisy.Noise(tuple(given.get(name, 0.0) for name in scenario.initial), options.runs, options.seed)
     if len(set(given.values())) > 1 and options.output and options.output.suffix not in (".csv", ".json"):
         tell("a session holds one strength of noise, so this figure reopens with the largest on all chosen species")
-    study = Study(scenario, {"noise.strength": max(shaking.strengths), "noise.species": list(given), "noise.runs": options.runs, "noise.seed": options.seed})
+    study = Study(
+        scenario,
+        {
+            "noise.strength": max(shaking.strengths),
+            "noise.species": list(given),
+            "noise.runs": options.runs,
+            "noise.seed": options.seed,
+        },
+    )
     if options.vary:
         [vary] = varied(options, 1, 17)
         risk = noisy.risk(scenario, shaking, vary, options.floor, monitor=monitor)
         study = study.with_options(_along(vary) | {"safety.floor": options.floor})
-        return shown(study, "risk", {MAIN: risk}, lambda: asdict(risk), lambda: _thinned([vary.name, "probability"], [risk.values, risk.anyone]))
+        return shown(
+            study,
+            "risk",
+            {MAIN: risk},
+            lambda: asdict(risk),
+            lambda: _thinned([vary.name, "probability"], [risk.values, risk.anyone]),
+        )
     found = noisy.ensemble(scenario, shaking, monitor=monitor)
     results = {MAIN: trace(scenario, [scenario.start], monitor=monitor), "noise": found}
     medians = ["time", *(f"median {name}" for name in scenario.initial)], [found.time, *found.quantiles[2].T]
@@ -247,5 +301,12 @@ def noise(options: Options, monitor: Monitor) -> Answer:
 def sensitivity(options: Options, monitor: Monitor) -> Answer:
     scenario = scenario_of(options)
     found = api.sensitivity(scenario, monitor=monitor)
-    table = Table(["parameter", *scenario.initial], [[name, *(brief(each, 3) for each in row)] for name, row in zip(found.parameters, found.elasticities.round(9), strict=True)], f"Elasticities {found.method}")
+    table = Table(
+        ["parameter", *scenario.initial],
+        [
+            [name, *(brief(each, 3) for each in row)]
+            for name, row in zip(found.parameters, found.elasticities.round(9), strict=True)
+        ],
+        f"Elasticities {found.method}",
+    )
     return shown(Study(scenario), "sensitivity", {MAIN: found}, lambda: asdict(found), lambda: to_text(table))

@@ -32,8 +32,17 @@ def _count(text: str) -> int:
 _FLAGS: dict[str, dict[str, Any]] = {
     "model": {"metavar": "MODEL", "help": "a built-in name, or a .toml, .ode or session .json file"},
     "data": {"metavar": "DATA", "type": Path, "help": "a .csv, .tsv or .xlsx file of counts"},
-    "figure_id": {"metavar": "FIGURE-ID", "nargs": "?", "help": "such as food-chain/fig2a, or food-chain for a whole paper"},
-    "--set": {"metavar": "NAME=VALUE", "action": "append", "default": [], "help": "a parameter's value, or a formula that ties it"},
+    "figure_id": {
+        "metavar": "FIGURE-ID",
+        "nargs": "?",
+        "help": "such as food-chain/fig2a, or food-chain for a whole paper",
+    },
+    "--set": {
+        "metavar": "NAME=VALUE",
+        "action": "append",
+        "default": [],
+        "help": "a parameter's value, or a formula that ties it",
+    },
     "--init": {"metavar": "NAME=VALUE", "action": "append", "default": [], "help": "a variable's starting value"},
     "--threads": {"metavar": "N", "type": _count, "help": "how many cores to use (all by default)"},
     "--json": {"action": "store_true", "help": "print JSON"},
@@ -42,22 +51,45 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--tolerance": {"metavar": "X", "type": _number, "help": "the solver's relative tolerance"},
     "--samples": {"metavar": "N", "type": _count, "help": "how many evenly spaced samples"},
     "--log10": {"action": "store_true", "help": "give log10 of the values, which holds even below 1e-308"},
-    "--vary": {"metavar": "NAME=LO:HI[:N]", "action": "append", "default": [], "help": "what to vary, over which range, in N values"},
+    "--vary": {
+        "metavar": "NAME=LO:HI[:N]",
+        "action": "append",
+        "default": [],
+        "help": "what to vary, over which range, in N values",
+    },
     "--lyapunov": {"action": "store_true", "help": "add the Lyapunov exponents"},
-    "--start": {"choices": ("fixed", "up", "down"), "default": "fixed", "help": "start each run afresh, or carry the state along"},
+    "--start": {
+        "choices": ("fixed", "up", "down"),
+        "default": "fixed",
+        "help": "start each run afresh, or carry the state along",
+    },
     "--gains": {"metavar": "Q1,Q2", "help": "the feedback gains (the best by default)"},
     "--on-at": {"metavar": "STEP", "type": _number, "default": 0, "help": "the step at which the feedback begins"},
     "--cycles": {"action": "store_true", "help": "also follow cycles"},
     "--scheduler": {"metavar": "ADDRESS", "help": "run on this Dask cluster"},
     "--floor": {"metavar": "X", "type": _number, "default": 0.0, "help": "the lowest density that counts as safe"},
-    "--sigma": {"metavar": "NAME=VALUE", "action": "append", "default": [], "help": "the strength of the noise on a species"},
+    "--sigma": {
+        "metavar": "NAME=VALUE",
+        "action": "append",
+        "default": [],
+        "help": "the strength of the noise on a species",
+    },
     "--runs": {"metavar": "N", "type": _count, "default": 200, "help": "how many noisy runs"},
     "--seed": {"metavar": "N", "type": _count, "default": 1, "help": "the seed of the random numbers"},
     "--free": {"metavar": "A,B,...", "required": True, "help": "parameters, or variables for their start"},
     "--bounds": {"metavar": "NAME=LO:HI", "action": "append", "default": [], "help": "bounds for one free value"},
-    "--column": {"metavar": "VARIABLE=HEADER", "action": "append", "default": [], "help": "where a variable's counts are"},
+    "--column": {
+        "metavar": "VARIABLE=HEADER",
+        "action": "append",
+        "default": [],
+        "help": "where a variable's counts are",
+    },
     "--errors": {"choices": ("lognormal", "normal"), "default": "lognormal", "help": "the error model"},
-    "--zeros": {"choices": ("omit", "half"), "default": "omit", "help": "with lognormal errors: leave zeros out, or use half the smallest count"},
+    "--zeros": {
+        "choices": ("omit", "half"),
+        "default": "omit",
+        "help": "with lognormal errors: leave zeros out, or use half the smallest count",
+    },
     "--time": {"metavar": "HEADER", "help": "the column of times"},
     "--decimal": {"choices": (".", ","), "metavar": "MARK", "help": "the decimal mark: . or ,"},
     "--dates": {"choices": ("day-first", "month-first"), "help": "how to read 01/02/2024"},
@@ -87,12 +119,24 @@ COMMANDS = {
     "control": Command(analyses.control, "feedback control of a map", f"{_MODEL} --gains --on-at"),
     "branches": Command(analyses.branches, "exact thresholds along a parameter", f"{_MODEL} --vary --cycles"),
     "curves": Command(analyses.curves, "thresholds in two parameters", f"{_MODEL} --vary"),
-    "regimes": Command(analyses.regimes, "a regime map over two parameters", f"{_MODEL} --tolerance --vary --scheduler"),
-    "basins": Command(analyses.basins, "basins of attraction over two starts", f"{_MODEL} --tolerance --vary --scheduler"),
+    "regimes": Command(
+        analyses.regimes, "a regime map over two parameters", f"{_MODEL} --tolerance --vary --scheduler"
+    ),
+    "basins": Command(
+        analyses.basins, "basins of attraction over two starts", f"{_MODEL} --tolerance --vary --scheduler"
+    ),
     "enough": Command(analyses.enough, "the safe ranges of a parameter", f"{_MODEL} --vary --floor"),
-    "noise": Command(analyses.noise, "noisy runs; with --vary, the risk of falling below a floor", f"{_RUN} --sigma --runs --seed --vary --floor"),
+    "noise": Command(
+        analyses.noise,
+        "noisy runs; with --vary, the risk of falling below a floor",
+        f"{_RUN} --sigma --runs --seed --vary --floor",
+    ),
     "sensitivity": Command(analyses.sensitivity, "elasticities of the long-run means", _MODEL),
-    "fit": Command(tools.fit, "fit a model to counts", f"{_MODEL} data --free --bounds --column --errors --zeros --time --decimal --dates --unit --sheet"),
+    "fit": Command(
+        tools.fit,
+        "fit a model to counts",
+        f"{_MODEL} data --free --bounds --column --errors --zeros --time --decimal --dates --unit --sheet",
+    ),
     "papers": Command(tools.papers, "check the papers' figures; -o FOLDER draws them", "figure_id"),
     "figure": Command(tools.figure, "redraw a session's figure into -o FILE", f"{_MODEL} --panels"),
     "report": Command(tools.report, "write the whole analysis into -o FILE.html", _MODEL),
@@ -111,14 +155,23 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     if not words[0].startswith("-") and words[0] not in COMMANDS:
         hint = suggestion(words[0], list(COMMANDS)) or "; see 'refuge --help'"
         raise RefugeError(f"there is no command called '{shorten(words[0])}'{hint}")
-    parser = _Parser(prog="refuge", description="With no command, or with only a file, opens the window.", allow_abbrev=False)
+    parser = _Parser(
+        prog="refuge", description="With no command, or with only a file, opens the window.", allow_abbrev=False
+    )
     parser.add_argument("--version", action="version", version=f"{NAME} {VERSION}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, command in COMMANDS.items():
         own = commands.add_parser(name, help=command.about, description=command.about, allow_abbrev=False)
         for flag in [*command.flags.split(), "--threads", "--json"]:
             own.add_argument(flag, **_FLAGS[flag])
-        own.add_argument("-o", "--output", metavar="FILE", type=Path, required=name in ("figure", "report"), help="write a figure (.pdf .svg .png .eps .tiff) or data (.csv .json)")
+        own.add_argument(
+            "-o",
+            "--output",
+            metavar="FILE",
+            type=Path,
+            required=name in ("figure", "report"),
+            help="write a figure (.pdf .svg .png .eps .tiff) or data (.csv .json)",
+        )
     options = parser.parse_args(_with_negative_values_attached(words))
     if options.output and options.command not in _OWN_OUTPUT:
         check_destination(options.output)
@@ -129,7 +182,13 @@ def _with_negative_values_attached(words: Sequence[str]) -> list[str]:
     """argparse would take the -0.15,0.4 of `--gains -0.15,0.4` for a flag."""
     joined: list[str] = []
     for word in words:
-        if joined and joined[-1] in _FLAGS and joined[-1].startswith("--") and word.startswith("-") and is_number(word.split(",")[0]):
+        if (
+            joined
+            and joined[-1] in _FLAGS
+            and joined[-1].startswith("--")
+            and word.startswith("-")
+            and is_number(word.split(",")[0])
+        ):
             joined[-1] += f"={word}"
         else:
             joined.append(word)

@@ -47,7 +47,7 @@ def session_of(options: argparse.Namespace) -> Session:
     scenario = scenario.with_parameters(pairs(options.set, "--set")).with_initial(numbers(options.init, "--init"))
     settings = {name: getattr(options, name, None) for name in ("until", "transient", "tolerance")}
     if options.command == "lyapunov":
-        settings["until"] = settings["transient"] and max(scenario.settings.until, 2 * settings["transient"]) or None
+        settings["until"] = (settings["transient"] and max(scenario.settings.until, 2 * settings["transient"])) or None
     return replace(session, study=session.study.with_scenario(scenario.with_settings(**settings)))
 
 
@@ -61,7 +61,7 @@ def ranges(items: Sequence[str], flag: str, count: int) -> list[Vary]:
     for item in items:
         [(name, text)] = pairs([item], flag).items()
         parts = [number(part, f"{flag} {name}") for part in text.split(":")]
-        if len(parts) not in (2, 3) or parts[2:] and parts[2] != int(parts[2]):
+        if len(parts) not in (2, 3) or (parts[2:] and parts[2] != int(parts[2])):
             raise RefugeError(f"{flag} needs NAME=LO:HI or NAME=LO:HI:N with a whole N, not '{shorten(item)}'")
         found.append(Vary(name, parts[0], parts[1], int(parts[2]) if parts[2:] else count))
     return found
@@ -69,5 +69,7 @@ def ranges(items: Sequence[str], flag: str, count: int) -> list[Vary]:
 
 def varied(options: argparse.Namespace, times: int, count: int = 200) -> list[Vary]:
     if len(options.vary) != times:
-        raise RefugeError(f"{options.command} needs --vary NAME=LO:HI{':N' * (count > 2)} {'once' if times == 1 else 'twice'}")
+        raise RefugeError(
+            f"{options.command} needs --vary NAME=LO:HI{':N' * (count > 2)} {'once' if times == 1 else 'twice'}"
+        )
     return ranges(options.vary, "--vary", count)

@@ -74,7 +74,9 @@ def deliver(answer: Answer, options: argparse.Namespace, monitor: Monitor) -> No
     if options.json:
         print(to_json(answer.data()), end="", flush=True)
     else:
-        print(f"Wrote {options.output}" if options.output and options.command != "papers" else answer.words(), flush=True)
+        print(
+            f"Wrote {options.output}" if options.output and options.command != "papers" else answer.words(), flush=True
+        )
 
 
 def _write(answer: Answer, path: Path, monitor: Monitor) -> None:
@@ -84,7 +86,9 @@ def _write(answer: Answer, path: Path, monitor: Monitor) -> None:
     elif suffix == ".csv" and answer.table:
         write_atomically(path, to_csv(answer.table()))
     elif not (answer.study and (panels := answer.panels())):
-        raise RefugeError(f"this command draws no figure; end the file's name with .json{' or .csv' * bool(answer.table)}")
+        raise RefugeError(
+            f"this command draws no figure; end the file's name with .json{' or .csv' * bool(answer.table)}"
+        )
     elif suffix == ".csv":
         key, results = next(iter(panels.items()))
         write_atomically(path, to_csv(tabulated(VIEWS[key], answer.study, results)))

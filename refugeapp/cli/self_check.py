@@ -43,7 +43,10 @@ def _solving(folder: Path) -> Iterator[str]:
     (folder / "own.toml").write_text('equations = "dx/dt = r*x*(1 - x)"\n[parameters]\nr = 1\n[initial]\nx = 0.1\n')
     own = api.load(folder / "own.toml")
     exact = 1 / (1 + 9 * np.exp(-0.7 * np.arange(8)))
-    yield _expect("compile and solve a new model", np.allclose(api.simulate(own.with_parameters({"r": 0.7}), 7, 8).series["x"], exact, 1e-7))
+    yield _expect(
+        "compile and solve a new model",
+        np.allclose(api.simulate(own.with_parameters({"r": 0.7}), 7, 8).series["x"], exact, 1e-7),
+    )
     stiff = api.simulate(own.with_parameters({"r": 1e6}), 100, 2)
     yield _expect("solve a stiff model", stiff.stiff and math.isclose(stiff.series["x"][-1], 1, rel_tol=1e-6))
     [flip] = api.branches(api.load("ricker"), api.Vary("r", 1, 2.4)).points
@@ -57,10 +60,14 @@ def _solving(folder: Path) -> Iterator[str]:
 
 
 def _files(folder: Path, monitor: Monitor) -> Iterator[str]:
-    session = Session(Study(api.load("rosenzweig-macarthur").with_parameters({"m": 1 / 3})), Page(("plane", "series"), dpi=100))
+    session = Session(
+        Study(api.load("rosenzweig-macarthur").with_parameters({"m": 1 / 3})), Page(("plane", "series"), dpi=100)
+    )
     save_session(session, folder / "session.json")
     yield _expect("save and reopen a session", open_source(folder / "session.json") == session)
     for suffix in (".pdf", ".svg", ".png", ".eps", ".tiff"):
         path = folder / f"figure{suffix}"
         write_figure(session, path, monitor)
-        yield _expect(f"export {suffix}", path.stat().st_size > 2000 and (suffix not in CARRIERS or open_source(path) == session))
+        yield _expect(
+            f"export {suffix}", path.stat().st_size > 2000 and (suffix not in CARRIERS or open_source(path) == session)
+        )

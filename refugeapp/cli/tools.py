@@ -39,12 +39,22 @@ Options = argparse.Namespace
 
 def _description(name: str, scenario: Scenario) -> dict[str, Any]:
     model = scenario.model
-    return {"name": name, "title": model.name, "kind": model.kind, "variables": model.variable_names, "parameters": scenario.parameters, "initial": scenario.initial}
+    return {
+        "name": name,
+        "title": model.name,
+        "kind": model.kind,
+        "variables": model.variable_names,
+        "parameters": scenario.parameters,
+        "initial": scenario.initial,
+    }
 
 
 def models(options: Options, monitor: Monitor) -> Answer:
     found = [_description(name, Scenario.of(library.built_in(name))) for name in library.built_in_names()]
-    table = Table(["name", "kind", "variables", "title"], [[each["name"], each["kind"], " ".join(each["variables"]), each["title"]] for each in found])
+    table = Table(
+        ["name", "kind", "variables", "title"],
+        [[each["name"], each["kind"], " ".join(each["variables"]), each["title"]] for each in found],
+    )
     return Answer(lambda: {"models": found}, lambda: to_text(table), table=lambda: table)
 
 
@@ -54,7 +64,12 @@ def _first_rates(scenario: Scenario) -> dict[str, float]:
     past = {}
     for each in ex.walk(model.equations.rates):
         if each.op == "delay" and (history := model.variables[model.variable_index(each.label)].history):
-            past[each] = ex.make("if", each.args[0], ex.substitute([parse_formula(history)], {ex.TIME: -each.args[0]})[0], ex.name(each.label))
+            past[each] = ex.make(
+                "if",
+                each.args[0],
+                ex.substitute([parse_formula(history)], {ex.TIME: -each.args[0]})[0],
+                ex.name(each.label),
+            )
     rates = ex.evaluate(ex.substitute(model.equations.rates, past), values)
     return dict(zip(model.variable_names, map(float, rates), strict=True))
 
@@ -67,7 +82,10 @@ def show(options: Options, monitor: Monitor) -> Answer:
         write_model(scenario, options.output)
     elif options.output and options.output.suffix.lower() not in (".json", ".csv"):
         raise RefugeError(f"cannot write '{options.output.name}': end its name with .toml, .ode, .tex, .csv or .json")
-    values = [[each.name, exact(scenario.parameters[each.name]), tie or "", each.about] for each, tie in zip(model.parameters, scenario.ties, strict=True)]
+    values = [
+        [each.name, exact(scenario.parameters[each.name]), tie or "", each.about]
+        for each, tie in zip(model.parameters, scenario.ties, strict=True)
+    ]
     starts = [[each.name, exact(scenario.initial[each.name]), rates[each.name], each.about] for each in model.variables]
     parts = [f"{model.name} ({model.kind})\n{model.source}".strip(), model.text.strip()]
     parts += [to_text(Table(["parameter", "value", "tied to", "meaning"], values))] * bool(values)
@@ -84,16 +102,27 @@ def fit(options: Options, monitor: Monitor) -> Answer:
         data = api.read_data(options.data, scenario, pairs(options.column, "--column"), **reading)
     except AmbiguousError as error:
         raise RefugeError(f"{error}, with --{error.option}") from None
-    tell(*data.notes, f"no counts are used for {', '.join(unused)}; see --column" if (unused := [name for name in scenario.initial if name not in data.names]) else "")
+    tell(
+        *data.notes,
+        f"no counts are used for {', '.join(unused)}; see --column"
+        if (unused := [name for name in scenario.initial if name not in data.names])
+        else "",
+    )
     free = [name.strip() for name in options.free.split(",") if name.strip()]
     bounds = {each.name: (each.low, each.high) for each in ranges(options.bounds, "--bounds", 2)}
     if extra := set(bounds) - set(free):
         raise RefugeError(f"--bounds names {', '.join(sorted(extra))}, which --free does not")
     found = api.fit(scenario, data, free, options.errors, bounds=bounds, zeros=options.zeros, monitor=monitor)
-    choices = {"fit.errors": options.errors, "fit.zeros": options.zeros, "fit.free": {name: bounds.get(name) for name in free}}
+    choices = {
+        "fit.errors": options.errors,
+        "fit.zeros": options.zeros,
+        "fit.free": {name: bounds.get(name) for name in free},
+    }
     summary = {key: getattr(found, key) for key in ("sse", "aic", "count", "errors", "intervals", "warnings")}
     summary |= {"parameters": found.scenario.parameters, "initial": found.scenario.initial}
-    return shown(Study(scenario, choices, data=data), "fit", {MAIN: (found, fitted_run(found, monitor))}, lambda: summary)
+    return shown(
+        Study(scenario, choices, data=data), "fit", {MAIN: (found, fitted_run(found, monitor))}, lambda: summary
+    )
 
 
 def papers(options: Options, monitor: Monitor) -> Answer:
@@ -108,9 +137,18 @@ def papers(options: Options, monitor: Monitor) -> Answer:
             path = output if single else make_folder(output) / f"{preset.id.replace('/', '-')}.png"
             write_figure(Session(preset.study(), replace(Page.fitting(preset.panels), dpi=300)), path, monitor.quiet())
         monitor.report(done / len(chosen))
-    paragraphs = [f"{each.id}: {'agrees' if each.agrees else 'DIFFERS'}\n  paper:  {each.claim}\n  found:  {each.observed}" + f"\n  note:   {each.note}" * bool(each.note) for each in checks]
+    paragraphs = [
+        f"{each.id}: {'agrees' if each.agrees else 'DIFFERS'}\n  paper:  {each.claim}\n  found:  {each.observed}"
+        + f"\n  note:   {each.note}" * bool(each.note)
+        for each in checks
+    ]
     table = Table(["id", "claim", "observed", "agrees", "note"], [list(asdict(each).values()) for each in checks])
-    return Answer(lambda: {"figures": list(map(asdict, checks))}, lambda: "\n".join(paragraphs), table=lambda: table, written=not as_data)
+    return Answer(
+        lambda: {"figures": list(map(asdict, checks))},
+        lambda: "\n".join(paragraphs),
+        table=lambda: table,
+        written=not as_data,
+    )
 
 
 def _written(path: Path) -> Answer:

@@ -64,12 +64,16 @@ def split_text(text: str) -> Cells:
 
 
 def _reader(lines: list[str], separator: str) -> Any:
-    return csv.reader((line.strip() for line in lines) if separator == " " else lines, delimiter=separator, skipinitialspace=True)
+    return csv.reader(
+        (line.strip() for line in lines) if separator == " " else lines, delimiter=separator, skipinitialspace=True
+    )
 
 
 def _separator(lines: list[str]) -> str:
     """The first that splits most lines with numbers into the same number of cells."""
-    numeric = [line for line in lines[: 5 * SAMPLE_LINES] if re.search(r"\d", line) and not line.lstrip().startswith("#")]
+    numeric = [
+        line for line in lines[: 5 * SAMPLE_LINES] if re.search(r"\d", line) and not line.lstrip().startswith("#")
+    ]
     sample = numeric[:SAMPLE_LINES]
     for least in (0.6, 0.3):
         for separator in "\t;|, ":

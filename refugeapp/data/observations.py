@@ -103,7 +103,9 @@ def time_column(table: Table, wanted: str | None = None) -> int:
     named = dated or [index for index in numeric if TIME_WORDS.search(table.headers[index])]
     exactly = [index for index in named if any(TIME_WORDS.fullmatch(part) for part in table.names[index])] or named
     if len(exactly) > 1:
-        raise AmbiguousError(f"the time could be in {listing((table.headers[i] for i in exactly), 'or')}; say which", "time")
+        raise AmbiguousError(
+            f"the time could be in {listing((table.headers[i] for i in exactly), 'or')}; say which", "time"
+        )
     return (exactly or numeric)[0]
 
 
@@ -116,7 +118,11 @@ def sources(table: Table, time: int) -> list[Source]:
         species = [cell for cell in dict.fromkeys(table.columns[index]) if cell]
         if 1 < len(species) <= MAX_SPECIES:
             found = [source for source in found if source.named_in is not None]
-            found += [Source((name, *(table.names[count] if len(counts) > 1 else ())), count, index, name) for count in counts for name in species]
+            found += [
+                Source((name, *(table.names[count] if len(counts) > 1 else ())), count, index, name)
+                for count in counts
+                for name in species
+            ]
     if not found:
         raise RefugeError("the table has times, but no column of counts")
     return found
@@ -140,7 +146,11 @@ def likely_columns(model: Model, offered: Sequence[Source]) -> dict[str, str]:
 
 
 def observations_from(
-    table: Table, model: Model, columns: Mapping[str, str] | None = None, reading: Reading | None = None, title: str = "data"
+    table: Table,
+    model: Model,
+    columns: Mapping[str, str] | None = None,
+    reading: Reading | None = None,
+    title: str = "data",
 ) -> Observations:
     """`columns` maps variables to headers; without it, they are matched by name."""
     reading = reading or Reading()
@@ -149,10 +159,15 @@ def observations_from(
     columns = columns or likely_columns(model, offered)
     if not columns:
         headers = shorten(listing(each.header for each in offered), 100)
-        raise AmbiguousError(f"say which of {headers} is which of the model's variables ({shorten(listing(model.variable_names), 60)})", "column")
+        raise AmbiguousError(
+            f"say which of {headers} is which of the model's variables ({shorten(listing(model.variable_names), 60)})",
+            "column",
+        )
     chosen = {name: offered[_find(header, [each.names for each in offered])] for name, header in columns.items()}
     used = {each.column for each in chosen.values()} | ({time} if table.share(time, values.is_date) <= 0.5 else set())
-    mark = reading.decimal or values.decimal_mark((cell for index in sorted(used) for cell in table.cells(index)), table.separator)
+    mark = reading.decimal or values.decimal_mark(
+        (cell for index in sorted(used) for cell in table.cells(index)), table.separator
+    )
     series = {name: _counts(table, source, mark, model, name) for name, source in chosen.items()}
     counted = np.isfinite(list(series.values())).any(axis=0)
     if not counted.any():
@@ -161,29 +176,41 @@ def observations_from(
     notes = [*table.notes, *([f"Time 0 is {origin}."] if origin else [])]
     times, series = _side_by_side(times, {name: each[counted] for name, each in series.items()})
     if repeats := len(times) - len(np.unique(times)):
-        notes.append(f"{repeats:,} row{'s repeat' if repeats > 1 else ' repeats'} a time; each is kept as a separate count.")
+        notes.append(
+            f"{repeats:,} row{'s repeat' if repeats > 1 else ' repeats'} a time; each is kept as a separate count."
+        )
     return Observations.of(times, series, title, origin, notes)
 
 
 def _find(header: str, names: Sequence[tuple[str, ...]]) -> int:
     wanted = " ".join(header.split()).lower()
-    for fits in (lambda parts: " ".join(parts).lower() == wanted, lambda parts: wanted in (text for part in parts for text in (part.lower(), part.lower().split(" (")[0]))):
+    for fits in (
+        lambda parts: " ".join(parts).lower() == wanted,
+        lambda parts: wanted in (text for part in parts for text in (part.lower(), part.lower().split(" (")[0])),
+    ):
         found = [index for index, parts in enumerate(names) if fits(parts)]
         if len(found) == 1:
             return found[0]
     headers = [" ".join(parts) for parts in names]
-    raise RefugeError(f"the table has no single column called '{shorten(header)}'{suggestion(header, headers) or '; it has ' + shorten(listing(headers), 100)}")
+    raise RefugeError(
+        f"the table has no single column called '{shorten(header)}'{suggestion(header, headers) or '; it has ' + shorten(listing(headers), 100)}"
+    )
 
 
 def _counts(table: Table, source: Source, mark: str, model: Model, name: str) -> np.ndarray:
     variable = model.variables[model.variable_index(name)]
     cells = table.cells(source.column)
     if source.named_in is not None:
-        cells = [(line, cell if who == source.species else "") for (line, cell), who in zip(cells, table.columns[source.named_in], strict=True)]
+        cells = [
+            (line, cell if who == source.species else "")
+            for (line, cell), who in zip(cells, table.columns[source.named_in], strict=True)
+        ]
     counts = np.array([values.number(cell, mark, line, source.header) for line, cell in cells])
     if (counts < 0).any() and not model.signed and min((variable.value, *(variable.range or ()))) >= 0:
         line, cell = cells[int(np.argmax(counts < 0))]
-        raise RefugeError(f"line {line}, column '{shorten(source.header)}': a count cannot be {cell}; if that means missing, write NA")
+        raise RefugeError(
+            f"line {line}, column '{shorten(source.header)}': a count cannot be {cell}; if that means missing, write NA"
+        )
     return counts
 
 
@@ -198,7 +225,9 @@ def _times(table: Table, index: int, counted: np.ndarray, mark: str, reading: Re
         return _since_first([values.moment(cell, day_first, line) for line, cell in cells], reading.unit)
     times = np.array([values.number(cell, mark, line, table.headers[index]) for line, cell in cells])
     if times.min() >= 1e7 and (times == times.round()).all() and times.max() < 3e7 and (times % 10_000 <= 1231).all():
-        return _since_first([values.moment(f"{cell[:4]}-{cell[4:6]}-{cell[6:8]}", True, line) for line, cell in cells], reading.unit)
+        return _since_first(
+            [values.moment(f"{cell[:4]}-{cell[4:6]}-{cell[6:8]}", True, line) for line, cell in cells], reading.unit
+        )
     if times.min() < 0 or times.min() >= LATE_START:
         return times - times.min(), exact(times.min())
     return times, ""
@@ -210,7 +239,11 @@ def _since_first(moments: list[datetime.datetime], unit: str | None) -> tuple[np
     unit = unit or ("years" if days.max() > 3 * 365 else "days")
     if unit not in TIME_UNITS:
         raise RefugeError(f"the unit of time is one of {listing(TIME_UNITS, 'or')}, not '{unit}'")
-    times = np.array([values.in_years(each) for each in moments]) - values.in_years(first) if unit == "years" else days / TIME_UNITS[unit]
+    times = (
+        np.array([values.in_years(each) for each in moments]) - values.in_years(first)
+        if unit == "years"
+        else days / TIME_UNITS[unit]
+    )
     return times.round(10), f"{first.date().isoformat()}, counted in {unit}"
 
 

@@ -10,7 +10,10 @@ from refugeapp.errors import RefugeError
 from refugeapp.words import shorten
 
 SAMPLE = 300
-TIME_WORDS = re.compile(r"(?<![^\W_])(t|time|year|yr|date|day|week|month|hour|generation|step|jahr|datum|zeit|année|año|fecha)s?(?![^\W_])", re.IGNORECASE)
+TIME_WORDS = re.compile(
+    r"(?<![^\W_])(t|time|year|yr|date|day|week|month|hour|generation|step|jahr|datum|zeit|année|año|fecha)s?(?![^\W_])",
+    re.IGNORECASE,
+)
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|median|sd|max|min|note|source|end)\w*\b", re.IGNORECASE)
 
 
@@ -46,21 +49,40 @@ def find_table(cells: Cells) -> Table:
         raise RefugeError("no table was found: it needs a column of times and at least one column of counts")
     body, notes = _body(rows[first:], rows[:first])
     width = max(_width(row) for row in body[:SAMPLE])
-    comments = [Row(row.line, [row.cells[0].lstrip("#% "), *row.cells[1:]]) for row in cells.rows if _is_comment(row) and row.line < body[0].line]
+    comments = [
+        Row(row.line, [row.cells[0].lstrip("#% "), *row.cells[1:]])
+        for row in cells.rows
+        if _is_comment(row) and row.line < body[0].line
+    ]
     above = _header_rows(rows[:first], width) or [row for row in comments[-1:] if _width(row) == width]
     if above and all(_width(row) == width - 1 for row in above) and len(above[-1].cells) < width and cells.separator:
         above = _shifted_past_row_names(above, body)
     width = max([_width(row) for row in above] or [width])
     for row in body:
         if _width(row) > width:
-            raise RefugeError(f"line {row.line} has {_width(row)} cells, but the table has {width} columns; is a decimal comma unquoted?")
+            raise RefugeError(
+                f"line {row.line} has {_width(row)} cells, but the table has {width} columns; is a decimal comma unquoted?"
+            )
         if cells.separator == " " and len(row.cells) < width:
-            raise RefugeError(f"line {row.line} has only {len(row.cells)} of {width} cells; write NA where there is no count")
+            raise RefugeError(
+                f"line {row.line} has only {len(row.cells)} of {width} cells; write NA where there is no count"
+            )
     columns = [[row.cells[index] if index < len(row.cells) else "" for row in body] for index in range(width)]
     names = _names(above, width)
     # A column of row numbers without a header, as R and pandas write it, is no data.
-    kept = [i for i in range(width) if any(columns[i]) and not (i == 0 and above and not any(row.cells[0] for row in above) and _counts_rows(columns[0]))]
-    return Table([names[i] for i in kept], [row.line for row in body], [columns[i] for i in kept], cells.separator, [*cells.notes, *notes])
+    kept = [
+        i
+        for i in range(width)
+        if any(columns[i])
+        and not (i == 0 and above and not any(row.cells[0] for row in above) and _counts_rows(columns[0]))
+    ]
+    return Table(
+        [names[i] for i in kept],
+        [row.line for row in body],
+        [columns[i] for i in kept],
+        cells.separator,
+        [*cells.notes, *notes],
+    )
 
 
 def _is_comment(row: Row) -> bool:
@@ -76,7 +98,9 @@ def _is_data(row: Row) -> bool:
     numbers = sum(map(values.is_value, row.cells))
     words = sum(not values.is_missing(cell) for cell in row.cells) - numbers
     marked = any(cell and values.is_missing(cell) for cell in row.cells)
-    return numbers >= 2 or (numbers == 1 and len(row.cells) > 1 and (marked or (not words and values.is_value(row.cells[0]))))
+    return numbers >= 2 or (
+        numbers == 1 and len(row.cells) > 1 and (marked or (not words and values.is_value(row.cells[0])))
+    )
 
 
 def _upright(rows: list[Row]) -> list[Row]:
@@ -86,21 +110,34 @@ def _upright(rows: list[Row]) -> list[Row]:
         return rows
     if not all(map(values.is_value, wide[0].cells[1 : _width(wide[0])])):
         return rows
-    return [Row(wide[0].line, [row.cells[k] if k < len(row.cells) else "" for row in wide]) for k in range(_width(wide[0]))]
+    return [
+        Row(wide[0].line, [row.cells[k] if k < len(row.cells) else "" for row in wide]) for k in range(_width(wide[0]))
+    ]
 
 
 def _body(rows: list[Row], above: list[Row]) -> tuple[list[Row], list[str]]:
     """Without repeated headers, and without the totals and remarks that end it."""
     rows = [row for row in rows if not any(row.cells == header.cells for header in above[-2:])]
     last = len(rows)
-    while last > 1 and not values.is_value(first := next(filter(None, rows[last - 1].cells))) and (_SUMMARY.match(first) or not _is_data(rows[last - 1])) and not _like(rows[last - 1], rows[0]):
+    while (
+        last > 1
+        and not values.is_value(first := next(filter(None, rows[last - 1].cells)))
+        and (_SUMMARY.match(first) or not _is_data(rows[last - 1]))
+        and not _like(rows[last - 1], rows[0])
+    ):
         last -= 1
-    return rows[:last], [f"Line {row.line}, '{shorten(' '.join(row.cells))}', is not data and was left out." for row in rows[last:][:5]]
+    return rows[:last], [
+        f"Line {row.line}, '{shorten(' '.join(row.cells))}', is not data and was left out." for row in rows[last:][:5]
+    ]
 
 
 def _like(row: Row, first: Row) -> bool:
     """In long form, a row may begin with a name and still be data."""
-    return not values.is_value(first.cells[0]) and any(map(values.is_value, row.cells)) and not _SUMMARY.match(row.cells[0])
+    return (
+        not values.is_value(first.cells[0])
+        and any(map(values.is_value, row.cells))
+        and not _SUMMARY.match(row.cells[0])
+    )
 
 
 def _header_rows(above: list[Row], width: int) -> list[Row]:
@@ -121,6 +158,8 @@ def _shifted_past_row_names(above: list[Row], body: list[Row]) -> list[Row]:
 def _names(above: list[Row], width: int) -> list[tuple[str, ...]]:
     names: list[tuple[str, ...]] = []
     for index in range(width):
-        parts = tuple(row.cells[index] for row in above if index < len(row.cells) and row.cells[index]) or (f"column {index + 1}",)
+        parts = tuple(row.cells[index] for row in above if index < len(row.cells) and row.cells[index]) or (
+            f"column {index + 1}",
+        )
         names.append((*parts, f"({index + 1})") if parts in names else parts)
     return names

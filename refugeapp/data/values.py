@@ -9,16 +9,36 @@ from collections.abc import Iterable
 from refugeapp.errors import RefugeError
 from refugeapp.words import shorten
 
-MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "n.d.", "missing", "#n/a", "-", "--", "–", "—", ".", "?"}
+MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "nd",
+    "n.d.",
+    "missing",
+    "#n/a",
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "?",
+}
 
 _NUMERIC = re.compile(r"[-+−]?(\d[\d.,' ’]*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}' ’]\d{{3}})+(\{mark}\d*)?") for mark, other in (".,", ",.")}
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}' ’]\d{{3}})+(\{mark}\d*)?") for mark, other in (".,", ",.")
+}
 _PLAIN = {mark: re.compile(rf"[-+]?(\d+\{mark}?\d*|\{mark}\d+)([eE][-+]?\d+)?") for mark in ".,"}
 _CLOCK = r"(?:[T ]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))? ?([AP]M)?(Z|[-+]\d\d:?\d\d)?)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?:-(\d\d)|[-/.](\d\d?)[-/.](\d\d?)){_CLOCK}", re.ASCII)
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_CLOCK}", re.ASCII)
 _NAMED = re.compile(rf"(?:(\d\d?)[-. ]+)?([A-Za-z]{{3,9}})[-. ]+(?:(\d\d?),? )?(\d{{4}}|\d\d){_CLOCK}", re.ASCII)
-_MONTHS = "january february march april may june july august september october november december".split()
+_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
 
 
 class AmbiguousError(RefugeError):
@@ -69,10 +89,18 @@ def number(cell: str, mark: str, line: int, header: str) -> float:
         return math.nan
     plain = cell.replace("−", "-")
     if _reads_with(plain, mark):
-        value = float(plain if mark == "." and _PLAIN["."].fullmatch(plain) else re.sub(rf"[^-+\deE{mark}]", "", plain).replace(",", "."))
+        value = float(
+            plain
+            if mark == "." and _PLAIN["."].fullmatch(plain)
+            else re.sub(rf"[^-+\deE{mark}]", "", plain).replace(",", ".")
+        )
         if math.isfinite(value):
             return value
-    hint = f" with '{mark}' as the decimal mark" if _NUMERIC.fullmatch(cell) else "; leave it blank or write NA if there is no count"
+    hint = (
+        f" with '{mark}' as the decimal mark"
+        if _NUMERIC.fullmatch(cell)
+        else "; leave it blank or write NA if there is no count"
+    )
     raise RefugeError(f"line {line}, column '{shorten(header)}': '{shorten(cell)}' is not a number{hint}")
 
 
@@ -85,7 +113,9 @@ def day_comes_first(cells: Iterable[tuple[int, str]]) -> bool:
                 return first > 12
             doubtful = doubtful or (first != second and (line, cell))
     if doubtful:
-        raise AmbiguousError(f"line {doubtful[0]}: in '{doubtful[1]}' either the day or the month could come first; say which", "dates")
+        raise AmbiguousError(
+            f"line {doubtful[0]}: in '{doubtful[1]}' either the day or the month could come first; say which", "dates"
+        )
     return True
 
 
@@ -105,7 +135,11 @@ def moment(cell: str, day_first: bool, line: int) -> datetime.datetime:
     if len(year) < 4:
         raise RefugeError(f"line {line}: '{cell}' does not say its century; write the year with four digits")
     hours, minutes, seconds, half, zone = match.groups()[-5:]
-    clock = 3600 * (int(hours or 0) % (12 if half else 25) + 12 * (half == "PM")) + 60 * int(minutes or 0) + float(seconds or 0)
+    clock = (
+        3600 * (int(hours or 0) % (12 if half else 25) + 12 * (half == "PM"))
+        + 60 * int(minutes or 0)
+        + float(seconds or 0)
+    )
     if zone and zone != "Z":
         clock -= int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[-2:]))
     try:

@@ -68,13 +68,21 @@ class Page:
     def fitting(cls, panels: Sequence[str], cells: int = 0) -> Page:
         """One column for a single plot, two for more."""
         cells = cells or len(panels) + ("control" in panels)
-        return cls(tuple(panels)) if cells == 1 else cls(tuple(panels), width=DOUBLE_COLUMN, height=min(230.0, 72.0 * math.ceil(cells / 2)))
+        return (
+            cls(tuple(panels))
+            if cells == 1
+            else cls(tuple(panels), width=DOUBLE_COLUMN, height=min(230.0, 72.0 * math.ceil(cells / 2)))
+        )
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any]) -> Page:
         known = {each.name: table[each.name] for each in fields(cls) if each.name in table}
         wording = {
-            key: Wording(*(str(entry.get(name, "")) for name in ("title", "x_label", "y_label")), as_span(entry.get("x_limits")), as_span(entry.get("y_limits")))
+            key: Wording(
+                *(str(entry.get(name, "")) for name in ("title", "x_label", "y_label")),
+                as_span(entry.get("x_limits")),
+                as_span(entry.get("y_limits")),
+            )
             for key, entry in table.get("wording", {}).items()
         }
         return cls(**known | {"panels": tuple(table.get("panels", cls.panels)), "wording": wording})
@@ -83,7 +91,9 @@ class Page:
         return asdict(self)
 
 
-def results_for(study: Study, page: Page, monitor: Monitor, known: Mapping[Task, Any] | None = None) -> dict[str, Results]:
+def results_for(
+    study: Study, page: Page, monitor: Monitor, known: Mapping[Task, Any] | None = None
+) -> dict[str, Results]:
     """Always complete results: a file never shows half a sweep."""
     return {key: computed(VIEWS[key], study, monitor, known) for key in page.panels}
 
@@ -96,18 +106,34 @@ def cells_of(study: Study, page: Page, results: Mapping[str, Results]) -> list[l
         if not figure.stacks:
             raise RefugeError(f"{VIEWS[key].title} has nothing to draw. {' '.join(figure.notes)}")
         wording = page.wording.get(key, Wording())
-        cells += [[_reworded(plot, wording, page, first=index == 0, alone=len(stack) == 1) for index, plot in enumerate(stack)] for stack in figure.stacks]
+        cells += [
+            [
+                _reworded(plot, wording, page, first=index == 0, alone=len(stack) == 1)
+                for index, plot in enumerate(stack)
+            ]
+            for stack in figure.stacks
+        ]
     return cells
 
 
 def _reworded(plot: Plot, wording: Wording, page: Page, *, first: bool, alone: bool) -> Plot:
-    layers = [each for each in plot.layers if page.marker or not ((isinstance(each, Rule) and each.parameter) or (isinstance(each, Markers) and each.screen_only))]
+    layers = [
+        each
+        for each in plot.layers
+        if page.marker
+        or not ((isinstance(each, Rule) and each.parameter) or (isinstance(each, Markers) and each.screen_only))
+    ]
     plot = replace(plot, layers=layers, title=(wording.title or plot.title) * first)
     if plot.bare:
         return plot
     y_limits = wording.y_limits if alone else None
-    limits = [_in_logs(limit) if axis.log else limit for axis, limit in ((plot.x, wording.x_limits), (plot.y, y_limits))]
-    x, y = replace(plot.x, label=wording.x_label or plot.x.label), replace(plot.y, label=(wording.y_label * alone) or plot.y.label)
+    limits = [
+        _in_logs(limit) if axis.log else limit for axis, limit in ((plot.x, wording.x_limits), (plot.y, y_limits))
+    ]
+    x, y = (
+        replace(plot.x, label=wording.x_label or plot.x.label),
+        replace(plot.y, label=(wording.y_label * alone) or plot.y.label),
+    )
     return replace(plot, x=x, y=y).within(limits[0], limits[1])
 
 
@@ -129,4 +155,8 @@ def caption(study: Study, page: Page, results: Mapping[str, Results]) -> str:
     values = ", ".join(f"{name_in_unicode(k)} = {v if isinstance(v, str) else brief(v, 10)}" for k, v in given)
     start = ", ".join(f"{name_in_unicode(k)} = {brief(v, 10)}" for k, v in scenario.initial.items())
     compared = f" Compared: {'; '.join(label for label, _ in study.compared())}." * bool(study.pins)
-    return f"{scenario.model.name}. {' '.join(parts)}{compared} " + f"Parameters, unless varied: {values}. " * bool(values) + f"Start: {start}."
+    return (
+        f"{scenario.model.name}. {' '.join(parts)}{compared} "
+        + f"Parameters, unless varied: {values}. " * bool(values)
+        + f"Start: {start}."
+    )

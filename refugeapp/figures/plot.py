@@ -203,13 +203,17 @@ def broken(parts: Iterable[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.zeros(0), *(np.append(part, np.nan) for part in parts)])
 
 
-def band(x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: str, label: str = "", opacity: float = 0.25) -> Shape:
+def band(
+    x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: str, label: str = "", opacity: float = 0.25
+) -> Shape:
     parts = list(pieces(x, low, high))
     outline = broken(np.append(a, a[::-1]) for a, _, _ in parts), broken(np.append(b, c[::-1]) for _, b, c in parts)
     return Shape(*outline, colour, label, opacity=opacity)
 
 
-def boxes(corners: Iterable[tuple[float, float, float, float]], colour: str, label: str = "", opacity: float = 1.0) -> Shape:
+def boxes(
+    corners: Iterable[tuple[float, float, float, float]], colour: str, label: str = "", opacity: float = 1.0
+) -> Shape:
     """Rectangles from (left, right, bottom, top)."""
     table = np.array(list(corners), dtype=float).reshape(-1, 4)
     return Shape(broken(table[:, [0, 1, 1, 0]]), broken(table[:, [2, 2, 3, 3]]), colour, label, opacity=opacity)

@@ -16,7 +16,9 @@ TICK_GAP, TITLE_GAP, LETTER = 0.045, 0.31, 0.06
 
 def _ends(text: Text) -> np.ndarray:
     """Roughly where a label begins and ends."""
-    half = LETTER * len(text.text) / 2 * np.array([math.cos(math.radians(text.angle)), math.sin(math.radians(text.angle))])
+    half = (
+        LETTER * len(text.text) / 2 * np.array([math.cos(math.radians(text.angle)), math.sin(math.radians(text.angle))])
+    )
     return np.array([text.x, text.y]) + np.array([-half, half])
 
 
@@ -46,7 +48,10 @@ class Projection:
             grid += [self._across_far_walls(axis, place) for place, _ in ticks]
             edges += [self._across_far_walls(axis, end) for end in (-0.5, 0.5)]
             texts += self._labels(axis, label, ticks)
-        lines = [Curve(*(broken(line[:, i] for line in group) for i in (0, 1)), colour, width=0.6) for group, colour in ((grid, GRID_COLOUR), (edges, FAINT))]
+        lines = [
+            Curve(*(broken(line[:, i] for line in group) for i in (0, 1)), colour, width=0.6)
+            for group, colour in ((grid, GRID_COLOUR), (edges, FAINT))
+        ]
         corners = np.vstack([*edges, *map(_ends, texts)])
         x, y = ((float(side.min()) - 0.08, float(side.max()) + 0.08) for side in corners.T)
         return Plot(Axis(limits=x), Axis(limits=y), [*lines, *layers, *texts], bare=True)

@@ -22,9 +22,7 @@ ALWAYS = ("phase", "series", "equilibria", "plane", "section", "thresholds", "ly
 _STYLE = "body{font:15px/1.45 sans-serif;max-width:900px;margin:2em auto;padding:0 1em;color:#111}img{max-width:100%}table{font-size:13px;margin:.5em 0}"
 
 
-def report(
-    study: Study, monitor: Monitor, also: Sequence[View] = (), known: Mapping[Task, Any] | None = None
-) -> str:
+def report(study: Study, monitor: Monitor, also: Sequence[View] = (), known: Mapping[Task, Any] | None = None) -> str:
     """The standard analyses, and the views in `also`. One that does not apply says why."""
     model = study.model
     keys = [*ALWAYS, *["control"] * (model.kind == "map"), *["fit"] * bool(study.observed)]
@@ -34,7 +32,11 @@ def report(
         sections.append(f"<h2>{html.escape(view.title)}</h2>{_section(view, study, monitor.quiet(), known)}")
         monitor.report(done / len(views))
     head = f'<meta charset="utf-8"><title>{html.escape(model.name)}</title><style>{_STYLE}</style>'
-    return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n' + "\n".join(sections) + f"\n<p>Computed by {NAME} {VERSION}.</p></body></html>\n"
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n'
+        + "\n".join(sections)
+        + f"\n<p>Computed by {NAME} {VERSION}.</p></body></html>\n"
+    )
 
 
 def _image(content: bytes, kind: str, description: str) -> str:
@@ -45,8 +47,13 @@ def _introduction(study: Study) -> str:
     model, scenario = study.model, study.scenario
     settings = scenario.settings
     equations = "".join(_image(svg.encode(), "svg+xml", "an equation") for svg in equation_svgs(model.equations))
-    values = [(each.name, value if isinstance(value, str) else exact(value), each.about) for each, value in zip(model.parameters, scenario.values, strict=True)]
-    starts = [(each.name, exact(value), each.about) for each, value in zip(model.variables, scenario.start, strict=True)]
+    values = [
+        (each.name, value if isinstance(value, str) else exact(value), each.about)
+        for each, value in zip(model.parameters, scenario.values, strict=True)
+    ]
+    starts = [
+        (each.name, exact(value), each.about) for each, value in zip(model.variables, scenario.start, strict=True)
+    ]
     tables = [Table(["Parameter", "Value", "Meaning"], values), Table(["Variable", "Start", "Meaning"], starts)]
     run = f"Runs go to time {settings.until:g}, with a transient of {settings.transient:g} and a tolerance of {settings.tolerance:g}."
     prose = to_html([text for text in (model.about, model.source and f"Source: {model.source}.") if text], [])
@@ -69,5 +76,9 @@ def _section(view: View, study: Study, monitor: Monitor, known: Mapping[Task, An
     except RefugeError as error:
         return to_html([str(error)], [])
     page = Page(width=DOUBLE_COLUMN, height=100 * max(1, (len(figure.stacks) + 1) // 2), dpi=160)
-    picture = _image(render(figure.stacks, page, "png"), "png", view.title) + to_html([f"{view.caption(study)}."], []) if figure.stacks else ""
+    picture = (
+        _image(render(figure.stacks, page, "png"), "png", view.title) + to_html([f"{view.caption(study)}."], [])
+        if figure.stacks
+        else ""
+    )
     return picture + to_html(figure.notes, figure.tables)

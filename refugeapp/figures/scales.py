@@ -24,7 +24,13 @@ def round_ticks(low: float, high: float, most: int = 5) -> np.ndarray:
 
 def tick_text(value: float) -> str:
     digits, _, exponent = f"{value + 0.0:.8g}".partition("e")
-    text = digits if not exponent else power_of_ten(int(exponent)) if digits == "1" else f"{digits}×{power_of_ten(int(exponent))}"
+    text = (
+        digits
+        if not exponent
+        else power_of_ten(int(exponent))
+        if digits == "1"
+        else f"{digits}×{power_of_ten(int(exponent))}"
+    )
     return text.replace("-", "−")
 
 
@@ -42,8 +48,10 @@ def log_ticks(low: float, high: float, most: int = 6) -> list[tuple[float, str]]
     for power in range(math.floor(low), math.floor(high) + 1):
         for digit in range(1, 10):
             named = digit == 1 or (digit in (2, 5) and high - low < most / 3)
-            plain = -3 <= power <= 3 and -3.5 < low and high < 4.5
-            label = tick_text(digit * 10.0**power) if plain else ("" if digit == 1 else f"{digit}×") + power_of_ten(power)
+            plain = -3 <= power <= 3 and low > -3.5 and high < 4.5
+            label = (
+                tick_text(digit * 10.0**power) if plain else ("" if digit == 1 else f"{digit}×") + power_of_ten(power)
+            )
             ticks.append((power + math.log10(digit), label * named))
     return [tick for tick in ticks if low <= tick[0] <= high]
 

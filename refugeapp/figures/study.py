@@ -60,7 +60,10 @@ class Study:
         scenarios = list(dict.fromkeys([*self.pins, self.scenario]))
         tables = [_own_values(each) for each in scenarios]
         differing = [name for name in tables[0] if len({table.get(name) for table in tables}) > 1]
-        labels = [", ".join(f"{name} = {brief(table[name], 6)}" for name in differing[:3] if name in table) for table in tables]
+        labels = [
+            ", ".join(f"{name} = {brief(table[name], 6)}" for name in differing[:3] if name in table)
+            for table in tables
+        ]
         if len(set(labels)) < len(labels):
             labels = [f"{label} (run {number})".strip() for number, label in enumerate(labels, 1)]
         return [(label, replace(self, scenario=each, pins=())) for label, each in zip(labels, scenarios, strict=True)]
@@ -84,7 +87,9 @@ def _own_values(scenario: Scenario) -> dict[str, float]:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300 and not math.isnan(value)
+    return (
+        isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300 and not math.isnan(value)
+    )
 
 
 def as_numbers(value: Any, count: int) -> list[float] | None:

@@ -38,14 +38,23 @@ def to_html(notes: Sequence[str], tables: Sequence[Table], *, links: bool = Fals
         parts.append(f"<p><b>{html.escape(table.title)}</b></p>" if table.title else "")
         parts.append('<table cellspacing="0" cellpadding="3">')
         if table.headers:
-            parts.append("<tr>" + "".join(f'<th align="left">{html.escape(each)}</th>' for each in table.headers) + "</tr>")
+            parts.append(
+                "<tr>" + "".join(f'<th align="left">{html.escape(each)}</th>' for each in table.headers) + "</tr>"
+            )
         for index, row in enumerate(table.rows):
             colour = FAINT if table.faint and table.faint[index] else ink
             cells = [html.escape(str(cell)) for cell in row]
             if links and table.actions:
-                cells = [f'<a href="{number}/{index}" style="color:{colour};text-decoration:none">{cell}</a>' for cell in cells]
+                cells = [
+                    f'<a href="{number}/{index}" style="color:{colour};text-decoration:none">{cell}</a>'
+                    for cell in cells
+                ]
             stripe = ' style="background-color:rgba(128,128,128,0.12)"' * (index % 2 == 0)
-            parts.append(f"<tr{stripe}>" + "".join(f'<td style="color:{colour};padding-right:12px">{cell}</td>' for cell in cells) + "</tr>")
+            parts.append(
+                f"<tr{stripe}>"
+                + "".join(f'<td style="color:{colour};padding-right:12px">{cell}</td>' for cell in cells)
+                + "</tr>"
+            )
         parts.append("</table>" + (f"<p>{html.escape(table.remark)}</p>" if table.remark else ""))
     return "".join(parts)
 

@@ -22,7 +22,9 @@ def equation_svgs(equations: Equations, monitor: Monitor | None = None) -> list[
         if monitor:
             monitor.check()
         typed = equations.text[each.start : each.end]
-        pictures.append(_typeset(" = ".join(statement_latex(each)), typed) if len(typed) < LONGEST else _as_typed(typed))
+        pictures.append(
+            _typeset(" = ".join(statement_latex(each)), typed) if len(typed) < LONGEST else _as_typed(typed)
+        )
     more = len(equations.statements) - len(pictures)
     return pictures + [_as_typed(f"… and {more} more")] * bool(more)
 

@@ -88,7 +88,13 @@ class View:
     def zoom(self, study: Study, plot: Plot, index: int, limits: Sequence[Sequence[float]]) -> dict[str, Any]:
         """The options that record a zoom on plot number `index`."""
         kept = study.options.get(f"{self.key}.limits")
-        return {f"{self.key}.limits": {**(kept if isinstance(kept, dict) else {}), "x": list(limits[0]), f"y{index}": list(limits[1])}}
+        return {
+            f"{self.key}.limits": {
+                **(kept if isinstance(kept, dict) else {}),
+                "x": list(limits[0]),
+                f"y{index}": list(limits[1]),
+            }
+        }
 
     def unzoomed(self, study: Study) -> dict[str, Any]:
         return {f"{self.key}.limits": None}
@@ -99,7 +105,9 @@ class View:
         plots = []
         for place, plot in enumerate(figures[-1].plots):
             layers = [
-                _restyled(layer, number, parts[number][0], alone=sum(isinstance(each, Curve) for each in plot.layers) <= 1)
+                _restyled(
+                    layer, number, parts[number][0], alone=sum(isinstance(each, Curve) for each in plot.layers) <= 1
+                )
                 for number, figure in enumerate(figures)
                 for layer in (figure.plots[place].layers if len(figure.plots) == len(figures[-1].plots) else ())
                 if number == len(figures) - 1 or (isinstance(layer, Marks) and layer.framed)
@@ -112,14 +120,23 @@ def _restyled(layer: Layer, number: int, label: str, *, alone: bool) -> Layer:
     if not isinstance(layer, Marks) or not layer.framed:
         return layer
     if isinstance(layer, Curve) and not alone:
-        return replace(layer, dash=DASHES[number % len(DASHES)], label=f"{layer.label} ({label})" if layer.label else "")
-    return replace(layer, colour=colour_of(number), label=label if isinstance(layer, Curve) or not layer.label else f"{layer.label} ({label})")
+        return replace(
+            layer, dash=DASHES[number % len(DASHES)], label=f"{layer.label} ({label})" if layer.label else ""
+        )
+    return replace(
+        layer,
+        colour=colour_of(number),
+        label=label if isinstance(layer, Curve) or not layer.label else f"{layer.label} ({label})",
+    )
 
 
 def _parts(view: View, study: Study) -> list[tuple[str, str, Study]]:
     """The prefix of its task names, its label and its study, for each scenario shown."""
     compared = study.compared() if view.compares and study.pins else [("", study)]
-    return [("" if each.scenario == study.scenario else f"pin {number}/", label, each) for number, (label, each) in enumerate(compared)]
+    return [
+        ("" if each.scenario == study.scenario else f"pin {number}/", label, each)
+        for number, (label, each) in enumerate(compared)
+    ]
 
 
 def offered(view: View, study: Study) -> list[Option]:
@@ -156,7 +173,10 @@ def drawn(view: View, study: Study, results: Results) -> Figure:
     if not isinstance(limits, dict):
         return figure
     zoomed = [
-        [plot if plot.bare else plot.within(as_span(limits.get("x")), as_span(limits.get(f"y{index}"))) for index, plot in enumerate(stack)]
+        [
+            plot if plot.bare else plot.within(as_span(limits.get("x")), as_span(limits.get(f"y{index}")))
+            for index, plot in enumerate(stack)
+        ]
         for stack in figure.stacks
     ]
     return replace(figure, stacks=zoomed)

@@ -49,12 +49,20 @@ MOST_VECTOR_DOTS = 3000
 _drawing = threading.Lock()
 
 
-def render(cells: Sequence[Sequence[Plot]], page: Page, kind: str, metadata: Mapping[str, Any] | None = None, dpi: float | None = None) -> bytes:
+def render(
+    cells: Sequence[Sequence[Plot]],
+    page: Page,
+    kind: str,
+    metadata: Mapping[str, Any] | None = None,
+    dpi: float | None = None,
+) -> bytes:
     """The file's bytes. All labels are plain text, and stay text in the vector formats."""
     file = io.BytesIO()
     extras: dict[str, Any] = {"pil_kwargs": {"compression": "tiff_lzw"}} if kind == "tiff" else {"metadata": metadata}
     with _drawing, matplotlib.rc_context(_style(page)), warnings.catch_warnings(action="ignore", category=UserWarning):
-        lay_out(cells, page, opaque=kind == "eps").savefig(file, format=kind, dpi=dpi or page.dpi, facecolor="white", **extras)
+        lay_out(cells, page, opaque=kind == "eps").savefig(
+            file, format=kind, dpi=dpi or page.dpi, facecolor="white", **extras
+        )
     return file.getvalue()
 
 
@@ -97,7 +105,14 @@ def lay_out(cells: Sequence[Sequence[Plot]], page: Page, *, opaque: bool = False
         letter = f"({chr(ord('a') + number % 26)})" if page.letters and len(cells) > 1 else ""
         entries = legend_entries(stack) if page.legend else []
         named = max((len(text) for plot in stack for _, text in plot.y.ticks), default=0)
-        _head(axes[0], letter, stack[0].title, entries, page, page.width / columns - max(0, named - 7) * _letter_width(page))
+        _head(
+            axes[0],
+            letter,
+            stack[0].title,
+            entries,
+            page,
+            page.width / columns - max(0, named - 7) * _letter_width(page),
+        )
         sheet.align_ylabels([each for plot, each in zip(stack, axes, strict=True) if plot.y.label])
     return sheet
 
@@ -118,16 +133,37 @@ def _head(axes: Axes, letter: str, title: str, entries: Sequence[Marks], page: P
         lengths = [3.9 + 0.54 * len(each.label) for each in entries]
         room = (width - 13) / MM_PER_INCH * 72 / (0.875 * page.font_size)
         columns = max(
-            count for count in range(1, len(entries) + 1)
+            count
+            for count in range(1, len(entries) + 1)
             if count == 1 or sum(max(part) for part in np.array_split(lengths, count)) <= room
         )
         rows = math.ceil(len(entries) / columns)
-        spacing = {"borderaxespad": 0.2, "borderpad": 0, "columnspacing": 1.2, "labelspacing": 0.25, "handletextpad": 0.5, "handlelength": 1.8}
-        legend = axes.legend([_handle(each) for each in entries], [" " + each.label for each in entries], loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, **spacing)
+        spacing = {
+            "borderaxespad": 0.2,
+            "borderpad": 0,
+            "columnspacing": 1.2,
+            "labelspacing": 0.25,
+            "handletextpad": 0.5,
+            "handlelength": 1.8,
+        }
+        legend = axes.legend(
+            [_handle(each) for each in entries],
+            [" " + each.label for each in entries],
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            **spacing,
+        )
         legend.set_in_layout(False)
     pad = 4 + rows * 1.14 * page.font_size
     if letter or title or rows:
-        axes.set_title(f"{letter} {title}".strip() or " ", loc="left", pad=pad if letter or title else pad - page.font_size, fontweight="bold" if not title else "normal")
+        axes.set_title(
+            f"{letter} {title}".strip() or " ",
+            loc="left",
+            pad=pad if letter or title else pad - page.font_size,
+            fontweight="bold" if not title else "normal",
+        )
 
 
 def _handle(layer: Marks) -> Any:
@@ -151,7 +187,13 @@ def _on_white(colour: str, opacity: float) -> str:
 def _marker_style(layer: Markers) -> dict[str, Any]:
     colour = _colour(layer.colour)
     face = colour if layer.filled else "white"
-    return {"marker": _SYMBOLS[layer.symbol], "markersize": 0.8 * layer.size, "color": colour, "markerfacecolor": face, "markeredgewidth": 0.7}
+    return {
+        "marker": _SYMBOLS[layer.symbol],
+        "markersize": 0.8 * layer.size,
+        "color": colour,
+        "markerfacecolor": face,
+        "markeredgewidth": 0.7,
+    }
 
 
 def _in_grey(stack: Sequence[Plot]) -> list[Plot]:
@@ -160,7 +202,9 @@ def _in_grey(stack: Sequence[Plot]) -> list[Plot]:
     for plot in stack:
         marks = [each for each in plot.layers if isinstance(each, Marks) and each.colour[:7] not in (FAINT, "#b9b9b9")]
         # Dots drawn last lie on top, and take the darkest shade.
-        in_turn = sorted(enumerate(marks), key=lambda pair: (pair[1].colour != INK, -pair[0] * isinstance(pair[1], Cloud)))
+        in_turn = sorted(
+            enumerate(marks), key=lambda pair: (pair[1].colour != INK, -pair[0] * isinstance(pair[1], Cloud))
+        )
         colours = list(dict.fromkeys(each.colour for _, each in in_turn))
         plain = all(each.dash == "solid" for each in marks if isinstance(each, Curve))
         greyed.append(replace(plot, layers=[_grey_layer(each, colours, plain) for each in plot.layers]))
@@ -212,26 +256,58 @@ class _Painter:
         if isinstance(layer, Raster):
             return [self._raster(layer)]
         if isinstance(layer, Rule):
-            return [(axes.axvline if layer.vertical else axes.axhline)(layer.at, color="#606060" if layer.parameter else FAINT, linewidth=0.5, linestyle=_DASHES["dashed" if layer.parameter else "solid"])]
+            return [
+                (axes.axvline if layer.vertical else axes.axhline)(
+                    layer.at,
+                    color="#606060" if layer.parameter else FAINT,
+                    linewidth=0.5,
+                    linestyle=_DASHES["dashed" if layer.parameter else "solid"],
+                )
+            ]
         if isinstance(layer, Text):
             return [self._text(layer, plot)]
         colour = _colour(layer.colour)
         if isinstance(layer, Shape):
-            fill: dict[str, Any] = {"facecolor": _on_white(colour, layer.opacity)} if self.opaque else {"facecolor": colour, "alpha": layer.opacity}
-            return [axes.add_patch(Polygon(np.column_stack(part), linewidth=0, **fill)) for part in pieces(layer.x, layer.y)]
+            fill: dict[str, Any] = (
+                {"facecolor": _on_white(colour, layer.opacity)}
+                if self.opaque
+                else {"facecolor": colour, "alpha": layer.opacity}
+            )
+            return [
+                axes.add_patch(Polygon(np.column_stack(part), linewidth=0, **fill)) for part in pieces(layer.x, layer.y)
+            ]
         if isinstance(layer, Curve):
-            return axes.plot(layer.x, layer.y, color=colour, linewidth=LINE * layer.width, linestyle=_DASHES[layer.dash])
+            return axes.plot(
+                layer.x, layer.y, color=colour, linewidth=LINE * layer.width, linestyle=_DASHES[layer.dash]
+            )
         if isinstance(layer, Markers):
             return axes.plot(layer.x, layer.y, linestyle="none", **_marker_style(layer))
         dots = {"marker": "o", "markersize": 0.62 * layer.size, "markeredgewidth": 0, "color": colour}
         return axes.plot(layer.x, layer.y, linestyle="none", rasterized=len(layer.x) > MOST_VECTOR_DOTS, **dots)
 
     def _text(self, layer: Text, plot: Plot) -> Any:
-        sides = [names[int(np.clip(round(2 * share), 0, 2))] for share, names in zip(layer.anchor, (("left", "center", "right"), ("bottom", "center", "top")), strict=True)]
+        sides = [
+            names[int(np.clip(round(2 * share), 0, 2))]
+            for share, names in zip(
+                layer.anchor, (("left", "center", "right"), ("bottom", "center", "top")), strict=True
+            )
+        ]
         beyond = [2.0 * (share < 0) - 2.0 * (share > 1) for share in layer.anchor]
         shifted = offset_copy(self.axes.transData, self.axes.get_figure(root=True), beyond[0], beyond[1], "points")
         size = self.page.font_size * (1 if layer.angle else 0.875)
-        text = self.axes.text(layer.x, layer.y, layer.text, ha=sides[0], va=sides[1], rotation=layer.angle, rotation_mode="anchor", color=_colour(layer.colour), fontsize=size, transform=shifted, clip_on=not plot.bare)
+        text = self.axes.text(
+            layer.x,
+            layer.y,
+            layer.text,
+            ha=sides[0],
+            va=sides[1],
+            rotation=layer.angle,
+            rotation_mode="anchor",
+            color=_colour(layer.colour),
+            fontsize=size,
+            transform=shifted,
+            clip_on=not plot.bare,
+        )
         text.set_in_layout(False)
         return text
 
@@ -241,4 +317,6 @@ class _Painter:
             key = ScalarMappable(Normalize(*layer.scale), LinearSegmentedColormap.from_list("scale", stops))
             self.axes.figure.colorbar(key, ax=self.axes, label=layer.label, aspect=30, pad=0.02)
         indices, table = scales.indexed_colours(layer, stops)
-        return self.axes.imshow(table[indices], origin="lower", extent=(*layer.x, *layer.y), aspect="auto", interpolation="nearest")
+        return self.axes.imshow(
+            table[indices], origin="lower", extent=(*layer.x, *layer.y), aspect="auto", interpolation="nearest"
+        )

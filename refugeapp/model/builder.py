@@ -86,9 +86,15 @@ class Web:
         def shifted(pair: tuple[int, int]) -> tuple[int, int]:
             return pair[0] - (pair[0] > gone), pair[1] - (pair[1] > gone)
 
-        kept = [(link, shifted((link.predator, link.prey))) for link in self.links if gone not in (link.predator, link.prey)]
+        kept = [
+            (link, shifted((link.predator, link.prey))) for link in self.links if gone not in (link.predator, link.prey)
+        ]
         links = tuple(replace(link, predator=predator, prey=prey) for link, (predator, prey) in kept)
-        return Web(self.species[:gone] + self.species[gone + 1 :], links, tuple(shifted(pair) for pair in self.rivals if gone not in pair))
+        return Web(
+            self.species[:gone] + self.species[gone + 1 :],
+            links,
+            tuple(shifted(pair) for pair in self.rivals if gone not in pair),
+        )
 
     def levels(self) -> list[int]:
         """For the diagram: one above the highest prey. In a loop of feeding, all share a level."""
@@ -112,7 +118,9 @@ class _Writer:
             if letter not in texts:
                 value, limits, about = _PARTS[letter]
                 texts[letter] = f"{letter}{suffix}"
-                self.parameters.setdefault(texts[letter], Parameter(texts[letter], value, limits, about.format(who=who)))
+                self.parameters.setdefault(
+                    texts[letter], Parameter(texts[letter], value, limits, about.format(who=who))
+                )
         return template.format(**texts)
 
 
@@ -123,23 +131,32 @@ def assemble(web: Web, name: str = "My food web") -> Model:
     for number, link in enumerate(web.links, 1):
         hunter, hunted = web.species[link.predator], web.species[link.prey]
         who, y = f"{hunter.title} on {hunted.title}", hunter.symbol
-        reach = writer.fill("(1 + {alpha}*{y})*" * link.cooperation + REFUGES[link.refuge], number, who, x=hunted.symbol, y=y)
+        reach = writer.fill(
+            "(1 + {alpha}*{y})*" * link.cooperation + REFUGES[link.refuge], number, who, x=hunted.symbol, y=y
+        )
         if reach != hunted.symbol:
             terms.append(f"R{number} = {reach}   # {hunted.title} within reach")
             reach = f"R{number}"
-        terms.append(f"F{number} = {writer.fill(RESPONSES[link.response], number, who, x=reach, y=y)}   # {link.response}")
+        terms.append(
+            f"F{number} = {writer.fill(RESPONSES[link.response], number, who, x=reach, y=y)}   # {link.response}"
+        )
         gains[link.predator] += writer.fill(f" + {{e}}*F{number}*{y}", number, who)
         losses[link.prey] += f" - F{number}*{y}"
         fears[link.prey] += writer.fill(f" + {{k}}*{y}", number, who) if link.fear else ""
     for pair in web.rivals:
         for own, other in (pair, pair[::-1]):
             a, b = web.species[own], web.species[other]
-            losses[own] += writer.fill(f" - {{beta}}*{a.symbol}*{b.symbol}", f"_{a.symbol}_{b.symbol}", f"{a.title} from {b.title}")
+            losses[own] += writer.fill(
+                f" - {{beta}}*{a.symbol}*{b.symbol}", f"_{a.symbol}_{b.symbol}", f"{a.title} from {b.title}"
+            )
     rates = [_rate(writer, each, i + 1, fears[i], gains[i], losses[i]) for i, each in enumerate(web.species)]
     for each in web.species:
         if each.symbol in writer.parameters or re.fullmatch(r"[FR]\d+|t|pi", each.symbol):
             raise RefugeError(f"the symbol {each.symbol} is needed for something else; choose another")
-    variables = tuple(Variable(each.symbol, round(1 / (1 + level), 2), None, each.title) for each, level in zip(web.species, web.levels(), strict=True))
+    variables = tuple(
+        Variable(each.symbol, round(1 / (1 + level), 2), None, each.title)
+        for each, level in zip(web.species, web.levels(), strict=True)
+    )
     refuges_first = sorted(writer.parameters.values(), key=lambda each: not re.fullmatch(r"[mMs]\d+", each.name))
     return Model("\n".join([*terms, *rates]) + "\n", tuple(refuges_first), variables, name=name)
 
@@ -167,4 +184,6 @@ def _check(web: Web) -> None:
     for group, verb in ((pairs, "eat"), ([tuple(sorted(pair)) for pair in web.rivals], "compete with")):
         for a, b in group:
             if a == b or group.count((a, b)) > 1:
-                raise RefugeError(f"{web.species[a].title} cannot {verb} {'itself' if a == b else web.species[b].title + ' twice'}")
+                raise RefugeError(
+                    f"{web.species[a].title} cannot {verb} {'itself' if a == b else web.species[b].title + ' twice'}"
+                )

@@ -29,7 +29,9 @@ def revised(model: Model, text: str, known: Mapping[str, Parameter | Variable] |
     entries: dict[str, Parameter | Variable] = {each.name: each for each in (*model.parameters, *model.variables)}
     entries |= known or {}
     wiener = tuple(name for name in model.wiener if name in equations.free_names)
-    variables = tuple(each if isinstance(each := entries.get(name), Variable) else Variable(name) for name in equations.variables)
+    variables = tuple(
+        each if isinstance(each := entries.get(name), Variable) else Variable(name) for name in equations.variables
+    )
     needed = [name for name in equations.free_names if name not in wiener]
     needed += _names_in(each.history for each in variables)
     parameters: dict[str, Parameter] = {}
@@ -39,7 +41,9 @@ def revised(model: Model, text: str, known: Mapping[str, Parameter | Variable] |
             parameters[name] = entry if isinstance(entry, Parameter) else Parameter(name)
             needed += _names_in([parameters[name].value])
     earlier = list(model.parameter_names)
-    ordered = sorted(parameters.values(), key=lambda each: earlier.index(each.name) if each.name in earlier else len(earlier))
+    ordered = sorted(
+        parameters.values(), key=lambda each: earlier.index(each.name) if each.name in earlier else len(earlier)
+    )
     vary = tuple(name for name in model.vary if name in parameters)
     return replace(
         model,
@@ -88,20 +92,30 @@ def with_season(model: Model, parameter: str, period: float) -> Model:
     taken = {*model.parameter_names, *(each.name for each in model.equations.statements)}
 
     def fresh(stem: str) -> str:
-        return next(name for name in itertools.chain([stem], (f"{stem}{i}" for i in itertools.count(2))) if name not in taken)
+        return next(
+            name for name in itertools.chain([stem], (f"{stem}{i}" for i in itertools.count(2))) if name not in taken
+        )
 
     term, swing = fresh(f"{parameter}_t"), fresh(f"{parameter}_swing")
     season = "season" if "season" in model.parameter_names else fresh("season")
     text, code = model.text, without_comments(model.text)
     for statement in reversed(model.equations.statements):
-        uses = [] if parameter in statement.arguments else list(re.compile(rf"(?<![\d.]){NAME}").finditer(code, statement.right_start, statement.end))
+        uses = (
+            []
+            if parameter in statement.arguments
+            else list(re.compile(rf"(?<![\d.]){NAME}").finditer(code, statement.right_start, statement.end))
+        )
         for use in reversed(uses):
             is_index = model.kind == "map" and code[: use.start()].rstrip().endswith("[") and use[0] == "n"
             if plain_name(use[0]) == parameter and not is_index:
                 text = text[: use.start()] + term + text[use.end() :]
     added = {
         swing: Parameter(swing, SEASON_STRENGTH, (0.0, 1.0), f"seasonal swing of {entry.about or parameter}"),
-        **({} if season in taken else {season: Parameter(season, period, (period / 10, period * 3), "length of a season's cycle")}),
+        **(
+            {}
+            if season in taken
+            else {season: Parameter(season, period, (period / 10, period * 3), "length of a season's cycle")}
+        ),
     }
     seasonal = revised(model, f"{term} = {parameter}*(1 + {swing}*sin(2*pi*t/{season}))\n{text}", added)
     return replace(seasonal, name=model.name if model.name.endswith(", seasonal") else f"{model.name}, seasonal")

@@ -97,7 +97,9 @@ def _expanded(lines: Iterator[tuple[int, str]], notes: list[str]) -> Iterator[tu
             yield number, _indexed(number, line, None)
             continue
         if len(earlier) > 1:
-            notes.append(f"Line {number}: XPPAUT runs only through the last range of a line, and takes the first index of the others; so does Refuge.")
+            notes.append(
+                f"Line {number}: XPPAUT runs only through the last range of a line, and takes the first index of the others; so does Refuge."
+            )
         block = [(number, _SPAN.sub(r"[\1]", line[: span.start()]) + "[j]" + line[span.end() :])]
         if line.startswith("%"):
             block = list(_block(number, lines))

@@ -65,7 +65,9 @@ class Paper:
 
 @functools.cache
 def papers() -> list[Paper]:
-    tables = [tomllib.loads(path.read_text(encoding="utf-8")) for path in (shipped("resources") / "papers").glob("*.toml")]
+    tables = [
+        tomllib.loads(path.read_text(encoding="utf-8")) for path in (shipped("resources") / "papers").glob("*.toml")
+    ]
     return [
         Paper(
             table["short"],
@@ -85,9 +87,15 @@ def presets() -> dict[str, Preset]:
 def presets_named(name: str) -> list[Preset]:
     """One figure, all parts of one (`food-chain/fig2`), or all of a paper (`food-chain`)."""
     known = presets()
-    found = [known[name]] if name in known else [
-        each for key, each in known.items() if key.startswith(name) and (name == each.model or key[len(name)].isalpha() and name[-1:].isdigit())
-    ]
+    found = (
+        [known[name]]
+        if name in known
+        else [
+            each
+            for key, each in known.items()
+            if key.startswith(name) and (name == each.model or (key[len(name)].isalpha() and name[-1:].isdigit()))
+        ]
+    )
     if not found:
         raise RefugeError(f"there is no figure called '{shorten(name)}'{suggestion(name, list(known))}")
     return found

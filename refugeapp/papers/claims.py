@@ -30,7 +30,13 @@ class Check:
 
 
 def check(preset: Preset, *, monitor: Monitor | None = None) -> Check:
-    judge = _along_a_range if "sequence" in preset.expect else _with_control if "controlled" in preset.expect else _from_one_start
+    judge = (
+        _along_a_range
+        if "sequence" in preset.expect
+        else _with_control
+        if "controlled" in preset.expect
+        else _from_one_start
+    )
     return Check(preset.id, preset.claim, *judge(preset, watching(monitor).quiet()), preset.note)
 
 
@@ -38,11 +44,16 @@ def _from_one_start(preset: Preset, monitor: Monitor) -> tuple[str, bool]:
     scenario, expected = preset.study().scenario, preset.expect
     verdict = classify(scenario, monitor=monitor)
     found = {"regime": verdict.regime, "loops": verdict.loops, "lost": verdict.extinct}
-    agrees = verdict.regime not in ("undecided", "diverged") and all(found[key] == expected[key] for key in found if key in expected)
+    agrees = verdict.regime not in ("undecided", "diverged") and all(
+        found[key] == expected[key] for key in found if key in expected
+    )
     if "statement" not in expected:
         return verdict.sentence, agrees
     finding = next(each for each in conditions(scenario, monitor=monitor) if each.statement.id == expected["statement"])
-    sides = [f"{brief(each.left)} {each.sign} {brief(each.right)} ({'met' if each.holds else 'not met'})" for each in finding.inequalities]
+    sides = [
+        f"{brief(each.left)} {each.sign} {brief(each.right)} ({'met' if each.holds else 'not met'})"
+        for each in finding.inequalities
+    ]
     return f"{verdict.sentence} The conditions are {listing(sides)}.", agrees and bool(finding.holds)
 
 
@@ -57,20 +68,45 @@ def _along_a_range(preset: Preset, monitor: Monitor) -> tuple[str, bool]:
     vary = Vary(preset.options["vary.parameter"], low, high, SWEEP_VALUES)
     scenario = freed(preset.study().scenario, vary)
     fates = find_fates(scenario, parameter_rows(scenario, {vary.name: vary.values}), None, monitor)
-    kinds = np.array([f"period-{loops}" if code == CYCLE and loops > 1 else REGIMES[code] for code, loops in zip(fates.regime, fates.loops, strict=True)])
+    kinds = np.array(
+        [
+            f"period-{loops}" if code == CYCLE and loops > 1 else REGIMES[code]
+            for code, loops in zip(fates.regime, fates.loops, strict=True)
+        ]
+    )
     remaining = iter(kinds)
-    agrees = all(wanted in remaining for wanted in preset.expect["sequence"]) and preset.expect.get("never") not in kinds.tolist()
+    agrees = (
+        all(wanted in remaining for wanted in preset.expect["sequence"])
+        and preset.expect.get("never") not in kinds.tolist()
+    )
     names = scenario.model.variable_names
-    described = [kind + f" without {listing(np.array(names)[lost])}" * bool(lost.any()) for kind, lost in zip(kinds.tolist(), fates.lost, strict=True)]
+    described = [
+        kind + f" without {listing(np.array(names)[lost])}" * bool(lost.any())
+        for kind, lost in zip(kinds.tolist(), fates.lost, strict=True)
+    ]
     return _stretches(vary, described), agrees
 
 
 def _stretches(vary: Vary, kinds: list[str]) -> str:
     """The widest stretches in order, and what else occurs."""
-    runs = [(kind, [value for _, value in group]) for kind, group in itertools.groupby(zip(kinds, vary.values, strict=True), lambda pair: pair[0])]
+    runs = [
+        (kind, [value for _, value in group])
+        for kind, group in itertools.groupby(zip(kinds, vary.values, strict=True), lambda pair: pair[0])
+    ]
     runs = [run for run in runs if run[0] != "undecided"]
     widest = sorted(sorted(runs, key=lambda run: -len(run[1]))[:MOST_STRETCHES], key=lambda run: run[1][0])
-    words = [f"{kind} from {brief(values[0], 4)} to {brief(values[-1], 4)}" if len(values) > 1 else f"{kind} at {brief(values[0], 4)}" for kind, values in widest]
-    chaos = "" if any(kind == "chaos" for kind, _ in widest) else " There is chaos in narrower ranges." if "chaos" in kinds else " No chaos was found."
+    words = [
+        f"{kind} from {brief(values[0], 4)} to {brief(values[-1], 4)}"
+        if len(values) > 1
+        else f"{kind} at {brief(values[0], 4)}"
+        for kind, values in widest
+    ]
+    chaos = (
+        ""
+        if any(kind == "chaos" for kind, _ in widest)
+        else " There is chaos in narrower ranges."
+        if "chaos" in kinds
+        else " No chaos was found."
+    )
     narrow = " Narrower windows lie between." * (len(runs) > len(widest))
     return f"At {vary.count} values of {vary.name}: {'; '.join(words)}.{narrow}{chaos}"

@@ -62,7 +62,9 @@ def conditions(scenario: Scenario, *, monitor: Monitor | None = None) -> list[Fi
             findings.append(_evaluated(statement, None, values))
             continue
         matching = [each for each in points if list(each.present) == statement.at]
-        findings += [_evaluated(statement, each, values | _local_values(each)) for each in matching] or [Finding(statement, None, [], None)]
+        findings += [_evaluated(statement, each, values | _local_values(each)) for each in matching] or [
+            Finding(statement, None, [], None)
+        ]
     return findings
 
 
@@ -77,7 +79,9 @@ def _observed(scenario: Scenario, formula: str, monitor: Monitor) -> dict[str, f
     run = simulate(scenario, monitor=monitor)
     late = value_of(formula, scenario.parameters | run.series)[run.time >= scenario.settings.transient]
     with np.errstate(invalid="ignore"):
-        return {"observed": late.max(), "average": late.mean()} if late.size else {"observed": np.nan, "average": np.nan}
+        return (
+            {"observed": late.max(), "average": late.mean()} if late.size else {"observed": np.nan, "average": np.nan}
+        )
 
 
 def value_of(formula: str, values: Mapping[str, Any]) -> Any:

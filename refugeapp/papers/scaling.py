@@ -21,7 +21,12 @@ def scaled(scenario: Scenario) -> Scenario:
     if not rule:
         raise NotApplicableError("Only the papers' two models in field units have a scaling.")
     values = scenario.parameters | scenario.initial
-    parameters, initial = ({name: float(value_of(formula, values)) for name, formula in rule[part].items()} for part in ("parameters", "initial"))
+    parameters, initial = (
+        {name: float(value_of(formula, values)) for name, formula in rule[part].items()}
+        for part in ("parameters", "initial")
+    )
     pace, settings = float(value_of(rule["time"], values)), scenario.settings
     result = Scenario.of(built_in(rule["to"])).with_parameters(parameters).with_initial(initial)
-    return result.with_settings(until=settings.until * pace, transient=settings.transient * pace, tolerance=settings.tolerance)
+    return result.with_settings(
+        until=settings.until * pace, transient=settings.transient * pace, tolerance=settings.tolerance
+    )

@@ -27,7 +27,11 @@ class ClaimView(View):
     def figure(self, study: Study, results: Results) -> Figure:
         found: Check = results[MAIN]
         preset = presets()[found.id]
-        parts = {preset.label: f"{paper_of(preset).citation}.", "The paper says": found.claim, "Refuge finds": found.observed}
+        parts = {
+            preset.label: f"{paper_of(preset).citation}.",
+            "The paper says": found.claim,
+            "Refuge finds": found.observed,
+        }
         parts["They agree" if found.agrees else "They differ"] = found.note
         if study.scenario != preset.study().scenario:
             parts["You have changed the values"] = "The panels show your values; this comparison is for the paper's."
@@ -35,7 +39,10 @@ class ClaimView(View):
 
     def numbers(self, study: Study, results: Results) -> Table:
         found = results[MAIN]
-        return Table(["figure", "claim", "observed", "agrees", "note"], [[found.id, found.claim, found.observed, found.agrees, found.note]])
+        return Table(
+            ["figure", "claim", "observed", "agrees", "note"],
+            [[found.id, found.claim, found.observed, found.agrees, found.note]],
+        )
 
 
 def scaled_conditions(scenario: Scenario, *, monitor: Monitor) -> list[Finding]:
@@ -55,16 +62,31 @@ class ConditionsView(View):
         if rule := scaling_of(study.model):
             result = scaled(study.scenario)
             values = result.parameters | result.initial
-            rows = [(f"{name} = {formula}", brief(values[name], 6)) for name, formula in (rule["parameters"] | rule["initial"]).items() if name != formula]
+            rows = [
+                (f"{name} = {formula}", brief(values[name], 6))
+                for name, formula in (rule["parameters"] | rule["initial"]).items()
+                if name != formula
+            ]
             remark = "The conditions below are for these values. Model > Go over to the scaled model opens them."
-            tables.insert(0, Table([], [*rows, (f"time is multiplied by {rule['time']}", "")], "The scaled model", remark=remark))
-        return Figure(notes=["Jij is the Jacobian's entry in row i and column j, at the equilibrium in question."], tables=tables)
+            tables.insert(
+                0, Table([], [*rows, (f"time is multiplied by {rule['time']}", "")], "The scaled model", remark=remark)
+            )
+        return Figure(
+            notes=["Jij is the Jacobian's entry in row i and column j, at the equilibrium in question."], tables=tables
+        )
 
     def _table(self, finding: Finding) -> Table:
         statement = finding.statement
-        rows = [(each.text, f"{brief(each.left)} {each.sign} {brief(each.right)}", "holds" if each.holds else "fails") for each in finding.inequalities]
+        rows = [
+            (each.text, f"{brief(each.left)} {each.sign} {brief(each.right)}", "holds" if each.holds else "fails")
+            for each in finding.inequalities
+        ]
         place = f" at ({', '.join(brief(value, 4) for value in finding.point.values)})" if finding.point else ""
-        defined = [f"{name} = {formula}" for name, formula in statement.let.items() if len(formula) < 80 and not name.startswith("A")]
+        defined = [
+            f"{name} = {formula}"
+            for name, formula in statement.let.items()
+            if len(formula) < 80 and not name.startswith("A")
+        ]
         defined += ["A1, A2, A3 are the coefficients of the characteristic polynomial"] * ("A1" in statement.let)
         defined += [f"taken after the transient, of {statement.observe}"] * bool(statement.observe)
         legend = f"({'; '.join(defined)}.)" if defined and rows else ""
@@ -72,7 +94,11 @@ class ConditionsView(View):
         return Table([], rows, statement.title + place, remark=remark)
 
     def numbers(self, study: Study, results: Results) -> Table:
-        rows = [[each.statement.title, test.text, test.left, test.right, test.holds, each.conclusion] for each in results[MAIN] for test in each.inequalities]
+        rows = [
+            [each.statement.title, test.text, test.left, test.right, test.holds, each.conclusion]
+            for each in results[MAIN]
+            for test in each.inequalities
+        ]
         return Table(["statement", "condition", "left side", "right side", "holds", "conclusion"], rows)
 
 
@@ -82,5 +108,7 @@ PAPER_VIEWS: dict[str, View] = {view.key: view for view in (ClaimView(), Conditi
 def paper_views_for(study: Study) -> list[View]:
     """Those that have something to say about this study."""
     name = built_in_name_of(study.model)
-    has_conditions = scaling_of(study.model) or any(each.model == name for paper in papers() for each in paper.statements)
+    has_conditions = scaling_of(study.model) or any(
+        each.model == name for paper in papers() for each in paper.statements
+    )
     return [PAPER_VIEWS["claim"]] * (study.preset in presets()) + [PAPER_VIEWS["conditions"]] * bool(has_conditions)

@@ -62,7 +62,9 @@ def embedded_session(path: Path) -> Session:
     content = read_bytes(path, 3 * MAX_FILE)
     found = _PACKED.search(_pdf_keywords(content) if content.startswith(b"%PDF") else content)
     if not found:
-        raise RefugeError(f"{path.name} holds no Refuge session: it was not exported by Refuge, or was saved again by another program")
+        raise RefugeError(
+            f"{path.name} holds no Refuge session: it was not exported by Refuge, or was saved again by another program"
+        )
     try:
         text = zlib.decompressobj().decompress(base64.b64decode(found[1]), MAX_FILE).decode()
     except (ValueError, zlib.error):

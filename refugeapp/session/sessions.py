@@ -68,7 +68,9 @@ def _scenario_table(scenario: Scenario) -> dict[str, Any]:
 
 
 def _data_table(data: Observations) -> dict[str, Any]:
-    series = {name: [None if math.isnan(each) else each for each in values.tolist()] for name, values in data.series.items()}
+    series = {
+        name: [None if math.isnan(each) else each for each in values.tolist()] for name, values in data.series.items()
+    }
     return {"title": data.title, "origin": data.origin, "time": data.time.tolist(), "series": series}
 
 
@@ -77,11 +79,19 @@ def session_from_json(text: str) -> Session:
         raise RefugeError(f"the session is damaged: it holds {constant}")
 
     try:
-        table = json.loads(text, parse_constant=refuse, parse_float=lambda text: float(text) if math.isfinite(float(text)) else refuse(text))
+        table = json.loads(
+            text,
+            parse_constant=refuse,
+            parse_float=lambda text: float(text) if math.isfinite(float(text)) else refuse(text),
+        )
     except json.JSONDecodeError as error:
-        raise RefugeError(f"the session is damaged at line {error.lineno}, column {error.colno}: {error.msg.lower()}") from None
+        raise RefugeError(
+            f"the session is damaged at line {error.lineno}, column {error.colno}: {error.msg.lower()}"
+        ) from None
     except (RecursionError, ValueError) as error:
-        raise RefugeError(str(error) if isinstance(error, RefugeError) else "the session is damaged: it cannot be read") from None
+        raise RefugeError(
+            str(error) if isinstance(error, RefugeError) else "the session is damaged: it cannot be read"
+        ) from None
     return session_from_table(table)
 
 
@@ -93,10 +103,20 @@ def session_from_table(table: Any) -> Session:
         raise RefugeError(f"this session was saved by a newer Refuge (format {version}); update Refuge to open it")
     model = model_from_table(_part(table, "model", dict))
     pins = tuple(_scenario(model, pin) for pin in _part(table, "pins", list, [])[:MAX_PINS])
-    study = Study(_scenario(model, table), _part(table, "options", dict, {}), pins, _data(_part(table, "data", dict, {})), _part(table, "preset", str, ""))
+    study = Study(
+        _scenario(model, table),
+        _part(table, "options", dict, {}),
+        pins,
+        _data(_part(table, "data", dict, {})),
+        _part(table, "preset", str, ""),
+    )
     layout = _part(table, "layout", dict, {})
     panels = tuple(each for each in _part(layout, "panels", list | tuple, ()) if isinstance(each, str))
-    return Session(study, _page(_part(table, "figure", dict, {})), Layout(_part(layout, "workspace", str, ""), panels, _part(layout, "docks", str, "")))
+    return Session(
+        study,
+        _page(_part(table, "figure", dict, {})),
+        Layout(_part(layout, "workspace", str, ""), panels, _part(layout, "docks", str, "")),
+    )
 
 
 def _part(table: Any, key: str, kind: Any, default: Any = None) -> Any:
@@ -108,7 +128,11 @@ def _part(table: Any, key: str, kind: Any, default: Any = None) -> Any:
 
 def _scenario(model: Model, table: Any) -> Scenario:
     parameters, initial, settings = (_part(table, key, dict) for key in ("parameters", "initial", "settings"))
-    for names, given, formulas in ((model.parameter_names, parameters, True), (model.variable_names, initial, False), (tuple(asdict(model.settings)), settings, False)):
+    for names, given, formulas in (
+        (model.parameter_names, parameters, True),
+        (model.variable_names, initial, False),
+        (tuple(asdict(model.settings)), settings, False),
+    ):
         for name in names:
             value = given.get(name)
             if not (is_number(value) or isinstance(value, float) or (formulas and isinstance(value, str))):

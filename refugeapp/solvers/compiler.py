@@ -58,7 +58,9 @@ class Routine:
         calls = [f"call void @pass{number}({_ARGUMENTS})" for number in range(len(passes))]
         declarations = [f"declare {_PACK} @llvm.{each}.v{WIDTH}f64({_PACK})" for each in _INTRINSICS.values()]
         declarations.append(f"declare {_PACK} @llvm.fmuladd.v{WIDTH}f64({_PACK}, {_PACK}, {_PACK})")
-        source = "\n".join([*functions, f"define void @routine({_ARGUMENTS}) nounwind {{", *calls, "ret void }", *declarations])
+        source = "\n".join(
+            [*functions, f"define void @routine({_ARGUMENTS}) nounwind {{", *calls, "ret void }", *declarations]
+        )
         with _compiling:
             self._engine = _compile(source, quick=max(each.count("\n") for each in functions) > LARGE)
             self.address: int = self._engine.get_function_address("routine")
@@ -76,7 +78,9 @@ class Function:
     def __init__(self, inputs: Sequence[Expr], outputs: Sequence[Expr]) -> None:
         self._inputs, self._size = len(inputs), len(inputs) + len(outputs)
         places = {symbol: index for index, symbol in enumerate(inputs)}
-        self._routine = Routine(Pass(Section(places, [(out, len(inputs) + i) for i, out in enumerate(lowered(outputs))])))
+        self._routine = Routine(
+            Pass(Section(places, [(out, len(inputs) + i) for i, out in enumerate(lowered(outputs))]))
+        )
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         count = len(rows)

@@ -10,7 +10,6 @@ from typing import Any
 
 from refugeapp.about import cache_folder
 
-
 _loading = threading.Lock()
 
 

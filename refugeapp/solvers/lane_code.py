@@ -39,7 +39,9 @@ class LaneCode:
         echoes = [ex.make("lt", ex.TIME, k * lag) for lag in lags for k in range(1, ECHOES + 1)]
         alarm = ex.ZERO if discrete else switches.may_switch([*rates, *echoes], state)
         varying = [*state, *tangent.values(), ex.TIME, switches.START, switches.END]
-        constants, outputs = _hoisted([*rates, *calculus.derivative(rates, tangent), alarm], varying, lags, [] if jumps else [*state])
+        constants, outputs = _hoisted(
+            [*rates, *calculus.derivative(rates, tangent), alarm], varying, lags, [] if jumps else [*state]
+        )
         self.constants = Function(parameters, constants)
         self.first_row, self.row_size = at.HEADER + len(constants), at.ROW + len(lags)
         self._fixed = {_constant(index): at.HEADER + index for index in range(len(constants))}
@@ -57,7 +59,9 @@ class LaneCode:
         )
         self.rates = Routine(Pass(once, repeated, n * self.row_size))
         interval = self._fixed | {switches.START: at.TIME, switches.END: at.TARGET}
-        self.switches = None if alarm is ex.ZERO else Routine(Pass(Section(interval, [(lowered(outputs[-1:])[0], at.FLAG)])))
+        self.switches = (
+            None if alarm is ex.ZERO else Routine(Pass(Section(interval, [(lowered(outputs[-1:])[0], at.FLAG)])))
+        )
 
     def place(self, row: int, field: int) -> int:
         return self.first_row + row * self.row_size + field
@@ -77,13 +81,21 @@ class LaneCode:
             return symbol
 
         def state(row: int) -> Expr:
-            value, *slopes = (load(self.place(row, field), repeated=row >= n) for field in (at.VALUE, *range(at.SLOPES, at.SLOPES + stage)))
+            value, *slopes = (
+                load(self.place(row, field), repeated=row >= n)
+                for field in (at.VALUE, *range(at.SLOPES, at.SLOPES + stage))
+            )
             return ex.node("fma", load(at.TRIAL), _weighted(slopes, dop853.SUMS[stage]), value)
 
         states = [state(row) for row in range(2 * n)]
-        clock = ex.node("min", ex.node("fma", load(at.TRIAL), ex.number(dop853.NODES[stage]), load(at.TIME)), load(at.TARGET))
+        clock = ex.node(
+            "min", ex.node("fma", load(at.TRIAL), ex.number(dop853.NODES[stage]), load(at.TIME)), load(at.TARGET)
+        )
         values = dict(zip([*self._variables, *self._directions], states, strict=True)) | {ex.TIME: clock}
-        outputs = [[(rate, self.place(row, at.SLOPES + stage))] for row, rate in enumerate(_instance([*self._own, *self._carried], values))]
+        outputs = [
+            [(rate, self.place(row, at.SLOPES + stage))]
+            for row, rate in enumerate(_instance([*self._own, *self._carried], values))
+        ]
         if field := {dop853.LAST_STAGE - 1: at.BEFORE_LAST, dop853.LAST_STAGE: at.STAGE}.get(stage):
             outputs = [[*outputs[row], (states[row], self.place(row, field))] for row in range(2 * n)]
         own, carried = ([each for row in rows for each in row] for rows in (outputs[:n], outputs[n:]))

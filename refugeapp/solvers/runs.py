@@ -149,7 +149,9 @@ class Runs:
         ring = np.empty((len(which), record.capacity, 2 + 2 * size))
         plan = self._plan(len(which), record, survey)
         memory = _aligned(plan.blocks * plan.block_size)
-        kernel(self.system.discrete)(plan, memory, self.traits, which, self.headers, self.rows, record.times, ring, self.past, monitor.stop)
+        kernel(self.system.discrete)(
+            plan, memory, self.traits, which, self.headers, self.rows, record.times, ring, self.past, monitor.stop
+        )
         monitor.check()
         for place in np.flatnonzero(self.headers[which, at.STATUS] == at.STIFF):
             from refugeapp.solvers.stiff import StiffRun

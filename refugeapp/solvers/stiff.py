@@ -40,7 +40,9 @@ class StiffRun:
 
     def advance(self, monitor: Monitor) -> None:
         header, size = self.header, self.size
-        state = np.where(self.logged, true_logs(self.rows[:size, at.VALUE], self.rows[:size, at.LIFTS]), self.rows[:size, at.VALUE])
+        state = np.where(
+            self.logged, true_logs(self.rows[:size, at.VALUE], self.rows[:size, at.LIFTS]), self.rows[:size, at.VALUE]
+        )
         if self.runs.vectors:
             state = np.concatenate([state, self.rows[size:, at.VALUE], self.rows[size::size, at.GROWTH]])
         tolerance = max(self.runs.tolerance / 10, 1e-13)

@@ -83,7 +83,9 @@ class System:
 
     @cached_property
     def lanes(self) -> LaneCode:
-        return LaneCode(self.variables, self.parameters, self.lags, *self._with_past(), discrete=self.discrete, jumps=self.jumps)
+        return LaneCode(
+            self.variables, self.parameters, self.lags, *self._with_past(), discrete=self.discrete, jumps=self.jumps
+        )
 
     def _with_past(self) -> tuple[list[Expr], dict[Expr, tuple[int, int]]]:
         """The rates with a name for each delayed value, and each such name's variable and lag."""

@@ -17,7 +17,9 @@ from tests.support import LOGISTIC, REFERENCE, assert_within, complexes, entries
 SCANS = {}
 for item in REFERENCE["bifurcations"]:
     if "range" in item:
-        SCANS.setdefault(str([item.get(key) for key in ("model", "params", "tie", "parameter", "range")]), []).append(item)
+        SCANS.setdefault(str([item.get(key) for key in ("model", "params", "tie", "parameter", "range")]), []).append(
+            item
+        )
 
 BAZYKIN = "x' = x - x*y/(1 + alpha*x) - 0.01*x^2\ny' = -y + x*y/(1 + alpha*x) - delta*y^2"
 
@@ -65,7 +67,9 @@ def food_chain_cycles(parameter, **parameters):
 @entries("bifurcations", lambda entry: "branch" in entry)
 def test_reference_bifurcations_of_cycles(entry):
     points = food_chain_cycles(entry["parameter"], **entry["params"]).points
-    nearest = min((each for each in points if each.type == entry["type"]), key=lambda each: abs(each.value - entry["value"]))
+    nearest = min(
+        (each for each in points if each.type == entry["type"]), key=lambda each: abs(each.value - entry["value"])
+    )
     assert_within(nearest.value, entry["value"], entry["tol"]["value"])
     assert_within(nearest.period, entry["period"], entry["tol"].get("period", {"rel": 1e-3, "abs": 0}))
 
@@ -104,7 +108,9 @@ def test_pitchfork(start):
     assert (point.type, point.value, point.criticality) == ("pitchfork", pytest.approx(0, abs=1e-9), "supercritical")
     assert point.coefficient == pytest.approx(-1)
     assert len(result.branches) == 2
-    assert any(not branch.highest["x"].any() and np.ptp(branch.values) == pytest.approx(2) for branch in result.branches)
+    assert any(
+        not branch.highest["x"].any() and np.ptp(branch.values) == pytest.approx(2) for branch in result.branches
+    )
 
 
 def test_crossing_away_from_zero():

@@ -26,7 +26,11 @@ def test_reference_equilibria(entry):
 def test_harvested_logistic(effort):
     scenario = typed(f"N' = r*N*(1 - N/K) - q*{effort}*N", r=1, K=10, q=0.5, **{effort: 1})
     empty, stocked = equilibria(scenario).points
-    assert (stocked.state["N"], stocked.return_time, stocked.kind) == (pytest.approx(5), pytest.approx(2), "stable node")
+    assert (stocked.state["N"], stocked.return_time, stocked.kind) == (
+        pytest.approx(5),
+        pytest.approx(2),
+        "stable node",
+    )
     assert empty.invasion_rates == {"N": pytest.approx(0.5)}
 
 

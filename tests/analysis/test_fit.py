@@ -47,7 +47,9 @@ def test_agrees_with_curve_fit_on_an_exact_solution():
     found = fit(GROWTH, Observations.of(TIMES, {"x": counts}), list(bounds), "normal", bounds=bounds)
     best, covariance = curve_fit(logistic, TIMES, counts, [0.5, 10, 0.4])
     assert list(found.estimates.values()) == pytest.approx(best, rel=1e-5)
-    assert np.diff(list(found.intervals.values()))[:, 0] == pytest.approx(2 * 2.100922 * np.sqrt(np.diag(covariance)), rel=1e-3)
+    assert np.diff(list(found.intervals.values()))[:, 0] == pytest.approx(
+        2 * 2.100922 * np.sqrt(np.diag(covariance)), rel=1e-3
+    )
     assert found.aic == pytest.approx(21 * math.log(2 * math.pi * found.sse / 21) + 21 + 8)
 
 
@@ -91,7 +93,9 @@ def test_impossible_fits_are_refused(scenario, times, free, words):
 
 def test_elasticities_of_an_equilibrium():
     found = sensitivity(typed("N' = r*N*(1 - N/K) - E*N", r=1, K=10, E=0.75, unused=0))
-    assert dict(zip(found.parameters, found.elasticities[:, 0], strict=True)) == pytest.approx({"r": 3, "E": -3, "K": 1})
+    assert dict(zip(found.parameters, found.elasticities[:, 0], strict=True)) == pytest.approx(
+        {"r": 3, "E": -3, "K": 1}
+    )
     assert found.parameters[-1] == "K"
 
 

@@ -38,6 +38,8 @@ def test_seed_decides_and_threads_do_not():
 def test_risk_is_the_first_passage_probability():
     found = risk(typed("x' = r*x", {"x": 1}, r=0), Noise((0.3,), 1500), Vary("r", -0.05, 0.15, 3), 0.5, 5)
     drift, depth, spread = found.values - 0.045, math.log(0.5), 0.3 * math.sqrt(5)
-    exact = norm.cdf((depth - 5 * drift) / spread) + np.exp(2 * drift * depth / 0.09) * norm.cdf((depth + 5 * drift) / spread)
+    exact = norm.cdf((depth - 5 * drift) / spread) + np.exp(2 * drift * depth / 0.09) * norm.cdf(
+        (depth + 5 * drift) / spread
+    )
     assert found.anyone == pytest.approx(exact, abs=0.04)
     assert ((found.interval[0] < found.anyone) & (found.anyone < found.interval[1])).all()

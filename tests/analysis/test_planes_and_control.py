@@ -71,7 +71,9 @@ def test_reference_control(entry):
 
 def test_best_gains_and_switching_on_later():
     entry = REFERENCE["control"][0]
-    assert control(scenario_of(entry), [0.2, -0.5]).controlled.states[1:6] == pytest.approx(np.array(entry["first_iterates"]))
+    assert control(scenario_of(entry), [0.2, -0.5]).controlled.states[1:6] == pytest.approx(
+        np.array(entry["first_iterates"])
+    )
     found = control(scenario_of(entry), start_step=40)
     assert found.gains == pytest.approx(entry["deadbeat_gains"])
     assert np.array_equal(found.free.states[:41], found.controlled.states[:41])

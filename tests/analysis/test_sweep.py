@@ -58,7 +58,9 @@ def test_sweep_over_a_delay():
 
 def test_partial_results_span_the_range_and_say_that_they_are_partial():
     seen = []
-    whole = sweep(shipped("ricker"), Vary("r", 1, 3, 129), monitor=Monitor(lambda _, part: seen.append(part), threads=1))
+    whole = sweep(
+        shipped("ricker"), Vary("r", 1, 3, 129), monitor=Monitor(lambda _, part: seen.append(part), threads=1)
+    )
     assert (seen[0].values[0], seen[0].values[-1], seen[0].complete, whole.complete) == (1, 3, False, True)
 
 

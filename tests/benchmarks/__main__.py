@@ -5,5 +5,9 @@ import sys
 
 NAMES = ("solvers", "maps", "analyses", "continuation", "window")
 
-failed = [name for name in sys.argv[1:] or NAMES if subprocess.run([sys.executable, "-m", f"tests.benchmarks.{name}"]).returncode]
+failed = [
+    name
+    for name in sys.argv[1:] or NAMES
+    if subprocess.run([sys.executable, "-m", f"tests.benchmarks.{name}"]).returncode
+]
 sys.exit(f"failed: {', '.join(failed)}" if failed else 0)

@@ -31,5 +31,8 @@ def food_chain_rates(_, state, m1):
 
 
 def scipy_ends(values, tolerance=1e-9):
-    runs = (solve_ivp(food_chain_rates, (0, UNTIL), START, "DOP853", args=(m1,), rtol=tolerance, atol=1e-30) for m1 in values.tolist())
+    runs = (
+        solve_ivp(food_chain_rates, (0, UNTIL), START, "DOP853", args=(m1,), rtol=tolerance, atol=1e-30)
+        for m1 in values.tolist()
+    )
     return np.array([run.y[:, -1] for run in runs])

@@ -41,7 +41,9 @@ def first_doubling():
 
 def auto(folder, constants):
     (folder / "fort.2").write_text(SHARED + constants)
-    return best_time(lambda: subprocess.run(["./chain.exe"], cwd=folder, capture_output=True, text=True, check=True).stdout, 2)
+    return best_time(
+        lambda: subprocess.run(["./chain.exe"], cwd=folder, capture_output=True, text=True, check=True).stdout, 2
+    )
 
 
 def beside_auto(folder):
@@ -53,17 +55,29 @@ def beside_auto(folder):
     total = 0.0
     for point in refugeapp.equilibria(CHAIN.with_parameters({"m1": 0})).points:
         start = ", ".join(f"{i}: {value!r}" for i, value in enumerate(point.values.tolist(), 1))
-        seconds, listing = auto(folder, f"IPS=1, IRS=0, ISP=2, ICP=[1], DS=0.01, DSMAX=0.1, RL0=-0.01, RL1=0.99, PAR={{1: 0.0}}, U={{{start}}}\n")
+        seconds, listing = auto(
+            folder,
+            f"IPS=1, IRS=0, ISP=2, ICP=[1], DS=0.01, DSMAX=0.1, RL0=-0.01, RL1=0.99, PAR={{1: 0.0}}, U={{{start}}}\n",
+        )
         total += seconds
     report("AUTO-07p: the four branches of equilibria", total, "s")
     shutil.copy(folder / "fort.8", folder / "fort.3")
     hopf = re.search(r"HB\s+(\d+)", listing)[1]
-    seconds, listing = auto(folder, f"IPS=2, IRS={hopf}, ISP=2, ICP=[1, 11], DS=0.01, DSMAX=0.1, RL0=0, RL1=0.99, THL={{11: 0.0}}\n")
+    seconds, listing = auto(
+        folder, f"IPS=2, IRS={hopf}, ISP=2, ICP=[1, 11], DS=0.01, DSMAX=0.1, RL0=0, RL1=0.99, THL={{11: 0.0}}\n"
+    )
     doubling = re.search(r"PD\s+\d+\s+(\S+)", listing)
-    report(f"AUTO-07p: the branch of cycles (first doubling at {doubling[1] if doubling else 'none found'})", seconds, "s")
+    report(
+        f"AUTO-07p: the branch of cycles (first doubling at {doubling[1] if doubling else 'none found'})", seconds, "s"
+    )
 
 
-report("All branches of equilibria, found and followed", best_time(lambda: refugeapp.branches(CHAIN, VARY))[0], "s", at_most=0.5)
+report(
+    "All branches of equilibria, found and followed",
+    best_time(lambda: refugeapp.branches(CHAIN, VARY))[0],
+    "s",
+    at_most=0.5,
+)
 seconds, value = min(first_doubling() for _ in range(2))
 report(f"The branch of cycles from the Hopf point (first doubling at {value:.8f})", seconds, "s", at_most=3)
 if shutil.which("gfortran") and Path("/usr/lib/auto-07p/lib").is_dir():

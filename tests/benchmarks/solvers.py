@@ -25,7 +25,9 @@ REGULAR = 0.2
 
 
 def our_ends(scenario, vary=VARY, threads=1):
-    return np.column_stack(list(refugeapp.end_states(scenario, vary, UNTIL, monitor=Monitor(threads=threads)).ends.values()))
+    return np.column_stack(
+        list(refugeapp.end_states(scenario, vary, UNTIL, monitor=Monitor(threads=threads)).ends.values())
+    )
 
 
 def heyoka_solver(tolerance, batch):
@@ -60,7 +62,9 @@ def against_flow_solvers():
     report("  its median relative error", accuracy)
 
     # The loosest setting that is about as accurate, and then the best batch size.
-    tolerance = next(t for t in 10.0 ** -np.arange(7, 14, 0.5) if error(heyoka_solver(t, 8)(values), truth, values) <= 1.5 * accuracy)
+    tolerance = next(
+        t for t in 10.0 ** -np.arange(7, 14, 0.5) if error(heyoka_solver(t, 8)(values), truth, values) <= 1.5 * accuracy
+    )
     solvers = {batch: heyoka_solver(tolerance, batch) for batch in (4, 8, 16, 32)}
     theirs, batch = min((best_time(lambda solve=solve: solve(values))[0], batch) for batch, solve in solvers.items())
     report(f"heyoka, tolerance {tolerance:.0e}, batch {batch}", 1e3 * theirs / len(values), "ms")
@@ -76,7 +80,12 @@ def against_flow_solvers():
     with tempfile.TemporaryDirectory() as folder:
         words = f"simulate food-chain --vary m1=0:0.6:512 --until {UNTIL} --threads 1 -o".split()
         whole = best_time(lambda: command([*words, str(Path(folder) / "ends.json")]))[0]
-    report("  the `simulate --vary` command on 512 values, less start-up, is faster by", 512 * scipy / whole, "x", at_least=1000)
+    report(
+        "  the `simulate --vary` command on 512 values, less start-up, is faster by",
+        512 * scipy / whole,
+        "x",
+        at_least=1000,
+    )
     report("Two threads against one", ours / best_time(lambda: our_ends(CHAIN, threads=2), 5)[0], "x", at_least=1.8)
 
 
@@ -84,20 +93,30 @@ def with_exp_and_powers():
     equations = "F = 1.6*(1 - exp(-2.5*(1 - m1)*u))\nG = 0.1*v^q/(1 + 2*v^q)\nu' = u*(1 - u) - F*v\nv' = F*v - G*w - 0.4*v\nw' = G*w - 0.01*w"
     scenario = typed(equations, dict(zip("uvw", START, strict=True)), m1=0, q=1.05)
     our_ends(scenario, refugeapp.Vary("m1", 0, 1, 1))
-    report("A chain with exp and a real power: one run", 1e3 * best_time(lambda: our_ends(scenario))[0] / VARY.count, "ms")
+    report(
+        "A chain with exp and a real power: one run", 1e3 * best_time(lambda: our_ends(scenario))[0] / VARY.count, "ms"
+    )
     code = system_of(scenario).lanes.rates.assembly()
     report("  calls to scalar functions in its rates", len(re.findall(r"\b(call|bl)q?\s", code)), at_most=0)
     report("  vector instructions in its rates", vector_instructions(code), at_least=1)
 
 
 def vector_instructions(assembly):
-    return len(re.findall(r"\bv?(?:fn?m(?:add|sub)\d+|mul|add|sub|div)pd\b|\bf(?:mla|mul|add|div)\S*\s+v\d+\.2d", assembly))
+    return len(
+        re.findall(r"\bv?(?:fn?m(?:add|sub)\d+|mul|add|sub|div)pd\b|\bf(?:mla|mul|add|div)\S*\s+v\d+\.2d", assembly)
+    )
 
 
 def vector_code():
     cached = kernel(False)
-    fresh = numba.njit(cached.signatures[0], **{k: v for k, v in cached.targetoptions.items() if k != "nopython"})(cached.py_func)
-    report("Vector instructions in the flow kernel", vector_instructions(fresh.inspect_asm(fresh.signatures[0])), at_least=1)
+    fresh = numba.njit(cached.signatures[0], **{k: v for k, v in cached.targetoptions.items() if k != "nopython"})(
+        cached.py_func
+    )
+    report(
+        "Vector instructions in the flow kernel",
+        vector_instructions(fresh.inspect_asm(fresh.signatures[0])),
+        at_least=1,
+    )
 
 
 @numba.njit
@@ -115,10 +134,14 @@ def discrete_jacobian(state, p, *_):
 def against_pynamicalsys():
     scenario, vary, steps = refugeapp.load("discrete-refuge"), refugeapp.Vary("a", 2.5, 4.4, 1000), 10_000
     discarded = int(scenario.settings.transient + WARM_UP * steps)
-    peer = pynamicalsys.DiscreteDynamicalSystem(mapping=discrete_refuge, jacobian=discrete_jacobian, system_dimension=2, number_of_parameters=1)
+    peer = pynamicalsys.DiscreteDynamicalSystem(
+        mapping=discrete_refuge, jacobian=discrete_jacobian, system_dimension=2, number_of_parameters=1
+    )
 
     def theirs(values):
-        return np.array([peer.lyapunov(scenario.start, steps + discarded, parameters=[a], transient_time=discarded) for a in values])
+        return np.array(
+            [peer.lyapunov(scenario.start, steps + discarded, parameters=[a], transient_time=discarded) for a in values]
+        )
 
     theirs([3.0])
     ours, found = best_time(lambda: refugeapp.lyapunov_sweep(scenario, vary, steps, monitor=Monitor(threads=1)), 5)

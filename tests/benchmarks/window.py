@@ -74,7 +74,13 @@ def until_painted(action, keys=("phase", "series")):
 def start_up(cache):
     """Times in a new process, from before Python starts."""
     began = time.time()
-    lines = subprocess.run([sys.executable, "-m", __spec__.name, "start"], env=os.environ | cache, capture_output=True, text=True, check=True).stdout
+    lines = subprocess.run(
+        [sys.executable, "-m", __spec__.name, "start"],
+        env=os.environ | cache,
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout
     shown, drawn, stall, told = map(float, lines.split())
     return shown - began, drawn - began, stall, told
 
@@ -100,7 +106,9 @@ def during_a_sweep():
 
 
 def large_web():
-    species = tuple(Species(f"x{i}", f"species {i}", "logistic" if i < 10 else "only by feeding", crowding=True) for i in range(20))
+    species = tuple(
+        Species(f"x{i}", f"species {i}", "logistic" if i < 10 else "only by feeding", crowding=True) for i in range(20)
+    )
     links = tuple(Link(10 + i, (i + k) % 10, refuge="a fixed share") for i in range(10) for k in (0, 3))
     model = assemble(Web(species, links))
     stalls.take()
@@ -120,20 +128,31 @@ def everything():
     report("  first trajectory", drawn, "s", at_most=3)
     with tempfile.TemporaryDirectory() as empty:
         _, drawn, stall, told = start_up({"REFUGE_CACHE": empty})
-    report(f"Very first start ({'says' if told else 'DOES NOT SAY'} that it prepares the solvers): first trajectory", drawn, "s")
+    report(
+        f"Very first start ({'says' if told else 'DOES NOT SAY'} that it prepares the solvers): first trajectory",
+        drawn,
+        "s",
+    )
     report("  longest stall", stall, "ms")
     settle()
     report("Memory with all four panels filled", psutil.Process().memory_info().rss / 1e6, "MB", at_most=600)
     during_a_sweep()
     window.workspaces.switch_to("Stability")
     settle()
-    report("Slider to equilibria painted: median", statistics.median(slider_moves("m1", ("equilibria",))), "ms", at_most=50)
+    report(
+        "Slider to equilibria painted: median", statistics.median(slider_moves("m1", ("equilibria",))), "ms", at_most=50
+    )
     window.workspaces.switch_to("Explore")
-    switches = [until_painted(lambda name=name: window.commands.use_model(built_in(name))) for name in shelves()["From the papers"][::-1]]
+    switches = [
+        until_painted(lambda name=name: window.commands.use_model(built_in(name)))
+        for name in shelves()["From the papers"][::-1]
+    ]
     report("Switching to a model for the first time: slowest of seven", max(switches), "s", at_most=0.5)
     settle()
     editor = EditorDialog(window, window.store.study.model)
-    edit = until_painted(lambda: editor.text.setPlainText(editor.text.toPlainText().replace("n2*w", "n2*w - 0.0001*w^2")))
+    edit = until_painted(
+        lambda: editor.text.setPlainText(editor.text.toPlainText().replace("n2*w", "n2*w - 0.0001*w^2"))
+    )
     report("From an edit of the equations to the new trajectory", edit, "s", at_most=0.5)
     editor.accept()
     large_web()

@@ -22,12 +22,14 @@ FORMS = {
     "tabs": "Year\tHare\tLynx\r\n1900\t30,5\t4\r\n1901\t1 047,25\t\r\n1903\t70\t9,8\r\n",
     "blanks": "Year  Hare Lynx\n 1900  30.5 4\n1901 1047.25 NA\n1903 70 9.8 \n",
     "quoted": '"Year","Hare","Lynx"\n"1900","30.5","4"\n"1901","1,047.25","n/a"\n"1903","70","9.8"\n',
-    "comments and a title": '# a "quote, 1999, 2000\nPelts of 1900,,\n\n' + CLEAN + "\n,,\nTotal,1147.75,13.8\nSource: us\n",
+    "comments and a title": '# a "quote, 1999, 2000\nPelts of 1900,,\n\n'
+    + CLEAN
+    + "\n,,\nTotal,1147.75,13.8\nSource: us\n",
     "units row": CLEAN.replace("Lynx\n", "Lynx\n,pelts,pelts\n"),
     "group row": ",Pelts,\n" + CLEAN,
     "commented header": "# " + CLEAN,
-    "row numbers": ',Year,Hare,Lynx\n1,1900,30.5,4\n2,1901,1047.25,\n3,1903,70,9.8\n',
-    "R's row names": 'Year Hare Lynx\n1 1900 30.5 4\n2 1901 1047.25 NA\n3 1903 70 9.8\n',
+    "row numbers": ",Year,Hare,Lynx\n1,1900,30.5,4\n2,1901,1047.25,\n3,1903,70,9.8\n",
+    "R's row names": "Year Hare Lynx\n1 1900 30.5 4\n2 1901 1047.25 NA\n3 1903 70 9.8\n",
     "shuffled": "Lynx,Hare,Year\n9.8,70,1903\n4,30.5,1900\n,1047.25,1901\n",
     "long": "species,year,count\nHare,1900,30.5\nHare,1901,1047.25\nHare,1903,70\nLynx,1900,4\nLynx,1903,9.8\nLynx,1901,NA\n",
     "turned": "Year,1900,1901,1903\nHare,30.5,1047.25,70\nLynx,4,,9.8\n",
@@ -108,7 +110,9 @@ def test_numbers_come_back_exactly(counts, separator):
     assert numbers(split_text("\n".join(map(separator.join, rows))))[:, 1:].tolist() == [list(row) for row in counts]
 
 
-@given(st.lists(st.sampled_from([*'0159,;.\n\n\t" -/#', "H", "L", "NA", "1900", "e9", "t,H,L\n", "1,2,3\n"]), max_size=30))
+@given(
+    st.lists(st.sampled_from([*'0159,;.\n\n\t" -/#', "H", "L", "NA", "1900", "e9", "t,H,L\n", "1,2,3\n"]), max_size=30)
+)
 def test_any_text_is_read_or_refused(pieces):
     try:
         data = observations_from(find_table(split_text("".join(pieces))), MODEL)

@@ -22,7 +22,11 @@ def rates(scenario, time=0.0):
 
 
 def test_rebuilds_the_dimensional_food_chain():
-    species = (Species("U", "prey"), Species("V", "predator", "only by feeding"), Species("W", "top", "only by feeding"))
+    species = (
+        Species("U", "prey"),
+        Species("V", "predator", "only by feeding"),
+        Species("W", "top", "only by feeding"),
+    )
     web = Web(species, (Link(1, 0, refuge=SHARE), Link(2, 1, refuge=SHARE)))
     paper = shipped("food-chain-dimensional", m2=0.3)
     p = paper.parameters
@@ -41,9 +45,15 @@ def test_rebuilds_the_fear_models(name, together):
     np.testing.assert_allclose(rates(built.with_parameters(values)), rates(shipped(name)), rtol=1e-12)
 
 
-@pytest.mark.parametrize(("response", "refuge", "growth"), [*zip(RESPONSES, itertools.cycle(REFUGES), itertools.cycle(GROWTHS))])
+@pytest.mark.parametrize(
+    ("response", "refuge", "growth"), [*zip(RESPONSES, itertools.cycle(REFUGES), itertools.cycle(GROWTHS))]
+)
 def test_every_part_runs(response, refuge, growth):
-    species = (Species("x", "prey", growth, harvested=True), Species("y", "predator", "only by feeding"), Species("z", "rival"))
+    species = (
+        Species("x", "prey", growth, harvested=True),
+        Species("y", "predator", "only by feeding"),
+        Species("z", "rival"),
+    )
     run = simulate(Scenario.of(assemble(Web(species, (Link(1, 0, response, refuge, True, True),), ((0, 2),)))), 20)
     assert (run.outcome, run.negative_at) == ("completed", None)
 

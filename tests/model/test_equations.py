@@ -19,9 +19,11 @@ from tests.support import REFERENCE, shipped, typed
 NAMES = st.sampled_from(["x", "N", "S", "E", "I", "e", "beta", "gamma", "lambda", "in", "is", "α", "k_1"]).map(ex.name)
 TREES = st.recursive(
     NAMES | st.floats(0, 1e30).map(ex.number),
-    lambda inner: st.builds(ex.node, st.sampled_from(sorted(INFIX)), inner, inner)
-    | st.builds(ex.node, st.just("neg"), inner)
-    | st.builds(lambda a, b: ex.node("call", a, b, label="max"), inner, inner),
+    lambda inner: (
+        st.builds(ex.node, st.sampled_from(sorted(INFIX)), inner, inner)
+        | st.builds(ex.node, st.just("neg"), inner)
+        | st.builds(lambda a, b: ex.node("call", a, b, label="max"), inner, inner)
+    ),
     max_leaves=12,
 )
 PIECES = [*"xyt12.()[]+-*/^<=,'#\n ", "dx/dt = ", "x[n+1] = ", "f(x) = ", "exp(", "if(", "1e400", "²", "n", "pi"]
@@ -105,7 +107,9 @@ def test_functions_that_explode_are_refused():
 
 
 def test_long_chains_need_no_recursion():
-    assert simulate(typed("x' = " + "-" * 3001 + "x" + " + 0*x" * 2000, {"x": 1}), 1).series["x"][-1] == pytest.approx(1 / math.e)
+    assert simulate(typed("x' = " + "-" * 3001 + "x" + " + 0*x" * 2000, {"x": 1}), 1).series["x"][-1] == pytest.approx(
+        1 / math.e
+    )
 
 
 def test_fifty_variables_and_two_hundred_parameters_work():

@@ -12,7 +12,10 @@ from tests.support import shipped
 FILE = 'name = "Prédateur"\nequations = """\ndx/dt = r*x\n"""\n[parameters]\nr = 2\n'
 JUNK = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.sampled_from(["x' = r", "r", "1,5", ""]),
-    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(["r", "x", "value", "range", "until", "vary"]), inner),
+    lambda inner: (
+        st.lists(inner, max_size=2)
+        | st.dictionaries(st.sampled_from(["r", "x", "value", "range", "until", "vary"]), inner)
+    ),
     max_leaves=5,
 )
 

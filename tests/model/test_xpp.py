@@ -19,9 +19,21 @@ from tests.support import shipped, typed
 AWKWARD = typed(
     "x' = -x*(2*X > 1) + 2^-α^2 + mod(t, 3)*(x != 5) - a_very_long_name_1\nX' = if(x < 1, a_very_long_name_2, -X)",
     {"x": 1, "X": 0.3},
-    **{"α": 0.5, "a_very_long_name_1": 0.1, "a_very_long_name_2": "2*α"},
+    α=0.5, a_very_long_name_1=0.1, a_very_long_name_2="2*α",
 )
-PIECES = [*"xya12.()[]+-*/^<=,'#\n\n !@%{\\&|", "x'=", "par ", "init ", "aux ", "[1..2]", "[j]", "x(0)=", "delay(x,", "meth=d", "0"]
+PIECES = [
+    *"xya12.()[]+-*/^<=,'#\n\n !@%{\\&|",
+    "x'=",
+    "par ",
+    "init ",
+    "aux ",
+    "[1..2]",
+    "[j]",
+    "x(0)=",
+    "delay(x,",
+    "meth=d",
+    "0",
+]
 
 
 def read(text):
@@ -29,7 +41,10 @@ def read(text):
 
 
 def rates(scenario):
-    return [float(each) for each in ex.evaluate(scenario.model.equations.rates, scenario.parameters | scenario.initial | {"t": 0})]
+    return [
+        float(each)
+        for each in ex.evaluate(scenario.model.equations.rates, scenario.parameters | scenario.initial | {"t": 0})
+    ]
 
 
 @pytest.mark.parametrize(
@@ -57,13 +72,21 @@ def test_arithmetic_is_xppauts(text, expected):
 
 
 def test_keywords_names_and_lists():
-    scenario = read("# a \\ b\np A=5 b = 2,Long_name_of_a_rate=1\np=7\ni X=3\ndx/dt=a*B*x+P+Q\nq=long_name_of_a_rate\n@ nonsense=1\nd\nrubbish (")
-    assert (scenario.parameters, scenario.initial, rates(scenario)) == ({"A": 5, "b": 2, "Long_name_of_a_rate": 1}, {"x": 3}, [38])
+    scenario = read(
+        "# a \\ b\np A=5 b = 2,Long_name_of_a_rate=1\np=7\ni X=3\ndx/dt=a*B*x+P+Q\nq=long_name_of_a_rate\n@ nonsense=1\nd\nrubbish ("
+    )
+    assert (scenario.parameters, scenario.initial, rates(scenario)) == (
+        {"A": 5, "b": 2, "Long_name_of_a_rate": 1},
+        {"x": 3},
+        [38],
+    )
 
 
 def test_maps_arrays_functions_and_outputs():
     assert read("x'=2*x\n@ meth=discrete").model.kind == read("x(t+1)=2*x").model.kind == "map"
-    scenario = read("f(u,v)=u*v\n!k=2*a\npar a=1\nu0'=0\n%[1..2]\nu[j]'=f(k,u[j-1])+[j]\n%\ninit u[0..1]=3\naux k=k*u0\n@ total=2")
+    scenario = read(
+        "f(u,v)=u*v\n!k=2*a\npar a=1\nu0'=0\n%[1..2]\nu[j]'=f(k,u[j-1])+[j]\n%\ninit u[0..1]=3\naux k=k*u0\n@ total=2"
+    )
     assert rates(scenario) == [0, 7, 8]
     assert simulate(scenario).outputs["k_aux"][-1] == 6
     assert scenario.settings.until == 2
@@ -121,7 +144,9 @@ def test_any_text_is_read_or_refused(pieces):
 @pytest.mark.parametrize("name", [*library.built_in_names(), None])
 def test_exported_models_read_back_the_same(name):
     scenario = shipped(name) if name else AWKWARD
-    assert simulate(read(scenario_to_xpp(scenario)), 9).states[-1] == pytest.approx(simulate(scenario, 9).states[-1], rel=1e-6)
+    assert simulate(read(scenario_to_xpp(scenario)), 9).states[-1] == pytest.approx(
+        simulate(scenario, 9).states[-1], rel=1e-6
+    )
 
 
 @pytest.mark.skipif(not shutil.which("xppaut"), reason="needs XPPAUT")

@@ -28,7 +28,9 @@ class Dialog(QDialog):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         """Enter ends the typing of a value; it must not end the dialog too."""
-        typing = event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and not self.buttons.isAncestorOf(self.focusWidget())
+        typing = event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and not self.buttons.isAncestorOf(
+            self.focusWidget()
+        )
         if not typing or event.modifiers() & Qt.KeyboardModifier.ControlModifier:
             super().keyPressEvent(event)
 

@@ -19,10 +19,25 @@ from .web_diagram import WebDiagram
 if TYPE_CHECKING:
     from ..window import MainWindow
 
-FIRST_WEB = Web((Species("x", "prey"), Species("y", "predator", "only by feeding")), (Link(1, 0, refuge="a fixed share"),))
+FIRST_WEB = Web(
+    (Species("x", "prey"), Species("y", "predator", "only by feeding")), (Link(1, 0, refuge="a fixed share"),)
+)
 _HEADERS = {
-    "species": {"symbol": "Symbol", "title": "Name", "growth": "Growth", "crowding": "Crowding", "harvested": "Harvested"},
-    "links": {"predator": "Predator", "prey": "eats", "response": "Functional response", "refuge": "Refuge", "fear": "Fear", "cooperation": "Cooperation"},
+    "species": {
+        "symbol": "Symbol",
+        "title": "Name",
+        "growth": "Growth",
+        "crowding": "Crowding",
+        "harvested": "Harvested",
+    },
+    "links": {
+        "predator": "Predator",
+        "prey": "eats",
+        "response": "Functional response",
+        "refuge": "Refuge",
+        "fear": "Fear",
+        "cooperation": "Cooperation",
+    },
     "rivals": {0: "Species", 1: "competes with"},
 }
 _ABOUT = {
@@ -71,7 +86,11 @@ class BuilderDialog(Dialog):
     def _add_species(self) -> None:
         taken = {each.symbol for each in self.web.species}
         symbol = next(each for each in [*"xyzuvw", *(f"x{i}" for i in range(2, 2 * MAX_SPECIES))] if each not in taken)
-        self._restructure(replace(self.web, species=(*self.web.species, Species(symbol, f"species {len(taken) + 1}", "only by feeding"))))
+        self._restructure(
+            replace(
+                self.web, species=(*self.web.species, Species(symbol, f"species {len(taken) + 1}", "only by feeding"))
+            )
+        )
 
     def _free_pair(self, used: Iterable[tuple[int, int]]) -> tuple[int, int]:
         count, taken = len(self.web.species), {frozenset(pair) for pair in used}
@@ -79,14 +98,23 @@ class BuilderDialog(Dialog):
         return next((pair for pair in pairs if frozenset(pair) not in taken), (0, count - 1))
 
     def _add_link(self) -> None:
-        self._restructure(replace(self.web, links=(*self.web.links, Link(*self._free_pair((each.predator, each.prey) for each in self.web.links)))))
+        self._restructure(
+            replace(
+                self.web,
+                links=(*self.web.links, Link(*self._free_pair((each.predator, each.prey) for each in self.web.links))),
+            )
+        )
 
     def _add_rivals(self) -> None:
         self._restructure(replace(self.web, rivals=(*self.web.rivals, self._free_pair(self.web.rivals))))
 
     def _remove(self, part: str, index: int) -> None:
         items = getattr(self.web, part)
-        self._restructure(self.web.without_species(index) if part == "species" else replace(self.web, **{part: items[:index] + items[index + 1 :]}))
+        self._restructure(
+            self.web.without_species(index)
+            if part == "species"
+            else replace(self.web, **{part: items[:index] + items[index + 1 :]})
+        )
 
     def _restructure(self, web: Web) -> None:
         self.web = web
@@ -103,7 +131,9 @@ class BuilderDialog(Dialog):
         table.setRowCount(len(items))
         for index, item in enumerate(items):
             for column, (field, header) in enumerate(_HEADERS[part].items()):
-                editor = self._editor(part, index, field, item[field] if isinstance(field, int) else getattr(item, field))
+                editor = self._editor(
+                    part, index, field, item[field] if isinstance(field, int) else getattr(item, field)
+                )
                 describe(editor, f"{header}, row {index + 1}", _ABOUT.get(str(field), ""))
                 table.setCellWidget(index, column, editor)
             remove = QToolButton(text="✕", autoRaise=True)
@@ -125,7 +155,13 @@ class BuilderDialog(Dialog):
             edit.setMaximumWidth(70 if field == "symbol" else 170)
             edit.textEdited.connect(lambda text: self._set(part, index, field, text.strip()))
             return edit
-        box = Choice("", "", [(each, each) for each in _LISTS[field]] if field in _LISTS else enumerate(each.title for each in self.web.species))
+        box = Choice(
+            "",
+            "",
+            [(each, each) for each in _LISTS[field]]
+            if field in _LISTS
+            else enumerate(each.title for each in self.web.species),
+        )
         box.select(value)
         box.activated.connect(lambda _: self._set(part, index, field, box.currentData()))
         return box
@@ -149,7 +185,9 @@ class BuilderDialog(Dialog):
             show_message(self.message, sentence(error), bad=True)
         else:
             self.text.setPlainText(self.model.text)
-            show_message(self.message, "These are ordinary equations: you can edit them, and set their values, afterwards.")
+            show_message(
+                self.message, "These are ordinary equations: you can edit them, and set their values, afterwards."
+            )
         self.ok.setEnabled(self.model is not None)
 
     def accept(self) -> None:

@@ -37,7 +37,9 @@ PREVIEW_ROWS, PREVIEW_COLUMNS = 60, 30
 AUTOMATIC = (None, "as the table shows")
 
 
-def _read(table: Table, model: Model, columns: tuple[tuple[str, str], ...], reading: Reading, title: str, *, monitor: Monitor) -> Observations:
+def _read(
+    table: Table, model: Model, columns: tuple[tuple[str, str], ...], reading: Reading, title: str, *, monitor: Monitor
+) -> Observations:
     if not columns:
         raise RefugeError("choose the column of at least one species")
     return observations_from(table, model, dict(columns), reading, title)
@@ -56,7 +58,9 @@ def _table_with_guesses(cells: Cells, time: str | None) -> tuple[Table, str | No
 class DataDialog(ComputingDialog):
     """`load(sheet)` gives the cells. Raises a RefugeError if they hold no table."""
 
-    def __init__(self, window: "MainWindow", title: str, load: Callable[[str | None], Cells], sheets: list[str]) -> None:
+    def __init__(
+        self, window: "MainWindow", title: str, load: Callable[[str | None], Cells], sheets: list[str]
+    ) -> None:
         self._cells = wait_for(window.jobs, window, "Reading…", lambda _: load(None))
         first = wait_for(window.jobs, window, "Reading…", lambda _: _table_with_guesses(self._cells, None))
         super().__init__(window, window.jobs, f"Import data: {title}", "Import")
@@ -66,10 +70,19 @@ class DataDialog(ComputingDialog):
         self.sheet = Choice("Sheet", "", [(None, "the first with numbers"), *((each, each) for each in sheets)])
         self.time = Choice("Time", "The column of years, dates or times.")
         self.time.setPlaceholderText("choose…")
-        self.columns = {name: Choice(self.model.label(name), "The column with this species' counts.") for name in self.model.variable_names}
+        self.columns = {
+            name: Choice(self.model.label(name), "The column with this species' counts.")
+            for name in self.model.variable_names
+        }
         self.decimal = Choice("Decimal mark", "", [AUTOMATIC, (".", "point: 1,234.5"), (",", "comma: 1.234,5")])
-        self.dates = Choice("Dates", "", [AUTOMATIC, ("day-first", "day first: 31/01/2024"), ("month-first", "month first: 01/31/2024")])
-        self.unit = Choice("Model time is in", "Dates are counted from the first, in this unit.", [AUTOMATIC, *((each, each) for each in TIME_UNITS)])
+        self.dates = Choice(
+            "Dates", "", [AUTOMATIC, ("day-first", "day first: 31/01/2024"), ("month-first", "month first: 01/31/2024")]
+        )
+        self.unit = Choice(
+            "Model time is in",
+            "Dates are counted from the first, in this unit.",
+            [AUTOMATIC, *((each, each) for each in TIME_UNITS)],
+        )
         self._lay_out(len(sheets) > 1)
         self._show_table(*first)
         for box in (*self.columns.values(), self.decimal, self.dates, self.unit):
@@ -79,13 +92,23 @@ class DataDialog(ComputingDialog):
 
     @classmethod
     def for_file(cls, window: "MainWindow", path: Path) -> "DataDialog":
-        return cls(window, path.name, lambda sheet: read_cells(path, sheet), wait_for(window.jobs, window, "Reading…", lambda _: sheet_names(path)))
+        return cls(
+            window,
+            path.name,
+            lambda sheet: read_cells(path, sheet),
+            wait_for(window.jobs, window, "Reading…", lambda _: sheet_names(path)),
+        )
 
     def _lay_out(self, has_sheets: bool) -> None:
         content, side = QWidget(), QScrollArea(widgetResizable=True)
         self._form = QFormLayout(content)
         for box in (self.sheet, self.time, *self.columns.values(), self.decimal, self.dates, self.unit):
-            self._form.addRow(plain_label(capital(box.accessibleName()) if "," in box.accessibleName() else box.accessibleName(), wrap=False), box)
+            self._form.addRow(
+                plain_label(
+                    capital(box.accessibleName()) if "," in box.accessibleName() else box.accessibleName(), wrap=False
+                ),
+                box,
+            )
         self._form.setRowVisible(self.sheet, has_sheets)
         side.setWidget(content)
         side.setFixedWidth(400)
@@ -140,13 +163,18 @@ class DataDialog(ComputingDialog):
             show_message(self.message, sentence(result), bad=True)
             return
         times = self.data.time
-        show_message(self.message, " ".join([f"{len(times):,} times, from {brief(times[0])} to {brief(times[-1])}.", *self.data.notes]))
+        show_message(
+            self.message,
+            " ".join([f"{len(times):,} times, from {brief(times[0])} to {brief(times[-1])}.", *self.data.notes]),
+        )
 
     def accept(self) -> None:
         if self.data is None:
             return
         store, end = self.main.store, float(self.data.time[-1])
-        study = replace(store.study, data=self.data).with_options({"series.limits": None, "phase.limits": None, "fit.free": None})
+        study = replace(store.study, data=self.data).with_options(
+            {"series.limits": None, "phase.limits": None, "fit.free": None}
+        )
         # The run is made as long as the counts, so that they fill the plots.
         if 0 < end <= MAX_TIME:
             study = study.with_scenario(study.scenario.with_settings(until=end))

@@ -31,7 +31,9 @@ NAME, VALUE, LOW, HIGH, HISTORY, ABOUT = range(6)
 Entry = Parameter | Variable
 
 
-def _revise(model: Model, text: str, entries: tuple[Entry, ...], title: str, trusted: frozenset[str], *, monitor: Monitor) -> tuple[Model, list[EquationError]]:
+def _revise(
+    model: Model, text: str, entries: tuple[Entry, ...], title: str, trusted: frozenset[str], *, monitor: Monitor
+) -> tuple[Model, list[EquationError]]:
     edited = replace(revised(model, text, {each.name: each for each in entries}), name=title)
     Scenario.of(edited)  # its ties must have values
     return edited, doubts(edited, trusted)
@@ -48,7 +50,9 @@ class EditorDialog(ComputingDialog):
         self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.text.setPlainText(model.text)
         self.typeset = EquationsView(window.jobs)
-        self.table = table_widget("Parameters and starting values", ["Name", "Value", "From", "To", "Before time 0", "Meaning"])
+        self.table = table_widget(
+            "Parameters and starting values", ["Name", "Value", "From", "To", "Before time 0", "Meaning"]
+        )
         self.save = button("Save to my library", self._save, "It then appears in the list of models.")
         self.buttons.addButton(self.save, QDialogButtonBox.ButtonRole.ActionRole)
         self._lay_out()
@@ -93,7 +97,17 @@ class EditorDialog(ComputingDialog):
         # A name that has been given a value or a meaning is meant.
         trusted = frozenset([*self.original.parameter_names, *self.entries])
         title = self.title.text().strip() or Model.name
-        self.request(task(_revise, self.original, self.text.toPlainText(), tuple(self.entries.values()), title, trusted, quick=True))
+        self.request(
+            task(
+                _revise,
+                self.original,
+                self.text.toPlainText(),
+                tuple(self.entries.values()),
+                title,
+                trusted,
+                quick=True,
+            )
+        )
 
     def answered(self, result: Any) -> None:
         if isinstance(result, RefugeError):
@@ -102,7 +116,9 @@ class EditorDialog(ComputingDialog):
             return
         model, doubtful = result
         self._show(model, doubtful)
-        self.main.store.apply(self.base if model == self.original else self.base.with_model(model), "edit the model", gesture=True)
+        self.main.store.apply(
+            self.base if model == self.original else self.base.with_model(model), "edit the model", gesture=True
+        )
 
     def _show(self, model: Model, doubtful: list[EquationError]) -> None:
         self.model = model
@@ -121,7 +137,9 @@ class EditorDialog(ComputingDialog):
         for error in errors:
             cursor = QTextCursor(self.text.document())
             # Qt counts in UTF-16, where a mathematical italic takes two places.
-            start, end = (len(text[:offset].encode("utf-16-le", "surrogatepass")) // 2 for offset in (error.start, error.end))
+            start, end = (
+                len(text[:offset].encode("utf-16-le", "surrogatepass")) // 2 for offset in (error.start, error.end)
+            )
             cursor.setPosition(start)
             cursor.setPosition(end, QTextCursor.MoveMode.KeepAnchor)
             mark: Any = QTextEdit.ExtraSelection()
@@ -137,10 +155,22 @@ class EditorDialog(ComputingDialog):
         for index, entry in enumerate(entries):
             is_variable = isinstance(entry, Variable)
             value = entry.value if isinstance(entry.value, str) else exact(entry.value)
-            texts = [f"{entry.name}{' at the start' * is_variable}", value, *(map(exact, entry.range) if entry.range else ("", "")), getattr(entry, "history", ""), entry.about]
+            texts = [
+                f"{entry.name}{' at the start' * is_variable}",
+                value,
+                *(map(exact, entry.range) if entry.range else ("", "")),
+                getattr(entry, "history", ""),
+                entry.about,
+            ]
             for column, text in enumerate(texts):
-                if self.table.item(index, column) is None or text_at(self.table, index, column) != text or column == HISTORY:
-                    self.table.setItem(index, column, cell(text, editable=column != NAME and (is_variable or column != HISTORY)))
+                if (
+                    self.table.item(index, column) is None
+                    or text_at(self.table, index, column) != text
+                    or column == HISTORY
+                ):
+                    self.table.setItem(
+                        index, column, cell(text, editable=column != NAME and (is_variable or column != HISTORY))
+                    )
         self.table.blockSignals(False)
 
     def _cell_changed(self, index: int, column: int) -> None:
@@ -153,13 +183,22 @@ class EditorDialog(ComputingDialog):
             self._allow(False)
             show_message(self.message, f"{entry.name}: {error}.", bad=True)
             return
-        self.entries[entry.name] = replace(entry, **details, **({"history": texts[HISTORY]} if isinstance(entry, Variable) else {}))
+        self.entries[entry.name] = replace(
+            entry, **details, **({"history": texts[HISTORY]} if isinstance(entry, Variable) else {})
+        )
         self._typed()
 
     def _range(self, entry: Entry, low: str, high: str) -> Range | None:
         """While only one end has been typed, the other keeps its usual value."""
         usual = Scenario.of(self.model).range_of(entry.name)
-        return (read_number(low) if low else usual[0], read_number(high) if high else max(usual[1], 2 * abs(read_number(low)))) if low or high else None
+        return (
+            (
+                read_number(low) if low else usual[0],
+                read_number(high) if high else max(usual[1], 2 * abs(read_number(low))),
+            )
+            if low or high
+            else None
+        )
 
     def _save(self) -> None:
         if self.main.commands.save_to_library(self.model):

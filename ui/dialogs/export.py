@@ -50,7 +50,9 @@ class ExportDialog(ComputingDialog):
         self.main, self.study = window, window.store.study
         self._tasks: dict[str, dict[str, Task]] = {}
         workspaces, last = window.workspaces, window.documents.page
-        shown = [key for key in workspaces.open_keys() if key in VIEWS and not workspaces.panels[key].message.text()] or ["series"]
+        shown = [
+            key for key in workspaces.open_keys() if key in VIEWS and not workspaces.panels[key].message.text()
+        ] or ["series"]
         page = last if last and set(last.panels) <= set(shown) else Page.fitting(shown)
         self.form = ExportForm(page, shown)
         self.preview = QLabel(alignment=Qt.AlignmentFlag.AlignCenter, accessibleName="Preview")
@@ -106,13 +108,19 @@ class ExportDialog(ComputingDialog):
             return
         page, ratio = self.form.page, self.devicePixelRatioF()
         fitting = min((self.preview.width() - 16) / page.width, (self.preview.height() - 16) / page.height)
-        self.request(task(_preview, _Draft(self.study, page, self._results(), max(10, fitting * MM_PER_INCH * ratio)), quick=True))
+        self.request(
+            task(
+                _preview, _Draft(self.study, page, self._results(), max(10, fitting * MM_PER_INCH * ratio)), quick=True
+            )
+        )
 
     def _all_tasks(self) -> list[Task]:
         return [each for tasks in self._tasks.values() for each in tasks.values()]
 
     def _results(self) -> dict[str, Results]:
-        return {key: {name: self.jobs.result(each) for name, each in tasks.items()} for key, tasks in self._tasks.items()}
+        return {
+            key: {name: self.jobs.result(each) for name, each in tasks.items()} for key, tasks in self._tasks.items()
+        }
 
     def _result_came(self, updated: Task) -> None:
         if updated in self._all_tasks() and self.jobs.is_done(updated):
@@ -146,7 +154,9 @@ class ExportDialog(ComputingDialog):
     def _copy_figure(self) -> None:
         session, results = self._session(), self._results()
         with told_to_user(self, "Copy figure"):
-            QApplication.clipboard().setImage(wait_for(self.jobs, self, "Drawing…", lambda _: QImage.fromData(figure_bytes(session, "png", results))))
+            QApplication.clipboard().setImage(
+                wait_for(self.jobs, self, "Drawing…", lambda _: QImage.fromData(figure_bytes(session, "png", results)))
+            )
             show_message(self.message, "The figure is on the clipboard.")
 
     def accept(self) -> None:

@@ -17,7 +17,13 @@ from refugeapp.words import brief, read_number
 from ..widgets import CheckedEdit, Choice, describe, plain_label, row
 
 _WIDTHS = ((SINGLE_COLUMN, "Single column (85 mm)"), (DOUBLE_COLUMN, "Double column (178 mm)"), (0.0, "Custom"))
-_NUMBERS = {"width": "Width", "height": "Height", "columns": "Columns", "dpi": "Resolution (dpi)", "font_size": "Font size (pt)"}
+_NUMBERS = {
+    "width": "Width",
+    "height": "Height",
+    "columns": "Columns",
+    "dpi": "Resolution (dpi)",
+    "font_size": "Font size (pt)",
+}
 _TICKS = {"grey": "Greyscale", "letters": "(a), (b)", "legend": "Legend", "marker": "Mark the present values"}
 _TEXTS = {"title": "Title", "x_label": "X label", "y_label": "Y label"}
 
@@ -35,12 +41,22 @@ class ExportForm(QWidget):
             item = QListWidgetItem(VIEWS[key].title, self.panels)
             item.setData(Qt.ItemDataRole.UserRole, key)
             item.setCheckState(Qt.CheckState.Checked if key in page.panels else Qt.CheckState.Unchecked)
-        self.preset, self.unit = Choice("Journal width", "", _WIDTHS), Choice("Unit", "", ((1.0, "mm"), (MM_PER_INCH, "inches")))
-        self.font_choice, self.edited = Choice("Font", "", ((key, key) for key in FONTS)), Choice("The panel whose labels are changed")
+        self.preset, self.unit = (
+            Choice("Journal width", "", _WIDTHS),
+            Choice("Unit", "", ((1.0, "mm"), (MM_PER_INCH, "inches"))),
+        )
+        self.font_choice, self.edited = (
+            Choice("Font", "", ((key, key) for key in FONTS)),
+            Choice("The panel whose labels are changed"),
+        )
         self.numbers = {name: CheckedEdit(functools.partial(self._set_number, name), 58) for name in _NUMBERS}
         self.ticks = {name: QCheckBox(text) for name, text in _TICKS.items()}
-        self.texts = {name: QLineEdit(placeholderText="as on the screen", accessibleName=text) for name, text in _TEXTS.items()}
-        self.limits = {name: CheckedEdit(functools.partial(self._set_limits, name), 110) for name in ("x_limits", "y_limits")}
+        self.texts = {
+            name: QLineEdit(placeholderText="as on the screen", accessibleName=text) for name, text in _TEXTS.items()
+        }
+        self.limits = {
+            name: CheckedEdit(functools.partial(self._set_limits, name), 110) for name in ("x_limits", "y_limits")
+        }
         self._lay_out()
         self._connect()
         self._show()
@@ -61,7 +77,11 @@ class ExportForm(QWidget):
         form.addRow("Limits", row(self.limits["x_limits"], self.limits["y_limits"], None))
         for name, edit in self.limits.items():
             edit.setPlaceholderText(f"{name[0]}: 0 to 1")
-            describe(edit, f"{name[0].upper()} limits", "Two numbers, such as 0 to 1. Leave it empty for the range on the screen.")
+            describe(
+                edit,
+                f"{name[0].upper()} limits",
+                "Two numbers, such as 0 to 1. Leave it empty for the range on the screen.",
+            )
         for name, edit in numbers.items():
             describe(edit, _NUMBERS[name])
 
@@ -98,7 +118,9 @@ class ExportForm(QWidget):
 
     def _panels_changed(self, changed: QListWidgetItem) -> None:
         key = changed.data(Qt.ItemDataRole.UserRole)
-        keys = [each for each in self.page.panels if each != key] + [key] * (changed.checkState() == Qt.CheckState.Checked)
+        keys = [each for each in self.page.panels if each != key] + [key] * (
+            changed.checkState() == Qt.CheckState.Checked
+        )
         if keys:
             self._update(panels=tuple(keys))
         else:
@@ -107,7 +129,9 @@ class ExportForm(QWidget):
     def _preset_chosen(self) -> None:
         if width := self.preset.currentData():
             self._sized_by_hand = True
-            self._resize(width=width, height=min(230.0, max(45.0, round(self.page.height * (width / self.page.width) ** 0.5))))
+            self._resize(
+                width=width, height=min(230.0, max(45.0, round(self.page.height * (width / self.page.width) ** 0.5)))
+            )
 
     def _set_number(self, name: str, text: str) -> None:
         is_size = name in ("width", "height")
@@ -134,7 +158,9 @@ class ExportForm(QWidget):
         self.preset.select(page.width if page.width in (SINGLE_COLUMN, DOUBLE_COLUMN) else 0.0)
         self.font_choice.select(page.font)
         for name, edit in self.numbers.items():
-            edit.show_value(brief(getattr(page, name) / (self.unit.currentData() if name in ("width", "height") else 1), 4))
+            edit.show_value(
+                brief(getattr(page, name) / (self.unit.currentData() if name in ("width", "height") else 1), 4)
+            )
         for name, tick in self.ticks.items():
             tick.setChecked(bool(getattr(page, name)))
         for name, text in self.texts.items():

@@ -25,7 +25,11 @@ class FitChoices(Dialog):
         for index, (name, value) in enumerate(values.items()):
             label = study.model.label(name) + ", at the start" * (name in study.scenario.initial)
             limits = chosen.get(name) or default_bounds(study.scenario, name, study.observed)
-            items = [cell(label, editable=False, checked=name in chosen), cell(brief(value), editable=False), *(cell(brief(each, 6)) for each in limits)]
+            items = [
+                cell(label, editable=False, checked=name in chosen),
+                cell(brief(value), editable=False),
+                *(cell(brief(each, 6)) for each in limits),
+            ]
             for column, item in enumerate(items):
                 self.table.setItem(index, column, item)
         layout = QVBoxLayout(self)

@@ -16,7 +16,10 @@ LICENCES = "licences.md"
 
 def help_pages() -> dict[Path, str]:
     """Each page with its heading."""
-    paths = sorted(shipped("docs").rglob("*.md"), key=lambda path: ((*FIRST_PAGES, path.name).index(path.name), len(path.parts), path.name))
+    paths = sorted(
+        shipped("docs").rglob("*.md"),
+        key=lambda path: ((*FIRST_PAGES, path.name).index(path.name), len(path.parts), path.name),
+    )
     return {path: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ") for path in paths}
 
 
@@ -30,7 +33,9 @@ class HelpWindow(QDialog):
         self.contents.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.browser = QTextBrowser(accessibleName="Help page")
         self.browser.document().setDocumentMargin(14)
-        self.contents.currentRowChanged.connect(lambda index: self.browser.setSource(QUrl.fromLocalFile(list(self.pages)[index])))
+        self.contents.currentRowChanged.connect(
+            lambda index: self.browser.setSource(QUrl.fromLocalFile(list(self.pages)[index]))
+        )
         self.setLayout(row(self.contents, self.browser, margin=8))
         self.resize(980, 660)
 
@@ -49,5 +54,7 @@ def show_about(parent: QWidget) -> None:
     text = "Predator-prey models with refuges. It works offline.\n\nFree software under the MIT licence, built on Qt (LGPL 3) and other open libraries."
     box = message_box(parent, QMessageBox.Icon.NoIcon, f"About {NAME}", f"{NAME} {VERSION}", text)
     box.setIconPixmap(parent.windowIcon().pixmap(72))
-    box.addButton("Licence notices", QMessageBox.ButtonRole.HelpRole).clicked.connect(lambda: show_help(parent, LICENCES))
+    box.addButton("Licence notices", QMessageBox.ButtonRole.HelpRole).clicked.connect(
+        lambda: show_help(parent, LICENCES)
+    )
     box.open()

@@ -45,7 +45,10 @@ def choose_path(parent: QWidget, title: str, kinds: Mapping[str, str], suggestio
     """`kinds` maps a description to its suffixes. With a `suggestion`, the file is one to write."""
     folder = Path(str(preferences().value("folder", Path.home())))
     dialog = QFileDialog(parent, title, str(folder))
-    filters = {f"{name} ({' '.join('*' + each for each in suffixes.split())})": suffixes.split()[0] for name, suffixes in kinds.items()}
+    filters = {
+        f"{name} ({' '.join('*' + each for each in suffixes.split())})": suffixes.split()[0]
+        for name, suffixes in kinds.items()
+    }
     dialog.setNameFilters(list(filters))
     if suggestion is None:
         dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
@@ -64,6 +67,9 @@ def choose_path(parent: QWidget, title: str, kinds: Mapping[str, str], suggestio
         return path
     # A name such as "m1 = 0.2" only seems to have a suffix.
     path = path.with_name(path.name + filters[dialog.selectedNameFilter()])
-    if path.exists() and ask(parent, title, f"{path.name} exists. Replace it?", Button.Yes | Button.No, Button.No) != Button.Yes:
+    if (
+        path.exists()
+        and ask(parent, title, f"{path.name} exists. Replace it?", Button.Yes | Button.No, Button.No) != Button.Yes
+    ):
         raise CancelledError
     return path

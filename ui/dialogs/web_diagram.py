@@ -20,7 +20,9 @@ class WebDiagram(QWidget):
 
     def show_web(self, web: Web) -> None:
         self.web = web
-        self.setAccessibleDescription("; ".join(f"{web.species[each.predator].title} eats {web.species[each.prey].title}" for each in web.links))
+        self.setAccessibleDescription(
+            "; ".join(f"{web.species[each.predator].title} eats {web.species[each.prey].title}" for each in web.links)
+        )
         self.update()
 
     def _centres(self) -> list[QPointF]:
@@ -29,7 +31,12 @@ class WebDiagram(QWidget):
         return [
             QPointF(
                 # Alternate levels are offset, so that an arrow that skips one stays clear of it.
-                self.width() * ((levels[:index].count(level) + 0.5) / levels.count(level) - 0.08 + 0.14 * (level % 2) * (top > 1) / levels.count(level)),
+                self.width()
+                * (
+                    (levels[:index].count(level) + 0.5) / levels.count(level)
+                    - 0.08
+                    + 0.14 * (level % 2) * (top > 1) / levels.count(level)
+                ),
                 self.height() * (1 - (level + 0.5) / (top + 1)),
             )
             for index, level in enumerate(levels)

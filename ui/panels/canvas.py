@@ -55,7 +55,14 @@ class Canvas(pg.GraphicsLayoutWidget):
         for stack in stacks:
             width = left_margin(stack, self.font())
             for plot in stack:
-                next(areas).show(plot, ink(self), self.font(), lowest=plot is stack[-1], left_width=width, keep_view=self._panning is not None)
+                next(areas).show(
+                    plot,
+                    ink(self),
+                    self.font(),
+                    lowest=plot is stack[-1],
+                    left_width=width,
+                    keep_view=self._panning is not None,
+                )
         self._paint_layers()
 
     def _rebuild(self) -> None:
@@ -124,7 +131,12 @@ class Canvas(pg.GraphicsLayoutWidget):
             self.nudged.emit(*_ARROWS[key])
         elif area and not area.plot.bare and (zoom or key in _ARROWS):
             area.box.scaleBy((zoom or 1, zoom or 1))
-            area.box.translateBy([KEY_PAN * way * (high - low) for way, (low, high) in zip(_ARROWS.get(key, (0, 0)), area.limits, strict=True)])
+            area.box.translateBy(
+                [
+                    KEY_PAN * way * (high - low)
+                    for way, (low, high) in zip(_ARROWS.get(key, (0, 0)), area.limits, strict=True)
+                ]
+            )
             self._panned(area)
         elif area and key in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             self.gestures.clicked.emit(area, *(sum(side) / 2 for side in area.limits))

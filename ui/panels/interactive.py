@@ -45,13 +45,20 @@ class PointingPanel(Panel):
 
     def pointed_at(self, area: PlotArea, x: float, y: float) -> dict[str, float]:
         axes = zip((area.plot.x, area.plot.y), (x, y), area.limits, strict=True)
-        return {axis.name: float(f"{10**at:.4g}") if axis.log else rounded(at, high - low) for axis, at, (low, high) in axes if axis.name and abs(at * axis.log) < 300}
+        return {
+            axis.name: float(f"{10**at:.4g}") if axis.log else rounded(at, high - low)
+            for axis, at, (low, high) in axes
+            if axis.name and abs(at * axis.log) < 300
+        }
 
     def settable(self) -> Mapping[str, float]:
         return self.store.study.scenario.parameters
 
     def clicked(self, area: PlotArea, x: float, y: float) -> None:
-        self.change({name: value for name, value in self.pointed_at(area, x, y).items() if name in self.settable()}, "go to a point")
+        self.change(
+            {name: value for name, value in self.pointed_at(area, x, y).items() if name in self.settable()},
+            "go to a point",
+        )
 
     def _marker_dragged(self, area: PlotArea, parameter: str, value: float) -> None:
         low, high = area.limits[0]
@@ -101,13 +108,19 @@ class OrbitsPanel(PointingPanel):
 
     def _turn(self, around: float, tilt: float) -> None:
         azimuth, elevation = self.store.study.numbers("phase.angles", 2) or ANGLES
-        self.change({"phase.angles": [(azimuth + around + 180) % 360 - 180, min(89.0, max(0.0, elevation + tilt))]}, "turn the view", gesture=True)
+        self.change(
+            {"phase.angles": [(azimuth + around + 180) % 360 - 180, min(89.0, max(0.0, elevation + tilt))]},
+            "turn the view",
+            gesture=True,
+        )
 
 
 class ControlPanel(PointingPanel):
     def __init__(self, view: View, store: Store, jobs: JobPool) -> None:
         super().__init__(view, store, jobs)
-        self.best = button("Use the best gains", self._use_best, "The gains with which a small disturbance dies out fastest.")
+        self.best = button(
+            "Use the best gains", self._use_best, "The gains with which a small disturbance dies out fastest."
+        )
         self.add_button(self.best)
         self.canvas.gestures.handle_dragged.connect(self._dragged)
 
@@ -121,7 +134,9 @@ class ControlPanel(PointingPanel):
         self._set_gains(self.results[MAIN].best_gains.tolist())
 
     def _dragged(self, area: PlotArea, x: float, y: float) -> None:
-        self._set_gains([rounded(at, high - low) for at, (low, high) in zip((x, y), area.limits, strict=True)], gesture=True)
+        self._set_gains(
+            [rounded(at, high - low) for at, (low, high) in zip((x, y), area.limits, strict=True)], gesture=True
+        )
 
     def clicked(self, area: PlotArea, x: float, y: float) -> None:
         if area.plot.x.name == GAINS_AXIS:
@@ -131,15 +146,23 @@ class ControlPanel(PointingPanel):
     def nudged(self, right: int, up: int) -> None:
         area = self.canvas.areas[0]
         if area.plot.x.name == GAINS_AXIS and MAIN in self.results:
-            gains = np.resize(self.results[MAIN].gains, 2) + KEY_SHARE * np.array([right, up]) * np.ptp(area.limits, axis=1)
+            gains = np.resize(self.results[MAIN].gains, 2) + KEY_SHARE * np.array([right, up]) * np.ptp(
+                area.limits, axis=1
+            )
             self._dragged(area, *gains.tolist())
 
 
 class FitPanel(Panel):
     def __init__(self, view: View, store: Store, jobs: JobPool) -> None:
         super().__init__(view, store, jobs)
-        self.choose = button("Choose what to fit…", lambda: FitChoices(store, self).open(), "The parameters and starting values to fit, and their bounds.")
-        self.apply = button("Apply the fit", self._apply, "Use the fitted values in every panel. Undo brings back the present ones.")
+        self.choose = button(
+            "Choose what to fit…",
+            lambda: FitChoices(store, self).open(),
+            "The parameters and starting values to fit, and their bounds.",
+        )
+        self.apply = button(
+            "Apply the fit", self._apply, "Use the fitted values in every panel. Undo brings back the present ones."
+        )
         self.add_button(self.choose)
         self.add_button(self.apply)
 
@@ -154,6 +177,12 @@ class FitPanel(Panel):
 
 
 def panel_for(view: View, store: Store, jobs: JobPool) -> Panel:
-    special = {"phase": OrbitsPanel, "plane": OrbitsPanel, "basins": BasinsPanel, "control": ControlPanel, "fit": FitPanel}
+    special = {
+        "phase": OrbitsPanel,
+        "plane": OrbitsPanel,
+        "basins": BasinsPanel,
+        "control": ControlPanel,
+        "fit": FitPanel,
+    }
     usual = PointingPanel if isinstance(view, shared.ParameterView | TwoParameterView) else Panel
     return special.get(view.key, usual)(view, store, jobs)

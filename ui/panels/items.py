@@ -10,7 +10,21 @@ from PySide6.QtGui import QColor, QPainterPath, QPen
 from PySide6.QtWidgets import QGraphicsPathItem
 
 from refugeapp.figures import scales
-from refugeapp.figures.plot import FAINT, INK, PALETTE, Cloud, Curve, Layer, Markers, Marks, Raster, Rule, Shape, Text, blend
+from refugeapp.figures.plot import (
+    FAINT,
+    INK,
+    PALETTE,
+    Cloud,
+    Curve,
+    Layer,
+    Markers,
+    Marks,
+    Raster,
+    Rule,
+    Shape,
+    Text,
+    blend,
+)
 from refugeapp.model.model import Range
 
 PIXELS_PER_POINT = 1.45
@@ -18,7 +32,12 @@ PIXELS_PER_POINT = 1.45
 LONG_CURVE = 1500
 FEW_DOTS = 1500
 ACCENT = "#d6336c"
-_DASHES = {"solid": Qt.PenStyle.SolidLine, "dashed": Qt.PenStyle.DashLine, "dotted": Qt.PenStyle.DotLine, "dash-dot": Qt.PenStyle.DashDotLine}
+_DASHES = {
+    "solid": Qt.PenStyle.SolidLine,
+    "dashed": Qt.PenStyle.DashLine,
+    "dotted": Qt.PenStyle.DotLine,
+    "dash-dot": Qt.PenStyle.DashDotLine,
+}
 _SYMBOLS = {"circle": "o", "diamond": "d", "cross": "+"}
 
 
@@ -43,7 +62,10 @@ class Look:
 
     def near(self, layer: Marks) -> list[np.ndarray]:
         """Coordinates far outside the picture would take Qt for ever to clip."""
-        return [np.clip(values, low - 300 * (high - low), high + 300 * (high - low)) for values, (low, high) in zip((layer.x, layer.y), self.limits, strict=True)]
+        return [
+            np.clip(values, low - 300 * (high - low), high + 300 * (high - low))
+            for values, (low, high) in zip((layer.x, layer.y), self.limits, strict=True)
+        ]
 
 
 def _pen(colour: QColor, width: float = 1.0, dash: str = "solid") -> QPen:
@@ -54,7 +76,10 @@ def _pen(colour: QColor, width: float = 1.0, dash: str = "solid") -> QPen:
 
 def _thinned(x: np.ndarray, y: np.ndarray, look: Look) -> tuple[np.ndarray, np.ndarray]:
     """Leaves out the points that fall within a pixel or two of the one before."""
-    cells = [np.floor((values - low) * (size / 2 / (high - low))) for values, (low, high), size in zip((x, y), look.limits, look.pixels, strict=True)]
+    cells = [
+        np.floor((values - low) * (size / 2 / (high - low)))
+        for values, (low, high), size in zip((x, y), look.limits, look.pixels, strict=True)
+    ]
     moved = np.ones(len(x), dtype=bool)
     moved[1:-1] = (cells[0][1:-1] != cells[0][:-2]) | (cells[1][1:-1] != cells[1][:-2])
     return x[moved], y[moved]
@@ -66,7 +91,9 @@ class CurveItem(pg.PlotCurveItem):
         if len(x) > LONG_CURVE:
             x, y = _thinned(x, y, look)
         width = 1.0 if len(x) > LONG_CURVE or layer.width < 1 else 1.35 * layer.width * look.ratio
-        self.setData(x, y, pen=_pen(look.colour(layer.colour), width, layer.dash), connect="finite", antialias=len(x) < 40_000)
+        self.setData(
+            x, y, pen=_pen(look.colour(layer.colour), width, layer.dash), connect="finite", antialias=len(x) < 40_000
+        )
 
 
 class DotsItem(pg.ScatterPlotItem):
@@ -74,7 +101,9 @@ class DotsItem(pg.ScatterPlotItem):
         colour, (x, y) = look.colour(layer.colour), look.near(layer)
         shown = np.isfinite(x) & np.isfinite(y)
         style = layer if isinstance(layer, Markers) else Markers(x, y, size=layer.size)
-        pen = _pen(look.colour(look.paper) if style.symbol == "cross" else colour) if isinstance(layer, Markers) else None
+        pen = (
+            _pen(look.colour(look.paper) if style.symbol == "cross" else colour) if isinstance(layer, Markers) else None
+        )
         brush = colour if style.filled else look.colour(look.paper)
         size = PIXELS_PER_POINT * style.size * (1.5 if style.symbol == "cross" else 1)
         self.setData(x[shown], y[shown], symbol=_SYMBOLS[style.symbol], size=size, pen=pen, brush=brush, antialias=True)
@@ -101,12 +130,17 @@ class PictureItem(pg.ImageItem):
 
 def _binned(layer: Cloud, look: Look) -> np.ndarray:
     (width, height), dot = look.pixels, max(2, round(PIXELS_PER_POINT * layer.size * look.ratio))
-    x, y = ((values - low) * (size / (high - low)) for values, (low, high), size in zip((layer.x, layer.y), look.limits, look.pixels, strict=True))
+    x, y = (
+        (values - low) * (size / (high - low))
+        for values, (low, high), size in zip((layer.x, layer.y), look.limits, look.pixels, strict=True)
+    )
     inside = (x >= 0) & (x < width) & (y >= 0) & (y < height)
     marked = np.zeros((height + dot, width + dot), dtype=np.uint8)
     marked[y[inside].astype(np.intp) + dot // 2, x[inside].astype(np.intp) + dot // 2] = 1
     across = dot if layer.size > 1 else dot // 2
-    return np.maximum.reduce([marked[i : i + height, j + (dot - across) // 2 :][:, :width] for i in range(dot) for j in range(across)])
+    return np.maximum.reduce(
+        [marked[i : i + height, j + (dot - across) // 2 :][:, :width] for i in range(dot) for j in range(across)]
+    )
 
 
 class ShapeItem(QGraphicsPathItem):

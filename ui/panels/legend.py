@@ -17,7 +17,10 @@ SCALE_BLOCKS = 16
 
 def legend_html(figure: Figure, ink: str, paper: str) -> str:
     rasters = [each for plot in figure.plots for each in plot.layers if isinstance(each, Raster) and not each.classes]
-    entries = [*map(_scale, rasters), *(f"{_swatch(each, ink, paper)}&nbsp;{_unbroken(each.label)}" for each in legend_entries(figure.plots))]
+    entries = [
+        *map(_scale, rasters),
+        *(f"{_swatch(each, ink, paper)}&nbsp;{_unbroken(each.label)}" for each in legend_entries(figure.plots)),
+    ]
     return " &nbsp; ".join(entries)
 
 
@@ -29,7 +32,13 @@ def _swatch(layer: Marks, ink: str, paper: str) -> str:
     colour = on_screen(INK if layer.colour == ON_MAP else layer.colour, ink)[:7]
     if isinstance(layer, Shape):
         return _block(blend(paper, colour, layer.opacity)) * 4
-    sign = _LINES[layer.dash] if isinstance(layer, Curve) else _SYMBOLS[layer.symbol][not layer.filled] if isinstance(layer, Markers) else "●"
+    sign = (
+        _LINES[layer.dash]
+        if isinstance(layer, Curve)
+        else _SYMBOLS[layer.symbol][not layer.filled]
+        if isinstance(layer, Markers)
+        else "●"
+    )
     return f'<span style="color:{colour}">{sign}</span>'
 
 

@@ -137,7 +137,9 @@ class OptionBar(QWidget):
         actions = {key: menu.addAction(label.replace("&", "&&")) for key, label in option.choices}
         for action in actions.values():
             action.setCheckable(True)
-        menu.triggered.connect(lambda _: self._choose(option.key, [key for key, each in actions.items() if each.isChecked()]))
+        menu.triggered.connect(
+            lambda _: self._choose(option.key, [key for key, each in actions.items() if each.isChecked()])
+        )
         opener.setMenu(menu)
 
         def show(chosen: Sequence[str]) -> None:

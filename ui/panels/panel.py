@@ -31,8 +31,6 @@ AFTERWARDS_MS = 45
 
 
 class Panel(QDockWidget):
-
-
     def __init__(self, view: View, store: Store, jobs: JobPool) -> None:
         super().__init__(view.title, objectName=view.key)
         self.view, self.store, self.jobs = view, store, jobs
@@ -59,7 +57,11 @@ class Panel(QDockWidget):
 
     def _build(self) -> None:
         self.canvas, self.options = Canvas(), OptionBar(self.store, self._option_chosen)
-        self.legend, self.notes, self.message = QLabel(wordWrap=True, textFormat=Qt.TextFormat.RichText), plain_label(), plain_label()
+        self.legend, self.notes, self.message = (
+            QLabel(wordWrap=True, textFormat=Qt.TextFormat.RichText),
+            plain_label(),
+            plain_label(),
+        )
         self.details = QTextBrowser(openLinks=False, frameShape=QFrame.Shape.NoFrame)
         self.state, self.reading = plain_label(wrap=False), plain_label(wrap=False)
         self.resume = button("Resume", self.jobs.resume, "Go on with what was cancelled.")
@@ -148,7 +150,11 @@ class Panel(QDockWidget):
     @property
     def is_current(self) -> bool:
         """Whether it shows the present study, complete."""
-        return self.shown is self.store.study and all(map(self.jobs.is_done, self._tasks.values())) and not self._redraw.isActive()
+        return (
+            self.shown is self.store.study
+            and all(map(self.jobs.is_done, self._tasks.values()))
+            and not self._redraw.isActive()
+        )
 
     def _awaits_quick_results(self) -> bool:
         return self.jobs.progress(task for task in self._tasks.values() if task.quick) is not None
@@ -279,9 +285,15 @@ class Panel(QDockWidget):
             self.reading.hide()
             return
         axes = ((area.plot.x, x), (area.plot.y, y))
-        places = [f"{axis.name or axis.label.lower()} = {f'10^{at:.4g}' if axis.log and abs(at) > 300 else brief(10**at if axis.log else at, 4)}" for axis, at in axes if axis.label and not axis.ticks]
+        places = [
+            f"{axis.name or axis.label.lower()} = {f'10^{at:.4g}' if axis.log and abs(at) > 300 else brief(10**at if axis.log else at, 4)}"
+            for axis, at in axes
+            if axis.label and not axis.ticks
+        ]
         beneath = self.view.reading(self.shown, self.results, x, y)
-        self.reading.setText(f"{', '.join(places[: 1 + bool(area.plot.y.name)])}: {beneath}" if beneath else ", ".join(places))
+        self.reading.setText(
+            f"{', '.join(places[: 1 + bool(area.plot.y.name)])}: {beneath}" if beneath else ", ".join(places)
+        )
         self.reading.adjustSize()
         self.reading.move(4, self.canvas.height() - self.reading.height())
         self.reading.show()

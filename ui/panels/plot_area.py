@@ -41,9 +41,16 @@ class _Ruler(pg.AxisItem):
         if not high - low > NARROWEST * max(abs(low), 1e-280) / 100:
             return []
         most = max(2, int(size / (75 if self.orientation == "bottom" else 28)))
-        ticks = self.axis.ticks or (scales.log_ticks(low, high, most) if self.axis.log else [(each, scales.tick_text(each)) for each in scales.round_ticks(low, high, most + 1)])
+        ticks = self.axis.ticks or (
+            scales.log_ticks(low, high, most)
+            if self.axis.log
+            else [(each, scales.tick_text(each)) for each in scales.round_ticks(low, high, most + 1)]
+        )
         self._texts = dict(ticks)
-        return [(1.0, [at for at, text in ticks if text]), (0.1, [at for at, text in ticks if not text and self.axis.log])]
+        return [
+            (1.0, [at for at, text in ticks if text]),
+            (0.1, [at for at, text in ticks if not text and self.axis.log]),
+        ]
 
     def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
         return [self._texts.get(each, "") for each in values]
@@ -78,7 +85,11 @@ class PlotArea:
     def __init__(self, plot: Plot, index: int, gestures: Gestures) -> None:
         self.plot, self.index, self.gestures = plot, index, gestures
         self.box = _Box(self)
-        self.item = pg.PlotItem(viewBox=self.box, axisItems={side: _Ruler(side, maxTickLength=4) for side in ("left", "bottom")}, enableMenu=False)
+        self.item = pg.PlotItem(
+            viewBox=self.box,
+            axisItems={side: _Ruler(side, maxTickLength=4) for side in ("left", "bottom")},
+            enableMenu=False,
+        )
         self.item.hideButtons()
         self._items: dict[Any, list[Any]] = defaultdict(list)
         self._drawn: dict[Any, tuple[Layer, Look]] = {}
@@ -123,7 +134,9 @@ class PlotArea:
 
     def paint_layers(self, ink: str, paper: str, ratio: float) -> None:
         size = self.box.size()
-        look = Look(ink, paper, self.limits, (max(2, int(size.width() * ratio)), max(2, int(size.height() * ratio))), ratio)
+        look = Look(
+            ink, paper, self.limits, (max(2, int(size.width() * ratio)), max(2, int(size.height() * ratio))), ratio
+        )
         used: dict[Any, int] = defaultdict(int)
         for order, layer in enumerate(self.plot.layers):
             kind = item_class(layer)
@@ -157,7 +170,11 @@ def left_margin(stack: Sequence[Plot], font: QFont) -> int:
     metrics, texts = QFontMetrics(font), ["0.00"]
     for plot in stack:
         low, high = plot.limits()[1]
-        ticks = plot.y.ticks or (scales.log_ticks(low, high, 8) if plot.y.log else [(0, scales.tick_text(each)) for each in scales.round_ticks(low, high, 10)])
+        ticks = plot.y.ticks or (
+            scales.log_ticks(low, high, 8)
+            if plot.y.log
+            else [(0, scales.tick_text(each)) for each in scales.round_ticks(low, high, 10)]
+        )
         texts += [text for _, text in ticks]
     widest = max(map(metrics.horizontalAdvance, texts))
     # In coarse steps, so that the plot does not jitter as a slider moves.

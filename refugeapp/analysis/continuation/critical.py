@@ -28,7 +28,9 @@ def bialternate(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 class Critical(Steady):
     """`tested` are the variables whose Jacobian is watched: the free ones, or at an invasion the invaders."""
 
-    def __init__(self, scenario: Scenario, axes: Sequence[Vary], free: np.ndarray, kind: str, tested: np.ndarray) -> None:
+    def __init__(
+        self, scenario: Scenario, axes: Sequence[Vary], free: np.ndarray, kind: str, tested: np.ndarray
+    ) -> None:
         super().__init__(scenario, axes, free)
         self.kind, self.tested = kind, tested
 
@@ -48,7 +50,9 @@ class Critical(Steady):
         field = self.system.balance if self.kind == "fold" else self.system.field
         jacobian = field.linearised(point[None], tested)[1][0][tested]
         units = np.eye(len(point))
-        second = field.multilinear(point, np.repeat(units[self.columns], len(tested), 0), np.tile(units[tested], (len(self.columns), 1)))
+        second = field.multilinear(
+            point, np.repeat(units[self.columns], len(tested), 0), np.tile(units[tested], (len(self.columns), 1))
+        )
         slopes = second[:, tested].reshape(len(self.columns), len(tested), len(tested)).mT
         if self.kind == "hopf":
             return bialternate(jacobian, identity), bialternate(slopes, identity)
@@ -83,5 +87,7 @@ class Critical(Steady):
         if "l1" not in point.memo:
             eigenvalue = 1j * abs(self.pair(point)[0].imag)
             turning = eigenvalue.imag > 1e-5 * np.abs(self.eigenvalues(point)).max() and eigenvalue.imag > 1e-5
-            point.memo["l1"] = Local(self.system, self.full(point.z), self.among).first_lyapunov(eigenvalue) if turning else np.nan
+            point.memo["l1"] = (
+                Local(self.system, self.full(point.z), self.among).first_lyapunov(eigenvalue) if turning else np.nan
+            )
         return float(point.memo["l1"])

@@ -31,7 +31,9 @@ def curves(scenario: Scenario, first: Vary, second: Vary, *, monitor: Monitor | 
     require_constant_rates(scenario, "equilibria to follow")
     system = system_of(scenario)
     if system.lags or system.size > MAX_VARIABLES:
-        raise NotApplicableError(f"Curves are followed for models without delays and of {MAX_VARIABLES} variables at most.")
+        raise NotApplicableError(
+            f"Curves are followed for models without delays and of {MAX_VARIABLES} variables at most."
+        )
     tracer = _Tracer(scenario, (first, second), monitor)
     lines = [(share, along, across) for share in LINES for along, across in ((first, second), (second, first))]
     for done, (share, along, across) in enumerate(lines, 1):
@@ -67,7 +69,9 @@ class _Tracer:
         paths = self.paths.setdefault((problem.kind, problem.free.tobytes(), problem.tested.tobytes()), [])
         if any(follow.distance_to_path(guess, path) < follow.ON_CURVE for path in paths):
             return
-        points, ends = follow.trace(problem, follow.settle(problem, guess), self.monitor, lambda a, b: self._inspect(problem, a, b))
+        points, ends = follow.trace(
+            problem, follow.settle(problem, guess), self.monitor, lambda a, b: self._inspect(problem, a, b)
+        )
         paths.append(np.array([point.z for point in points]))
         for end in (points[0], points[-1]) if problem.kind == "hopf" else ():
             if abs(problem.limits(end)[-1][0]) < 1e-8:

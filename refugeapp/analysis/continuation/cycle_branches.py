@@ -44,7 +44,9 @@ class _Start:
 class CycleBranches:
     """Iterating follows the branches one by one, the simplest cycles first."""
 
-    def __init__(self, scenario: Scenario, vary: Vary, origins: Sequence[Found], faces: Sequence[np.ndarray], monitor: Monitor) -> None:
+    def __init__(
+        self, scenario: Scenario, vary: Vary, origins: Sequence[Found], faces: Sequence[np.ndarray], monitor: Monitor
+    ) -> None:
         self.scenario, self.vary, self.faces, self.monitor = scenario, vary, faces, monitor
         self.system = system_of(scenario)
         self.points: list[Threshold] = []
@@ -83,8 +85,15 @@ class CycleBranches:
         problem = Shooting(self.scenario, self.vary, steady.free, nodes, self.monitor)
         vector = Local(self.system, full, steady.among).eigenvectors(origin.eigenvalue)[0]
         wave = np.outer(np.exp(2j * np.pi * np.arange(nodes) / nodes), vector).real
-        centre = problem.scaled(np.tile(full[: self.system.size], (nodes, 1)), origin.threshold.period or 0, origin.threshold.value)
-        return _beside(problem, centre, wave / np.where(problem.logged, full[steady.among], problem.scale), nodes if discrete else 1)
+        centre = problem.scaled(
+            np.tile(full[: self.system.size], (nodes, 1)), origin.threshold.period or 0, origin.threshold.value
+        )
+        return _beside(
+            problem,
+            centre,
+            wave / np.where(problem.logged, full[steady.among], problem.scale),
+            nodes if discrete else 1,
+        )
 
     def _doubled(self, problem: Shooting, point: Point, loops: int) -> _Start:
         transfer = point.detail.transfer
@@ -93,7 +102,9 @@ class CycleBranches:
         for matrix in transfer[:-1]:
             wave.append(matrix @ wave[-1])
         twice = Shooting(self.scenario, self.vary, problem.free, 2 * problem.nodes, self.monitor, doubled=True)
-        centre = twice.scaled(np.tile(problem.states(point.z), (2, 1)), 2 * problem.period(point.z), problem.value(point.z))
+        centre = twice.scaled(
+            np.tile(problem.states(point.z), (2, 1)), 2 * problem.period(point.z), problem.value(point.z)
+        )
         return _beside(twice, centre, np.vstack([wave, -np.array(wave)]), 2 * loops)
 
     def _simulated(self) -> Iterator[_Start]:
@@ -114,14 +125,21 @@ class CycleBranches:
         problem = start.problem
         if not np.isfinite(start.guess).all():
             return None
-        first = follow.correct(problem, start.guess, np.eye(len(start.guess))[-1] if start.direction is None else start.direction)
+        first = follow.correct(
+            problem, start.guess, np.eye(len(start.guess))[-1] if start.direction is None else start.direction
+        )
         if not 0 <= first.z[-1] <= 1 or any(self._lies_on(problem, first, branch) for branch in self.branches):
             return None
         if start.direction is None and np.abs(np.abs(problem.multipliers(first)) - 1).min(initial=1) < 1e-7:
             raise LostError  # one of a family of neutral cycles
-        points, ends = follow.trace(problem, first, self.monitor, lambda a, b: self._inspect(start, a, b), both_ways=start.direction is None)
+        points, ends = follow.trace(
+            problem, first, self.monitor, lambda a, b: self._inspect(start, a, b), both_ways=start.direction is None
+        )
         names = self.scenario.model.variable_names
-        lowest, highest = (dict(zip(names, side.T, strict=True)) for side in np.array([problem.extent(p) for p in points]).transpose(1, 0, 2))
+        lowest, highest = (
+            dict(zip(names, side.T, strict=True))
+            for side in np.array([problem.extent(p) for p in points]).transpose(1, 0, 2)
+        )
         multipliers = np.array([problem.all_multipliers(point) for point in points])
         orbit = np.array([problem.states(point.z) for point in points]).transpose(2, 0, 1)
         return Branch(
@@ -144,10 +162,18 @@ class CycleBranches:
         scale = np.tile(self.scenario.scale, 2)
 
         def signature(values: np.ndarray, periods: np.ndarray, extents: np.ndarray) -> np.ndarray:
-            return np.column_stack([values / (self.vary.high - self.vary.low), np.log(periods), np.arcsinh(extents / scale)])
+            return np.column_stack(
+                [values / (self.vary.high - self.vary.low), np.log(periods), np.arcsinh(extents / scale)]
+            )
 
-        own = signature(np.array([problem.value(point.z)]), np.array([problem.period(point.z)]), np.concatenate(problem.extent(point))[None])
-        path = signature(branch.values, branch.period, np.column_stack([*branch.lowest.values(), *branch.highest.values()]))
+        own = signature(
+            np.array([problem.value(point.z)]),
+            np.array([problem.period(point.z)]),
+            np.concatenate(problem.extent(point))[None],
+        )
+        path = signature(
+            branch.values, branch.period, np.column_stack([*branch.lowest.values(), *branch.highest.values()])
+        )
         return follow.distance_to_path(own[0], path) < 2.5 * follow.ON_CURVE
 
     def _inspect(self, start: _Start, a: Point, b: Point) -> list[Point]:
@@ -175,7 +201,9 @@ class CycleBranches:
             invader = self.scenario.model.variable_names[index]
             yield "cycle invasion", lambda point, index=index: point.detail.invasion[index], invader  # type: ignore[misc]
 
-    def _threshold(self, problem: Shooting, event: str, point: Point, invader: str, step: tuple[Point, Point]) -> Threshold | None:
+    def _threshold(
+        self, problem: Shooting, event: str, point: Point, invader: str, step: tuple[Point, Point]
+    ) -> Threshold | None:
         sizes = np.abs(problem.all_multipliers(point))
         if np.abs(sizes - 1).min() > 1e-3:
             return None  # rounding, on a very unstable cycle
@@ -183,15 +211,40 @@ class CycleBranches:
         value, visible = problem.value(point.z), bool(sizes[0] < 1 + 1e-3)
         calmer = (np.abs(problem.all_multipliers(b)[0]) < 1) == (b.z[-1] > a.z[-1])
         stable_above = a.tangent[-1] < 0 if event == "fold-of-cycles" else calmer
-        words = meaning(self.scenario.model, self.vary.name, value, event, problem.present, stable_above=stable_above, visible=visible, invader=invader)
-        state, highest = (dict(zip(names, each.tolist(), strict=True)) for each in (problem.states(point.z)[0], problem.extent(point)[1]))
+        words = meaning(
+            self.scenario.model,
+            self.vary.name,
+            value,
+            event,
+            problem.present,
+            stable_above=stable_above,
+            visible=visible,
+            invader=invader,
+        )
+        state, highest = (
+            dict(zip(names, each.tolist(), strict=True))
+            for each in (problem.states(point.z)[0], problem.extent(point)[1])
+        )
         kind = "transcritical-of-cycles" if invader else event
-        return Threshold(kind, value, state, problem.present, visible, words, period=problem.period(point.z), invader=invader or None, highest=highest)
+        return Threshold(
+            kind,
+            value,
+            state,
+            problem.present,
+            visible,
+            words,
+            period=problem.period(point.z),
+            invader=invader or None,
+            highest=highest,
+        )
 
     def _register(self, start: _Start, threshold: Threshold, point: Point) -> None:
         span = self.vary.high - self.vary.low
         for known in self.points:
-            same_place = abs(known.value - threshold.value) < 1e-6 * span and abs((known.period or 0) / (threshold.period or 1) - 1) < 1e-3
+            same_place = (
+                abs(known.value - threshold.value) < 1e-6 * span
+                and abs((known.period or 0) / (threshold.period or 1) - 1) < 1e-3
+            )
             if same_place and known.type == threshold.type:
                 return
         if threshold.type == "period-doubling":
@@ -212,13 +265,17 @@ def _beside(problem: Shooting, centre: np.ndarray, wave: np.ndarray, loops: int)
     return _Start(problem, centre + FIRST_SIZE * direction, direction, loops)
 
 
-def shooting_guess(scenario: Scenario, vary: Vary, value: float, fate: Fates, monitor: Monitor) -> tuple[Shooting, np.ndarray]:
+def shooting_guess(
+    scenario: Scenario, vary: Vary, value: float, fate: Fates, monitor: Monitor
+) -> tuple[Shooting, np.ndarray]:
     """Nodes on the cycle that a run has settled on."""
     system, period = system_of(scenario), float(fate.period)
     nodes = int(period) if system.discrete else NODES * int(fate.loops)
     runs = start_runs(scenario, parameter_rows(scenario, {vary.name: np.array([value])}), fate.state)
     times = np.arange(nodes) * period / nodes
     states = runs.advance(monitor, period, record=Recording.at_times(times)).events.ordered().values[0]
-    problem = Shooting(scenario, vary, ~(fate.lost & system.densities), nodes, monitor, doubled=bool(fate.loops % 2 == 0))
+    problem = Shooting(
+        scenario, vary, ~(fate.lost & system.densities), nodes, monitor, doubled=bool(fate.loops % 2 == 0)
+    )
     with np.errstate(all="ignore"):
         return problem, problem.scaled(states, period, value)

@@ -71,7 +71,9 @@ class EquilibriumBranches:
         if continua:
             self.notes.append("Some equilibria are not isolated: they form a continuum, which has no branch to follow.")
         if continua and not count:
-            raise NotApplicableError("The equilibria are not isolated: they form a continuum, so there is no branch to follow.")
+            raise NotApplicableError(
+                "The equilibria are not isolated: they form a continuum, so there is no branch to follow."
+            )
 
     def _follow(self, problem: Steady, guess: np.ndarray, direction: np.ndarray | None) -> Branch | None:
         paths = self._paths.setdefault(problem.free.tobytes(), [])
@@ -89,7 +91,15 @@ class EquilibriumBranches:
         states = np.array([problem.full(point.z)[: self.system.size] for point in points])
         series = dict(zip(self.scenario.model.variable_names, states.T, strict=True))
         values = np.array([problem.values(point)[0] for point in points])
-        return Branch("equilibrium", problem.present, values, series, series, np.array([problem.is_stable(p) for p in points]), ends)
+        return Branch(
+            "equilibrium",
+            problem.present,
+            values,
+            series,
+            series,
+            np.array([problem.is_stable(p) for p in points]),
+            ends,
+        )
 
     def _inspect(self, problem: Steady, a: Point, b: Point) -> list[Point]:
         special: list[Found] = []
@@ -118,7 +128,14 @@ class EquilibriumBranches:
             details = self._crossing_details(local, upright=abs(onward[-1]) < NEUTRAL)
             backward = onward[-1] * (1 if resists_above else -1) > NEUTRAL
             invader = self.scenario.model.variable_names[index]
-            yield self._found(problem, point, "backward invasion" if backward else "invasion", resists_above, invader=invader, **details)
+            yield self._found(
+                problem,
+                point,
+                "backward invasion" if backward else "invasion",
+                resists_above,
+                invader=invader,
+                **details,
+            )
 
     def _crossing_details(self, local: Local, *, upright: bool) -> dict[str, Any]:
         if not upright:
@@ -132,7 +149,9 @@ class EquilibriumBranches:
             directions = problem.crossing_directions(point)
             other = directions[np.abs(directions @ a.tangent).argmin()]
             self._seeds.extend((problem, point.z + SWITCH_STEP * side * other, side * other) for side in (1, -1))
-            details = self._crossing_details(Local(self.system, problem.full(point.z), problem.among), upright=np.abs(directions[:, -1]).min() < 1e-6)
+            details = self._crossing_details(
+                Local(self.system, problem.full(point.z), problem.among), upright=np.abs(directions[:, -1]).min() < 1e-6
+            )
             yield self._crossing(problem, point, a, b, details)
         elif changes_sign(a.tangent[-1], b.tangent[-1], NEUTRAL):
             point = locate(problem, a, b, lambda point: point.tangent[-1])
@@ -147,7 +166,14 @@ class EquilibriumBranches:
         if absent and earlier[absent[-1]] > 0:
             return self._found(problem, point, "invasion", b.z[-1] > a.z[-1], invader=absent[-1], **details)
         calmer = _falls(problem.unstable_count(a), problem.unstable_count(b), a, b)
-        return self._found(problem, point, "invasion" if absent else "exchange", calmer, invader=absent[-1] if absent else None, **details)
+        return self._found(
+            problem,
+            point,
+            "invasion" if absent else "exchange",
+            calmer,
+            invader=absent[-1] if absent else None,
+            **details,
+        )
 
     def _oscillations(self, problem: Steady, a: Point, b: Point) -> Iterator[Found]:
         """The k-th largest growth rate is continuous along the branch, however the eigenvalues swap."""
@@ -167,7 +193,17 @@ class EquilibriumBranches:
             elif self.system.discrete and eigenvalue.imag == 0 and eigenvalue.real < 0:
                 cubic = local.cubic(-1.0)
                 event = "flip" if cubic > 0 else "sudden flip"
-                yield self._found(problem, point, event, calmer, -1, type="flip", coefficient=cubic, criticality=_criticality(-cubic), period=2.0)
+                yield self._found(
+                    problem,
+                    point,
+                    event,
+                    calmer,
+                    -1,
+                    type="flip",
+                    coefficient=cubic,
+                    criticality=_criticality(-cubic),
+                    period=2.0,
+                )
 
     def _hopf(self, problem: Steady, point: Point, local: Local, eigenvalue: complex, calmer: bool) -> Found:
         discrete = self.system.discrete
@@ -181,13 +217,23 @@ class EquilibriumBranches:
         event = "loss of stability" if l1 is None else "oscillation" if l1 < 0 else "sudden oscillation"
         return self._found(problem, point, event, calmer, eigenvalue, **details)
 
-    def _found(self, problem: Steady, point: Point, event: str, stable_above: bool, eigenvalue: complex = 0, **details: Any) -> Found:
+    def _found(
+        self, problem: Steady, point: Point, event: str, stable_above: bool, eigenvalue: complex = 0, **details: Any
+    ) -> Found:
         value, visible = float(problem.values(point)[0]), problem.unstable_count(point, 1e-6) == 0
         words = meaning(
-            self.scenario.model, self.vary.name, value, event, problem.present,
-            stable_above=stable_above, visible=visible, invader=details.get("invader") or "",
+            self.scenario.model,
+            self.vary.name,
+            value,
+            event,
+            problem.present,
+            stable_above=stable_above,
+            visible=visible,
+            invader=details.get("invader") or "",
         )
-        threshold = Threshold(value=value, state=problem.state(point), present=problem.present, visible=visible, meaning=words, **details)
+        threshold = Threshold(
+            value=value, state=problem.state(point), present=problem.present, visible=visible, meaning=words, **details
+        )
         return Found(threshold, problem, point, eigenvalue)
 
 
@@ -202,4 +248,6 @@ def _criticality(coefficient: float) -> str:
 
 def _same(one: Found, other: Found) -> bool:
     alike = one.threshold.type == other.threshold.type and one.threshold.invader == other.threshold.invader
-    return alike and one.threshold.present == other.threshold.present and np.abs(one.point.z - other.point.z).max() < 1e-6
+    return (
+        alike and one.threshold.present == other.threshold.present and np.abs(one.point.z - other.point.z).max() < 1e-6
+    )

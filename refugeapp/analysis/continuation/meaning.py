@@ -13,14 +13,20 @@ _ABOVE = {
         "the steady state gives way suddenly, to large oscillations or another state",
     ),
     "loss of stability": ("the steady state becomes stable", "the steady state gives way to oscillations"),
-    "flip": ("the alternation between high and low steps dies out", "the densities begin to alternate between high and low"),
+    "flip": (
+        "the alternation between high and low steps dies out",
+        "the densities begin to alternate between high and low",
+    ),
     "sudden flip": ("the steady state becomes stable, but only near by", "the steady state gives way suddenly"),
     "fold": (
         "a new steady state appears; coming from above, this is a tipping point",
         "a steady state vanishes, and the system tips into another state",
     ),
     "invasion": ("{who} cannot persist", "{who} can invade"),
-    "backward invasion": ("{who} cannot invade, though it may persist if already common", "{who} can invade, and jumps to a high density"),
+    "backward invasion": (
+        "{who} cannot invade, though it may persist if already common",
+        "{who} can invade, and jumps to a high density",
+    ),
     "exchange": ("this steady state takes over from another", "another steady state takes over from this one"),
     "period-doubling": ("the cycle's period halves", "the cycle's period doubles"),
     "fold-of-cycles": ("a new cycle appears, at full size", "a cycle vanishes suddenly"),
@@ -30,7 +36,15 @@ _ABOVE = {
 
 
 def meaning(
-    model: Model, parameter: str, value: float, event: str, present: Sequence[str], *, stable_above: bool, visible: bool, invader: str = ""
+    model: Model,
+    parameter: str,
+    value: float,
+    event: str,
+    present: Sequence[str],
+    *,
+    stable_above: bool,
+    visible: bool,
+    invader: str = "",
 ) -> str:
     where = f"{parameter} = {brief(value if abs(value) > 1e-12 else 0)}"
     absent = [model.species(name) for name in model.variable_names if name not in (*present, invader)]

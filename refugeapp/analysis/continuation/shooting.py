@@ -49,7 +49,9 @@ class Shooting(Problem):
     longest_parameter_step = 0.015
     most_steps = 500
 
-    def __init__(self, scenario: Scenario, vary: Vary, free: np.ndarray, nodes: int, monitor: Monitor, *, doubled: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, vary: Vary, free: np.ndarray, nodes: int, monitor: Monitor, *, doubled: bool = False
+    ) -> None:
         self.scenario, self.vary, self.monitor = scenario, vary, monitor
         self.system, self.free, self.among = system_of(scenario), free, np.flatnonzero(free)
         self.nodes, self.doubled = nodes, doubled
@@ -66,7 +68,9 @@ class Shooting(Problem):
         shares = states[:, self.among] / self.scale
         nodes = np.where(self.logged, np.log(np.where(self.logged, shares, 1)), shares)
         timing = [] if self.system.discrete else [np.log(period)]
-        return np.concatenate([self.weight * nodes.ravel(), timing, [(value - self.vary.low) / (self.vary.high - self.vary.low)]])
+        return np.concatenate(
+            [self.weight * nodes.ravel(), timing, [(value - self.vary.low) / (self.vary.high - self.vary.low)]]
+        )
 
     def shape(self, z: np.ndarray) -> np.ndarray:
         return z[: self.nodes * len(self.among)].reshape(self.nodes, -1) / self.weight
@@ -93,7 +97,9 @@ class Shooting(Problem):
         starts, parameters, duration = self.states(z), self.parameters(z), self.period(z) / self.nodes
         span = self.vary.high - self.vary.low
         extended = np.column_stack([starts, np.full(self.nodes, self.value(z))])
-        runs = Runs(_extended(system, self.index), parameters, extended, TOLERANCE, np.append(self.scenario.scale, span))
+        runs = Runs(
+            _extended(system, self.index), parameters, extended, TOLERANCE, np.append(self.scenario.scale, span)
+        )
         runs.follow_tangents(np.eye(size + 1), orthonormalise=False)
         runs.advance(self.monitor, duration, steps=MOST_SOLVER_STEPS)
         ends, tangents = runs.states[:, :size], runs.tangents

@@ -24,7 +24,9 @@ class Steady(Problem):
         self.scenario, self.system, self.axes = scenario, system_of(scenario), axes
         self.free, self.among = free, np.flatnonzero(free)
         self.parameter_count, size = len(axes), self.system.size
-        self.columns = np.append(self.among, [size + scenario.model.parameter_index(axis.name) for axis in axes]).astype(int)
+        self.columns = np.append(
+            self.among, [size + scenario.model.parameter_index(axis.name) for axis in axes]
+        ).astype(int)
         self.scale = scenario.scale[self.among]
         self.low, self.span = np.array([(axis.low, axis.high - axis.low) for axis in axes]).T
         self.base = np.append(np.zeros(size), parameter_rows(scenario))
@@ -128,9 +130,15 @@ class Steady(Problem):
         guess = a.z + (b.z - a.z) * before / (before + after)
         left = np.linalg.svd(self.linearise(guess, guess)[1])[0][:, -1]
         # Shifted away from zero, because the solver's difference steps are relative.
-        solution = root(lambda shifted: equations(shifted - 2), np.concatenate([guess, left, [0.0]]) + 2, tol=1e-14).x - 2
+        solution = (
+            root(lambda shifted: equations(shifted - 2), np.concatenate([guess, left, [0.0]]) + 2, tol=1e-14).x - 2
+        )
         z = solution[:size]
-        if not (np.abs(equations(solution)).max() < 1e-8 and abs(solution[-1]) < 1e-8 and np.linalg.norm(z - guess) < 2 * np.linalg.norm(b.z - a.z)):
+        if not (
+            np.abs(equations(solution)).max() < 1e-8
+            and abs(solution[-1]) < 1e-8
+            and np.linalg.norm(z - guess) < 2 * np.linalg.norm(b.z - a.z)
+        ):
             raise LostError
         point = Point(z, a.tangent, *self.linearise(z, z)[1:])
         point.memo["crossing"] = True

@@ -105,7 +105,9 @@ def _declines_to_zero(recent: np.ndarray, earlier: np.ndarray) -> np.ndarray:
     return (recent < -1e-5) & (np.abs(recent - earlier) < 0.3 * -recent * np.minimum(1, -recent))
 
 
-def count_loops(events: Ordered, period: np.ndarray, moving: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def count_loops(
+    events: Ordered, period: np.ndarray, moving: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """From the extrema of one lap: the loops in a period (2 for a doubled cycle), and the periods in the lap.
 
     The loops are the fewest peaks that any variable has. A lap is longer than the period if the section lay on

@@ -55,7 +55,9 @@ def find_resting(runs: Runs, which: np.ndarray, leg: Leg, shrinking: np.ndarray,
         exponent, band, own_rate = _least_stable(runs, with_parameters(state, parameters), absent)
         # A continuum of equilibria, or a start exactly on an unstable one, has no stable point to find.
         largest = np.maximum(np.abs(leg.lowest), np.abs(leg.highest))[places]
-        stirring = ((np.abs(now) < 1e-4 * scale) & (np.abs(now) == largest) & (leg.highest > leg.lowest)[places]).any(axis=1)
+        stirring = ((np.abs(now) < 1e-4 * scale) & (np.abs(now) == largest) & (leg.highest > leg.lowest)[places]).any(
+            axis=1
+        )
         balanced = (extent[places] == 0) | ((exponent * leg.duration[places] > WOULD_HAVE_SHOWN) & ~stirring)
         still = (extent[places] < STILL) & ((exponent <= band) | balanced)
         speed = np.abs(system.field(with_parameters(now, parameters)) / np.maximum(np.abs(now), scale)).max(axis=1)

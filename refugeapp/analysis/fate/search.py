@@ -16,8 +16,8 @@ from refugeapp.errors import NotApplicableError
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.events import Recording
-from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.layout import ENDLESS
+from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.runs import Leg, Runs
 
 # Steps in each round: first without a tangent vector, then with one.
@@ -70,7 +70,9 @@ class _Search:
             self._round(steps, SECTION_POINTS[1 + (number >= 6)])
         if len(self.open):
             fates.note(self.open, state=runs.states[self.open], **self.wandering.summary(self.open))
-        fates.note(np.arange(runs.count), status=runs.status, time=runs.time, negative_at=runs.negative_at, stiff=runs.stiff)
+        fates.note(
+            np.arange(runs.count), status=runs.status, time=runs.time, negative_at=runs.negative_at, stiff=runs.stiff
+        )
         fates.lost[np.isfinite(runs.negative_at)] &= self.system.densities
         if self.interval is not None:
             self._measure_cycle_exponents()
@@ -88,7 +90,9 @@ class _Search:
             return
         steps *= 2 if self.system.discrete else 1
         before = runs.logs[which]
-        leg = runs.advance(self.monitor, steps=steps, which=which, record=self._recording(which, steps, points), survey=True)
+        leg = runs.advance(
+            self.monitor, steps=steps, which=which, record=self._recording(which, steps, points), survey=True
+        )
         with np.errstate(all="ignore"):
             log_change = np.where(recurrence.in_logs(runs, leg), runs.logs[which] - before, 0)
             section = recurrence.section_of(runs, leg)
@@ -107,7 +111,9 @@ class _Search:
         swings = (leg.highest - leg.lowest) / self.runs.scale
         order = np.argsort(-swings, axis=1, kind="stable")[:, :2]
         sizes = np.take_along_axis(swings, order, axis=1)
-        return np.where((self.wandering.rounds % 3 == 1) & (sizes[:, -1] > 0.01 * sizes[:, 0]), order[:, -1], order[:, 0])
+        return np.where(
+            (self.wandering.rounds % 3 == 1) & (sizes[:, -1] > 0.01 * sizes[:, 0]), order[:, -1], order[:, 0]
+        )
 
     def _still_running(self, which: np.ndarray) -> np.ndarray:
         runs = self.runs
@@ -139,7 +145,9 @@ class _Search:
         Zeros stay zero, and a run that began on the equilibrium is left there.
         """
         runs, chosen = self.runs, which[found.places]
-        stuck = (found.exponent > 1e-9) & ~self.nudged[chosen] & (runs.lifted[chosen] != self.starts[chosen]).any(axis=1)
+        stuck = (
+            (found.exponent > 1e-9) & ~self.nudged[chosen] & (runs.lifted[chosen] != self.starts[chosen]).any(axis=1)
+        )
         self.nudged[chosen[stuck]] = True
         runs.lifted[chosen[stuck]] *= 1 + NUDGE * generic_frame(self.system.size)[0]
         return rest.Resting(*(each[~stuck] for each in (found.places, found.state, found.exponent, found.own_rate)))
@@ -148,7 +156,12 @@ class _Search:
         # An autonomous map that repeats at every step is at rest, and is judged as such.
         found = recurrence.find_repeating(section, 2 if self.system.discrete and self.season is None else 1)
         keep = undecided[found.places]
-        chosen, returns, period, lost = which[found.places[keep]], found.returns[keep], found.period[keep], found.lost[keep]
+        chosen, returns, period, lost = (
+            which[found.places[keep]],
+            found.returns[keep],
+            found.period[keep],
+            found.lost[keep],
+        )
         places = found.places[keep]
         if len(chosen):
             # Returns also converge on a spiral that has died down during the round; one more lap tells.
@@ -164,7 +177,9 @@ class _Search:
     def _polished_period(self, chosen: np.ndarray, returns: np.ndarray, period: np.ndarray) -> np.ndarray:
         runs = self.runs
         record = Recording(at.PEAKS, int(returns.max()) + 1, self.watched[chosen])
-        events = runs.advance(self.monitor, runs.time[chosen] + 400 * period, steps=POLISHING_STEPS, which=chosen, record=record).events
+        events = runs.advance(
+            self.monitor, runs.time[chosen] + 400 * period, steps=POLISHING_STEPS, which=chosen, record=record
+        ).events
         if self.interval is not None or (events.counts <= returns).any():
             return period
         times = events.ordered(newest_first=True).times

@@ -47,7 +47,11 @@ class Wandering:
         with np.errstate(all="ignore"):
             mean = self.area[at].sum(axis=0) / durations.sum(axis=0)[:, None]
         sizes = {"mean": mean, "lowest": self.lowest[at].min(axis=0), "highest": self.highest[at].max(axis=0)}
-        rates = {"exponent": exponent, "stderr": stderr, "own_rate": np.where(lost & rare & (own_rate < 0), own_rate, np.nan)}
+        rates = {
+            "exponent": exponent,
+            "stderr": stderr,
+            "own_rate": np.where(lost & rare & (own_rate < 0), own_rate, np.nan),
+        }
         return {name: np.where(lost, 0.0, value) for name, value in sizes.items()} | rates | {"lost": lost}
 
     def chaotic(self, which: np.ndarray) -> np.ndarray:

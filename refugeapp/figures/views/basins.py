@@ -40,20 +40,45 @@ class BasinsView(View):
         size = len(study.scenario.start)
         if size < 2:
             return []
-        x = shared.variable_option(study, "basins.x", "", "The starting value on the horizontal axis.", size - 2, resets=("basins.across",))
-        y = shared.variable_option(study, "basins.y", "", "The starting value on the upright axis.", size - 1, unlike=[x.of(study)], resets=("basins.up",))
-        return [x, y, resolution_option(self.key, study, 65), *(self._span(study, side, option.of(study)) for side, option in (("across", x), ("up", y)))]
+        x = shared.variable_option(
+            study, "basins.x", "", "The starting value on the horizontal axis.", size - 2, resets=("basins.across",)
+        )
+        y = shared.variable_option(
+            study,
+            "basins.y",
+            "",
+            "The starting value on the upright axis.",
+            size - 1,
+            unlike=[x.of(study)],
+            resets=("basins.up",),
+        )
+        return [
+            x,
+            y,
+            resolution_option(self.key, study, 65),
+            *(self._span(study, side, option.of(study)) for side, option in (("across", x), ("up", y))),
+        ]
 
     def _span(self, study: Study, side: str, name: str) -> Option:
         low, high = study.scenario.range_of(name)
         # A start of exactly zero leaves a species out altogether.
-        return Option(f"basins.{side}", f"Range of {name}", "The starting values that are tried.", (low or high / 200, high), "span", prominent=False)
+        return Option(
+            f"basins.{side}",
+            f"Range of {name}",
+            "The starting values that are tried.",
+            (low or high / 200, high),
+            "span",
+            prominent=False,
+        )
 
     def tasks(self, study: Study) -> dict[str, Task]:
         chosen = self.chosen(study)
         if not chosen:
             raise NotApplicableError("Basins are drawn over two starting values, and this model has one variable.")
-        axes = [Vary(chosen[name], chosen[side][0], chosen[side][1], int(chosen["cells"])) for name, side in (("x", "across"), ("y", "up"))]
+        axes = [
+            Vary(chosen[name], chosen[side][0], chosen[side][1], int(chosen["cells"]))
+            for name, side in (("x", "across"), ("y", "up"))
+        ]
         # The map does not depend on the two starts that it varies, so a click must not begin it again.
         scenario = study.scenario.with_initial({axis.name: axis.high for axis in axes})
         return {MAIN: task(basins, scenario, *axes)}
@@ -66,15 +91,31 @@ class BasinsView(View):
         places = np.zeros(256, dtype=np.uint8)
         places[present] = np.arange(len(present))
         raster = Raster(places[found.labels], cell_edges(found.x), cell_edges(found.y), classes)
-        here = Markers(*(np.array([study.scenario.initial[each.name]]) for each in (found.x, found.y)), ON_MAP, "present start", symbol="cross", size=8, screen_only=True)
+        here = Markers(
+            *(np.array([study.scenario.initial[each.name]]) for each in (found.x, found.y)),
+            ON_MAP,
+            "present start",
+            symbol="cross",
+            size=8,
+            screen_only=True,
+        )
         x, y = (shared.axis(model, each.name, (each.low, each.high)) for each in (found.x, found.y))
-        plot = Plot(replace(x, label=f"{x.label}, at the start"), replace(y, label=f"{y.label}, at the start"), [raster, here])
+        plot = Plot(
+            replace(x, label=f"{x.label}, at the start"), replace(y, label=f"{y.label}, at the start"), [raster, here]
+        )
         rows = [
-            (_letter(i), f"{100 * share:.3g} %", each.sentence, ", ".join(f"{name} {brief(value, 4)}" for name, value in list(each.mean.items())[:4]))
+            (
+                _letter(i),
+                f"{100 * share:.3g} %",
+                each.sentence,
+                ", ".join(f"{name} {brief(value, 4)}" for name, value in list(each.mean.items())[:4]),
+            )
             for i, (each, share) in enumerate(zip(found.attractors, found.shares, strict=True))
         ]
         table = Table(["", "Share", "Attractor", "Means"], rows, actions=[each.start for each in found.attractors])
-        many = "So many different ends suggest a continuum, as with neutral cycles, not separate attractors." * (len(rows) > 2 * MOST_IN_LEGEND)
+        many = "So many different ends suggest a continuum, as with neutral cycles, not separate attractors." * (
+            len(rows) > 2 * MOST_IN_LEGEND
+        )
         return Figure.of(plot, [many], [table] if rows else [])
 
     def _class(self, model: Model, found: Basins, label: int) -> tuple[str, str]:
@@ -100,8 +141,14 @@ class BasinsView(View):
 
     def numbers(self, study: Study, results: Results) -> Table:
         found = results[MAIN]
-        names = WITHOUT_ATTRACTOR | {i: f"{_letter(i)}: {_summary(study.model, each)}" for i, each in enumerate(found.attractors)}
-        rows = ([x, y, names[label]] for y, row in zip(found.y.values.tolist(), found.labels.tolist(), strict=True) for x, label in zip(found.x.values.tolist(), row, strict=True))
+        names = WITHOUT_ATTRACTOR | {
+            i: f"{_letter(i)}: {_summary(study.model, each)}" for i, each in enumerate(found.attractors)
+        }
+        rows = (
+            [x, y, names[label]]
+            for y, row in zip(found.y.values.tolist(), found.labels.tolist(), strict=True)
+            for x, label in zip(found.x.values.tolist(), row, strict=True)
+        )
         return Table([found.x.name, found.y.name, "attractor"], rows)
 
     def caption(self, study: Study) -> str:

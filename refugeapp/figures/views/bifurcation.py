@@ -62,10 +62,36 @@ class BifurcationView(shared.ParameterView):
         size = len(study.scenario.start)
         return [
             *self.axis_options(study),
-            shared.variable_option(study, "bifurcation.variable", "", "The species whose peaks and troughs are drawn.", size - 1, resets=shared.SWEEP_LIMITS),
-            toggle(f"{self.key}.branches", "Branches", "Lay the exact equilibria and thresholds over the diagram, unstable ones too.", self.for_thresholds, prominent=False),
-            toggle(f"{self.key}.cycles", "Cycles", "Also follow the cycles, with their doublings and folds. This takes longer.", self.for_thresholds, prominent=self.for_thresholds),
-            Option("bifurcation.start", "Each run", "Carrying the state from value to value reveals tipping points and hysteresis.", "fixed", choices=_STARTS, prominent=False),
+            shared.variable_option(
+                study,
+                "bifurcation.variable",
+                "",
+                "The species whose peaks and troughs are drawn.",
+                size - 1,
+                resets=shared.SWEEP_LIMITS,
+            ),
+            toggle(
+                f"{self.key}.branches",
+                "Branches",
+                "Lay the exact equilibria and thresholds over the diagram, unstable ones too.",
+                self.for_thresholds,
+                prominent=False,
+            ),
+            toggle(
+                f"{self.key}.cycles",
+                "Cycles",
+                "Also follow the cycles, with their doublings and folds. This takes longer.",
+                self.for_thresholds,
+                prominent=self.for_thresholds,
+            ),
+            Option(
+                "bifurcation.start",
+                "Each run",
+                "Carrying the state from value to value reveals tipping points and hysteresis.",
+                "fixed",
+                choices=_STARTS,
+                prominent=False,
+            ),
             toggle(f"{self.key}.log", "Logarithmic", "Shows how rare a species gets.", prominent=False),
         ]
 
@@ -91,10 +117,21 @@ class BifurcationView(shared.ParameterView):
         limits = (limits[0], limits[1] + 0.06 * (limits[1] - limits[0]) * bool(found))  # room for labels
         layers: list[Layer] = [*clouds, *lines, marker(study, swept.parameter)]
         layers += _threshold_marks(found, name, log, horizontal.limits or (0, 1), limits) if found else []
-        plot = Plot(horizontal, shared.axis(study.model, name, limits if found or len(study.pins) == 0 else None, log=log), layers)
+        plot = Plot(
+            horizontal,
+            shared.axis(study.model, name, limits if found or len(study.pins) == 0 else None, log=log),
+            layers,
+        )
         stopped = sum(outcome not in ("completed", "negative") for outcome in swept.outcomes)
-        notes = [f"At {stopped} of {len(swept.values)} values the run diverged or failed." * bool(stopped), failure(results, "branches")]
-        return Figure.of(plot, [*notes, *(found.notes if found else [])], threshold_tables(found) if found and self.for_thresholds else [])
+        notes = [
+            f"At {stopped} of {len(swept.values)} values the run diverged or failed." * bool(stopped),
+            failure(results, "branches"),
+        ]
+        return Figure.of(
+            plot,
+            [*notes, *(found.notes if found else [])],
+            threshold_tables(found) if found and self.for_thresholds else [],
+        )
 
     def numbers(self, study: Study, results: Results) -> Table:
         swept, found = results[MAIN], usable(results, "branches")
@@ -130,9 +167,18 @@ def _clouds(model: Model, swept: Sweep, name: str, log: bool) -> list[Cloud]:
     """Kept, so that moving the marker does not make the screen bin them again."""
     colour = colour_of(model.variable_index(name))
     seasonal = "" if model.kind == "map" else "once a season"
-    sides = [(swept.points, colour, seasonal)] if swept.points else [(swept.minima, VIOLET, "minima"), (swept.maxima, colour, "maxima")]
+    sides = (
+        [(swept.points, colour, seasonal)]
+        if swept.points
+        else [(swept.minima, VIOLET, "minima"), (swept.maxima, colour, "maxima")]
+    )
     return [
-        Cloud(np.repeat(swept.values, [len(each) for each in side[name]]), shared.logged(np.concatenate(side[name]), log), tint, label)
+        Cloud(
+            np.repeat(swept.values, [len(each) for each in side[name]]),
+            shared.logged(np.concatenate(side[name]), log),
+            tint,
+            label,
+        )
         for side, tint, label in sides
     ]
 
@@ -142,29 +188,54 @@ def threshold_tables(found: Branches) -> list[Table]:
     rows = [(brief(round(point.value, 12), 9), _described(point), point.meaning) for point in points]
     actions = [{found.parameter: point.value} for point in points]
     ends = [
-        (f"{branch.kind}{f', period {brief(branch.period[0], 4)} to {brief(branch.period[-1], 4)}' if branch.period is not None else ''}", ", ".join(branch.present) or "nobody", "; ".join(branch.ends))
+        (
+            f"{branch.kind}{f', period {brief(branch.period[0], 4)} to {brief(branch.period[-1], 4)}' if branch.period is not None else ''}",
+            ", ".join(branch.present) or "nobody",
+            "; ".join(branch.ends),
+        )
         for branch in found.branches
         if branch.ends
     ]
-    thresholds = Table([found.parameter, "Type", "What it means"], rows, "" if rows else "No threshold in this range", actions, [not point.visible for point in points])
-    return [thresholds, *([Table(["Branch", "Present", "Why it ends"], ends, "Branches that end inside the range")] if ends else [])]
+    thresholds = Table(
+        [found.parameter, "Type", "What it means"],
+        rows,
+        "" if rows else "No threshold in this range",
+        actions,
+        [not point.visible for point in points],
+    )
+    return [
+        thresholds,
+        *([Table(["Branch", "Present", "Why it ends"], ends, "Branches that end inside the range")] if ends else []),
+    ]
 
 
 def _described(point: Threshold) -> str:
     short, name = TYPES[point.type]
-    details = [point.criticality, point.coefficient is not None and f"coefficient {brief(point.coefficient, 4)}", point.period and f"period {brief(point.period)}"]
+    details = [
+        point.criticality,
+        point.coefficient is not None and f"coefficient {brief(point.coefficient, 4)}",
+        point.period and f"period {brief(point.period)}",
+    ]
     return ", ".join(filter(None, [f"{short}: {name}", *details]))
 
 
 def branch_rows(found: Branches) -> Iterator[list]:
     for number, branch in enumerate(found.branches, 1):
-        sides = {"equilibrium": branch.highest} if branch.kind == "equilibrium" else {"cycle minimum": branch.lowest, "cycle maximum": branch.highest}
+        sides = (
+            {"equilibrium": branch.highest}
+            if branch.kind == "equilibrium"
+            else {"cycle minimum": branch.lowest, "cycle maximum": branch.highest}
+        )
         for kind, side in sides.items():
             for name, values in side.items():
-                for at, value, stable in zip(branch.values.tolist(), values.tolist(), branch.stable.tolist(), strict=True):
+                for at, value, stable in zip(
+                    branch.values.tolist(), values.tolist(), branch.stable.tolist(), strict=True
+                ):
                     yield [at, name, kind, value, number, stable, ""]
     for point in found.points:
-        yield from ([point.value, name, point.type, value, "", "", point.meaning] for name, value in point.state.items())
+        yield from (
+            [point.value, name, point.type, value, "", "", point.meaning] for name, value in point.state.items()
+        )
 
 
 def split_where(flags: np.ndarray, x: np.ndarray, y: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -194,7 +265,10 @@ def _threshold_marks(found: Branches, name: str, log: bool, across: Range, uprig
     x = np.array([point.value for point in found.points])
     y = shared.logged(np.array([(point.highest or point.state)[name] for point in found.points]), log)
     visible = np.array([point.visible for point in found.points], dtype=bool)
-    marks: list[Layer] = [Markers(x[~visible], y[~visible], FAINT, framed=False, size=3.5, filled=False), Markers(x[visible], y[visible], INK, framed=False, size=3.8)]
+    marks: list[Layer] = [
+        Markers(x[~visible], y[~visible], FAINT, framed=False, size=3.5, filled=False),
+        Markers(x[visible], y[visible], INK, framed=False, size=3.8),
+    ]
     shares = np.column_stack([(x - across[0]) / np.ptp(across), (y - upright[0]) / np.ptp(upright)])
     labelled: list[int] = []
     for index in np.flatnonzero(visible & ((shares >= 0) & (shares <= 1)).all(axis=1)):

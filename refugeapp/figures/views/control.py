@@ -4,7 +4,21 @@ import numpy as np
 
 from refugeapp.analysis.control import MOST_STEPS, Control, control
 from refugeapp.errors import NotApplicableError
-from refugeapp.figures.plot import FAINT, INK, Axis, Curve, Figure, Layer, Markers, Plot, Rule, Shape, Table, colour_of, padded
+from refugeapp.figures.plot import (
+    FAINT,
+    INK,
+    Axis,
+    Curve,
+    Figure,
+    Layer,
+    Markers,
+    Plot,
+    Rule,
+    Shape,
+    Table,
+    colour_of,
+    padded,
+)
 from refugeapp.figures.study import Option, Study, is_number
 from refugeapp.figures.view import MAIN, Results, Task, View, task
 from refugeapp.figures.views import shared
@@ -19,7 +33,15 @@ STEPS_SHOWN = 100
 GAINS_AXIS = "gains"
 
 
-def controlled(scenario: Scenario, gains: tuple[float, ...] | None, target: int | None, variable: str, step: int, *, monitor: Monitor) -> Control:
+def controlled(
+    scenario: Scenario,
+    gains: tuple[float, ...] | None,
+    target: int | None,
+    variable: str,
+    step: int,
+    *,
+    monitor: Monitor,
+) -> Control:
     return control(scenario, gains, target=target, variable=variable, start_step=step, monitor=monitor)
 
 
@@ -37,28 +59,59 @@ class ControlView(View):
         if study.model.kind != "map" or len(study.scenario.start) > MOST_GAINS:
             return []
         gains = [
-            Option(key, name_in_unicode(key[8:]), f"How strongly the feedback answers an excess of {name}.", 0.0, "number")
+            Option(
+                key, name_in_unicode(key[8:]), f"How strongly the feedback answers an excess of {name}.", 0.0, "number"
+            )
             for key, name in zip(gain_keys(study), study.model.variable_names, strict=True)
         ]
         return [
             *gains,
-            Option("control.step", "On at step", "The step at which the feedback is switched on.", 0, "number", allowed=(0, MOST_STEPS)),
-            shared.variable_option(study, "control.variable", "Feedback on", "The species that is added or removed.", 0, prominent=False),
+            Option(
+                "control.step",
+                "On at step",
+                "The step at which the feedback is switched on.",
+                0,
+                "number",
+                allowed=(0, MOST_STEPS),
+            ),
+            shared.variable_option(
+                study, "control.variable", "Feedback on", "The species that is added or removed.", 0, prominent=False
+            ),
         ]
 
     def tasks(self, study: Study) -> dict[str, Task]:
         chosen, target = self.chosen(study), study.options.get("control.target")
         if not chosen:
-            raise NotApplicableError(f"Feedback control is for maps of up to {MOST_GAINS} variables. Try the model with discrete generations.")
+            raise NotApplicableError(
+                f"Feedback control is for maps of up to {MOST_GAINS} variables. Try the model with discrete generations."
+            )
         gains = tuple(float(chosen[key[8:]]) for key in gain_keys(study))
         number = int(target) if target is not None and is_number(target) else None
-        return {MAIN: task(controlled, study.scenario, gains, number, chosen["variable"], int(chosen["step"]), quick=True)}
+        return {
+            MAIN: task(controlled, study.scenario, gains, number, chosen["variable"], int(chosen["step"]), quick=True)
+        }
 
     def figure(self, study: Study, results: Results) -> Figure:
         found: Control = results[MAIN]
-        rows = [(f"{'▸ ' * (each is found.target)}{', '.join(f'{k} = {brief(v)}' for k, v in each.state.items())}", each.kind) for each in found.targets]
-        facts = [("Eigenvalues with control", eigenvalue_list(found.eigenvalues)), ("Best gains", ", ".join(brief(each, 6) for each in found.best_gains))]
-        tables = [Table([], facts), Table(["Fixed point to hold", "Without control"], rows, actions=[{"control.target": i} for i in range(len(rows))])]
+        rows = [
+            (
+                f"{'▸ ' * (each is found.target)}{', '.join(f'{k} = {brief(v)}' for k, v in each.state.items())}",
+                each.kind,
+            )
+            for each in found.targets
+        ]
+        facts = [
+            ("Eigenvalues with control", eigenvalue_list(found.eigenvalues)),
+            ("Best gains", ", ".join(brief(each, 6) for each in found.best_gains)),
+        ]
+        tables = [
+            Table([], facts),
+            Table(
+                ["Fixed point to hold", "Without control"],
+                rows,
+                actions=[{"control.target": i} for i in range(len(rows))],
+            ),
+        ]
         gains = [[self._gains(found)]] if len(found.vertices) else []
         return Figure([*gains, self._orbits(study, found)], [found.sentence], tables)
 
@@ -77,17 +130,35 @@ class ControlView(View):
 
     def _orbits(self, study: Study, found: Control) -> list[Plot]:
         step = self.chosen(study)["step"]
-        time, plots = shared.time_axis(study.model, (max(0, step - STEPS_SHOWN), min(step + STEPS_SHOWN, max(step + 50, study.scenario.settings.until)))), []
+        time, plots = (
+            shared.time_axis(
+                study.model,
+                (max(0, step - STEPS_SHOWN), min(step + STEPS_SHOWN, max(step + 50, study.scenario.settings.until))),
+            ),
+            [],
+        )
         for index, name in enumerate(study.model.variable_names):
             free, held, goal = found.free.series[name], found.controlled.series[name], found.target.state[name]
             near = [each[np.abs(each - goal) < 4 * study.scenario.scale[index]] for each in (free, held)]
-            layers: list[Layer] = [Curve(found.free.time, free, FAINT, "without control", width=0.7), Curve(found.controlled.time, held, colour_of(index), f"{study.model.label(name)}, with control")]
-            plots.append(Plot(time, Axis(name_in_unicode(name), padded([*near, np.array([goal])])), [*layers, Rule(goal, vertical=False), Rule(step)]))
+            layers: list[Layer] = [
+                Curve(found.free.time, free, FAINT, "without control", width=0.7),
+                Curve(found.controlled.time, held, colour_of(index), f"{study.model.label(name)}, with control"),
+            ]
+            plots.append(
+                Plot(
+                    time,
+                    Axis(name_in_unicode(name), padded([*near, np.array([goal])])),
+                    [*layers, Rule(goal, vertical=False), Rule(step)],
+                )
+            )
         return plots
 
     def numbers(self, study: Study, results: Results) -> Table:
         runs = {"without control": results[MAIN].free, "with control": results[MAIN].controlled}
-        return Table(["orbit", "step", *study.model.variable_names], ([name, *row] for name, run in runs.items() for row in np.column_stack([run.time, run.states]).tolist()))
+        return Table(
+            ["orbit", "step", *study.model.variable_names],
+            ([name, *row] for name, run in runs.items() for row in np.column_stack([run.time, run.states]).tolist()),
+        )
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)

@@ -17,7 +17,14 @@ MOST_STACKED = 4
 
 def floor_option(study: Study) -> Option:
     usual = float(f"{0.05 * study.scenario.scale.min():.1g}")
-    return Option("safety.floor", "Floor", "The lowest density that you consider safe for any species.", usual, "number", allowed=(0, 1e300))
+    return Option(
+        "safety.floor",
+        "Floor",
+        "The lowest density that you consider safe for any species.",
+        usual,
+        "number",
+        allowed=(0, 1e300),
+    )
 
 
 class EnoughView(shared.ParameterView):
@@ -26,35 +33,85 @@ class EnoughView(shared.ParameterView):
     about = "Each species' long-term mean and range along a parameter, and where all persist, stay above a floor, and are steady."
 
     def options(self, study: Study) -> list[Option]:
-        return [*self.axis_options(study), floor_option(study), toggle("enough.log", "Log", "A logarithmic axis shows how rare a species gets.")]
+        return [
+            *self.axis_options(study),
+            floor_option(study),
+            toggle("enough.log", "Log", "A logarithmic axis shows how rare a species gets."),
+        ]
 
     def tasks(self, study: Study) -> dict[str, Task]:
-        return {MAIN: task(outlook, *self.varied(study, VALUES[study.model.kind] if len(study.scenario.start) < 10 else VALUES["delay"]))}
+        return {
+            MAIN: task(
+                outlook,
+                *self.varied(study, VALUES[study.model.kind] if len(study.scenario.start) < 10 else VALUES["delay"]),
+            )
+        }
 
     def figure(self, study: Study, results: Results) -> Figure:
         found: Outlook = results[MAIN]
         chosen, model, x = self.chosen(study), study.model, self.parameter_axis(study)
         safe, log = safe_ranges(study.scenario, found, chosen["floor"]), chosen["log"]
-        rules = [marker(study, found.parameter), *([Rule(float(shared.logged(np.array(chosen["floor"]), log)), vertical=False)] if chosen["floor"] else [])]
+        rules = [
+            marker(study, found.parameter),
+            *([Rule(float(shared.logged(np.array(chosen["floor"]), log)), vertical=False)] if chosen["floor"] else []),
+        ]
         species: list[list[Layer]] = []
         for index, name in enumerate(model.variable_names[:MOST_NAMED]):
-            low, mean, high = (shared.logged(each[:, index], log) for each in (found.fates.lowest, found.fates.mean, found.fates.highest))
-            species.append([band(found.values, low, high, colour_of(index)), Curve(found.values, mean, colour_of(index), model.label(name))])
+            low, mean, high = (
+                shared.logged(each[:, index], log)
+                for each in (found.fates.lowest, found.fates.mean, found.fates.highest)
+            )
+            species.append(
+                [
+                    band(found.values, low, high, colour_of(index)),
+                    Curve(found.values, mean, colour_of(index), model.label(name)),
+                ]
+            )
         if len(species) <= MOST_STACKED:
-            plots = [Plot(x, Axis(name_in_unicode(name), log=log), [*layers, *rules]) for name, layers in zip(model.variable_names, species, strict=True)]
+            plots = [
+                Plot(x, Axis(name_in_unicode(name), log=log), [*layers, *rules])
+                for name, layers in zip(model.variable_names, species, strict=True)
+            ]
         else:
             plots = [Plot(x, Axis("Density", log=log), [*(layer for layers in species for layer in layers), *rules])]
-        rows = {"start matters": safe.depends_on_start, "steady": safe.steady, "no chaos": safe.not_chaotic, "above floor": safe.above_floor, "all persist": safe.persist}
+        rows = {
+            "start matters": safe.depends_on_start,
+            "steady": safe.steady,
+            "no chaos": safe.not_chaotic,
+            "above floor": safe.above_floor,
+            "all persist": safe.persist,
+        }
         half = np.diff(found.values).min(initial=np.ptp(x.limits or (0, 1))) / 2
-        bars = [boxes(((a - half, b + half, i - 0.33, i + 0.33) for a, b in ranges), GOLD if i == 0 else FAINT) for i, ranges in enumerate(rows.values())]
-        summary = Plot(x, Axis("", (-0.6, len(rows) - 0.4), ticks=tuple(enumerate(rows))), [*bars, rules[0]], weight=1.5 if len(plots) > 1 else 0.6)
+        bars = [
+            boxes(((a - half, b + half, i - 0.33, i + 0.33) for a, b in ranges), GOLD if i == 0 else FAINT)
+            for i, ranges in enumerate(rows.values())
+        ]
+        summary = Plot(
+            x,
+            Axis("", (-0.6, len(rows) - 0.4), ticks=tuple(enumerate(rows))),
+            [*bars, rules[0]],
+            weight=1.5 if len(plots) > 1 else 0.6,
+        )
         return Figure([[*plots, summary]], [safe.sentence] if found.complete else [])
 
     def numbers(self, study: Study, results: Results) -> Table:
         found, names = results[MAIN], study.model.variable_names
         sizes = np.hstack([found.fates.mean, found.fates.lowest, found.fates.highest]).tolist()
-        rows = [[value, REGIMES[code], depends, *row] for value, code, depends, row in zip(found.values.tolist(), found.fates.regime, found.depends_on_start.tolist(), sizes, strict=True)]
-        return Table([found.parameter, "regime", "depends on the start", *(f"{kind} {name}" for kind in ("mean", "minimum", "maximum") for name in names)], rows)
+        rows = [
+            [value, REGIMES[code], depends, *row]
+            for value, code, depends, row in zip(
+                found.values.tolist(), found.fates.regime, found.depends_on_start.tolist(), sizes, strict=True
+            )
+        ]
+        return Table(
+            [
+                found.parameter,
+                "regime",
+                "depends on the start",
+                *(f"{kind} {name}" for kind in ("mean", "minimum", "maximum") for name in names),
+            ],
+            rows,
+        )
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)

@@ -34,15 +34,30 @@ class EquilibriaView(View):
             return Figure(notes=found.notes if not found.isolated else ["No equilibrium was found.", *found.notes])
         wanted = study.options.get("equilibria.selected")
         usual = max(range(len(found.points)), key=lambda i: (found.points[i].stable, i))
-        selected = int(wanted) if wanted is not None and is_number(wanted) and 0 <= wanted < len(found.points) else usual
-        notes = [*found.notes, f"The first {MOST_LISTED} of {len(found.points)} are listed; the CSV has all." * (len(found.points) > MOST_LISTED)]
-        tables = [self._overview(study, found.points[:MOST_LISTED], selected), *details(study, found.points[selected], f"E{selected + 1}")]
+        selected = (
+            int(wanted) if wanted is not None and is_number(wanted) and 0 <= wanted < len(found.points) else usual
+        )
+        notes = [
+            *found.notes,
+            f"The first {MOST_LISTED} of {len(found.points)} are listed; the CSV has all."
+            * (len(found.points) > MOST_LISTED),
+        ]
+        tables = [
+            self._overview(study, found.points[:MOST_LISTED], selected),
+            *details(study, found.points[selected], f"E{selected + 1}"),
+        ]
         return Figure.of(self._plane(study, found.points, selected), notes, tables)
 
     def _overview(self, study: Study, points: list[Equilibrium], selected: int) -> Table:
         names = study.model.variable_names[:MOST_COLUMNS]
         rows = [
-            (f"{'▸ ' * (i == selected)}E{i + 1}", *(brief(each.state[name]) for name in names), ", ".join(each.present[:12]) or "nobody", each.kind, eigenvalue_list(each.eigenvalues, 3))
+            (
+                f"{'▸ ' * (i == selected)}E{i + 1}",
+                *(brief(each.state[name]) for name in names),
+                ", ".join(each.present[:12]) or "nobody",
+                each.kind,
+                eigenvalue_list(each.eigenvalues, 3),
+            )
             for i, each in enumerate(points)
         ]
         headers = ["", *map(name_in_unicode, names), "Present", "Kind", "Eigenvalues"]
@@ -50,12 +65,18 @@ class EquilibriaView(View):
 
     def _plane(self, study: Study, points: list[Equilibrium], selected: int) -> Plot:
         own = points[selected].eigenvalues
-        others = np.concatenate([np.zeros(0, complex), *(each.eigenvalues for i, each in enumerate(points[:MOST_LISTED]) if i != selected)])
+        others = np.concatenate(
+            [np.zeros(0, complex), *(each.eigenvalues for i, each in enumerate(points[:MOST_LISTED]) if i != selected)]
+        )
         circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
         discrete = study.model.kind == "map"
-        border: Layer = Curve(circle.real, circle.imag, INK, "stable inside", dash="dashed", width=0.7) if discrete else Rule(0.0)
+        border: Layer = (
+            Curve(circle.real, circle.imag, INK, "stable inside", dash="dashed", width=0.7) if discrete else Rule(0.0)
+        )
         reach = np.nanmax(np.abs(own), initial=1e-9) * np.array([-0.15, 0.15])
-        limits = [padded([part(own), part(circle) if discrete else reach, part(own) * 1.1]) for part in (np.real, np.imag)]
+        limits = [
+            padded([part(own), part(circle) if discrete else reach, part(own) * 1.1]) for part in (np.real, np.imag)
+        ]
         layers = [
             Rule(0.0, vertical=False),
             border,
@@ -69,10 +90,19 @@ class EquilibriaView(View):
         count = max((len(each.eigenvalues) for each in results[MAIN].points), default=0)
         parts = [f"eigenvalue {i + 1} {part}" for i in range(count) for part in ("real", "imaginary")]
         rows = [
-            [*each.state.values(), each.kind, each.stable, each.return_time, *(each.invasion_rates.get(name) for name in names), *(part for value in each.eigenvalues.tolist() for part in (value.real, value.imag))]
+            [
+                *each.state.values(),
+                each.kind,
+                each.stable,
+                each.return_time,
+                *(each.invasion_rates.get(name) for name in names),
+                *(part for value in each.eigenvalues.tolist() for part in (value.real, value.imag)),
+            ]
             for each in results[MAIN].points
         ]
-        return Table([*names, "kind", "stable", "return time", *(f"invasion rate of {name}" for name in names), *parts], rows)
+        return Table(
+            [*names, "kind", "stable", "return time", *(f"invasion rate of {name}" for name in names), *parts], rows
+        )
 
     def caption(self, study: Study) -> str:
         return "Eigenvalues of the equilibria in the complex plane"
@@ -80,16 +110,33 @@ class EquilibriaView(View):
 
 def details(study: Study, point: Equilibrium, name: str) -> list[Table]:
     model, discrete = study.model, study.model.kind == "map"
-    facts = [("Characteristic roots" if model.kind == "delay" else "Eigenvalues", eigenvalue_list(point.eigenvalues, 12))]
-    facts.append(("Return time", brief(point.return_time, 4) if point.return_time is not None else "none: it is not stable"))
+    facts = [
+        ("Characteristic roots" if model.kind == "delay" else "Eigenvalues", eigenvalue_list(point.eigenvalues, 12))
+    ]
+    facts.append(
+        ("Return time", brief(point.return_time, 4) if point.return_time is not None else "none: it is not stable")
+    )
     for species, rate in point.invasion_rates.items():
-        facts.append((f"Invasion rate of {model.species(species)}", f"{brief(rate, 4)}: it {'can' if rate > 0 else 'cannot'} invade"))
+        facts.append(
+            (
+                f"Invasion rate of {model.species(species)}",
+                f"{brief(rate, 4)}: it {'can' if rate > 0 else 'cannot'} invade",
+            )
+        )
     tables = [Table([], facts, f"{name}: {point.kind}")]
     if point.criteria:
-        rows = [(f"{each.formula} > 0", brief(each.value), "holds" if each.value > 0 else "fails") for each in point.criteria]
-        tables.append(Table([], rows, f"{'Jury' if discrete else 'Routh-Hurwitz'} conditions, for P(λ) = λⁿ + a1·λⁿ⁻¹ + … + an"))
+        rows = [
+            (f"{each.formula} > 0", brief(each.value), "holds" if each.value > 0 else "fails")
+            for each in point.criteria
+        ]
+        tables.append(
+            Table([], rows, f"{'Jury' if discrete else 'Routh-Hurwitz'} conditions, for P(λ) = λⁿ + a1·λⁿ⁻¹ + … + an")
+        )
     if len(point.jacobian) <= 2 * MOST_COLUMNS and model.kind != "delay":
         symbols = [name_in_unicode(each) for each in model.variable_names]
-        matrix = [(symbol, *(brief(round(value, 13)) for value in row)) for symbol, row in zip(symbols, point.jacobian, strict=True)]
+        matrix = [
+            (symbol, *(brief(round(value, 13)) for value in row))
+            for symbol, row in zip(symbols, point.jacobian, strict=True)
+        ]
         tables.append(Table(["", *symbols], matrix, "Jacobian: the effect of each column's species on each row's"))
     return tables

@@ -30,16 +30,33 @@ class LyapunovView(shared.ParameterView):
 
     def options(self, study: Study) -> list[Option]:
         modes = (("parameter", "By parameter"), ("time", "In time"))[not study.model.parameters :]
-        mode = Option("lyapunov.mode", "", "Along the bifurcation diagram's axis, or as one long run goes on.", modes[0][0], choices=modes)
+        mode = Option(
+            "lyapunov.mode",
+            "",
+            "Along the bifurcation diagram's axis, or as one long run goes on.",
+            modes[0][0],
+            choices=modes,
+        )
         along = mode.of(study) == "parameter"
         choices = _SHOWN[: 1 if study.model.kind == "delay" else 4 if along else 3]
-        shown = Option("lyapunov.shown", "", "Which exponents to draw; the smallest often dwarfs the others. The dimension is Kaplan and Yorke's.", "2" if len(choices) > 1 else "1", choices=choices)
+        shown = Option(
+            "lyapunov.shown",
+            "",
+            "Which exponents to draw; the smallest often dwarfs the others. The dimension is Kaplan and Yorke's.",
+            "2" if len(choices) > 1 else "1",
+            choices=choices,
+        )
         return [mode, shown, *(option.tucked_away() for option in (self.axis_options(study) if along else []))]
 
     def tasks(self, study: Study) -> dict[str, Task]:
         if self.chosen(study)["mode"] == "time":
             return {MAIN: task(lyapunov, study.scenario)}
-        return {MAIN: task(lyapunov_sweep, *self.varied(study, VALUES[study.model.kind] // (1 if len(study.scenario.start) < 10 else 4)))}
+        return {
+            MAIN: task(
+                lyapunov_sweep,
+                *self.varied(study, VALUES[study.model.kind] // (1 if len(study.scenario.start) < 10 else 4)),
+            )
+        }
 
     def figure(self, study: Study, results: Results) -> Figure:
         found, shown = results[MAIN], self.chosen(study)["shown"]
@@ -57,14 +74,20 @@ class LyapunovView(shared.ParameterView):
         layers: list[Layer] = [Rule(0.0, vertical=False)]
         for index in range(count):
             middle, error = values[:, index], found.stderr[:, index]
-            layers += [band(found.values, middle - 2 * error, middle + 2 * error, _colour(index), opacity=0.2), Curve(found.values, middle, _colour(index), _label(index))]
+            layers += [
+                band(found.values, middle - 2 * error, middle + 2 * error, _colour(index), opacity=0.2),
+                Curve(found.values, middle, _colour(index), _label(index)),
+            ]
         return Plot(x, Axis("Lyapunov exponent", None if study.pins else _around_zero(values)), [*layers, rule])
 
     def _converging(self, study: Study, found: Spectrum, count: int, delayed: str) -> Figure:
         running = np.where(np.isfinite(found.running), found.running, np.nan)
         curves = [Curve(found.time, running[:, i], _colour(i), _label(i)) for i in range(count)]
         plot = Plot(shared.time_axis(study.model), Axis("Running estimate"), [Rule(0.0, vertical=False), *curves])
-        values = [f"{_label(i)} = {with_error(*pair)}" for i, pair in enumerate(zip(found.exponents[:6], found.stderr, strict=False))]
+        values = [
+            f"{_label(i)} = {with_error(*pair)}"
+            for i, pair in enumerate(zip(found.exponents[:6], found.stderr, strict=False))
+        ]
         dimension = f" Kaplan-Yorke dimension {brief(found.dimension, 4)}." * bool(np.isfinite(found.dimension))
         return Figure.of(plot, [f"{', '.join(values)}.{dimension}" * bool(len(found.time)), found.message, delayed])
 
@@ -73,7 +96,12 @@ class LyapunovView(shared.ParameterView):
         exponents = [f"exponent {i + 1}" for i in range(found.exponents.shape[-1])]
         if isinstance(found, Spectrum):
             return Table(["time", *exponents], np.column_stack([found.time, found.running]).tolist())
-        headers = [found.parameter, *exponents, *(f"standard error of {each}" for each in exponents), "Kaplan-Yorke dimension"]
+        headers = [
+            found.parameter,
+            *exponents,
+            *(f"standard error of {each}" for each in exponents),
+            "Kaplan-Yorke dimension",
+        ]
         return Table(headers, np.column_stack([found.values, found.exponents, found.stderr, found.dimension]).tolist())
 
     def caption(self, study: Study) -> str:
@@ -92,5 +120,9 @@ def _around_zero(values: np.ndarray) -> tuple[float, float]:
         return -1.0, 1.0
     first = values[np.isfinite(values[:, 0]), 0]
     depth = max(float(finite.max()), -float(np.percentile(first, 3)) if first.size else 0.0)
-    low = max(float(finite.min()), -3 * depth) if values.shape[1] <= 2 and finite.max() > 0 and depth > 1e-4 * -finite.min() else float(finite.min())
+    low = (
+        max(float(finite.min()), -3 * depth)
+        if values.shape[1] <= 2 and finite.max() > 0 and depth > 1e-4 * -finite.min()
+        else float(finite.min())
+    )
     return padded([np.array([low, 0.0, finite.max()])])

@@ -32,7 +32,14 @@ class RiskView(ParameterView):
     about = "The share of noisy runs in which a species falls below the floor before the horizon."
 
     def options(self, study: Study) -> list[Option]:
-        horizon = Option("risk.horizon", "Horizon", "How long each run is watched.", study.scenario.settings.until, "number", allowed=(1e-9, 1e9))
+        horizon = Option(
+            "risk.horizon",
+            "Horizon",
+            "How long each run is watched.",
+            study.scenario.settings.until,
+            "number",
+            allowed=(1e-9, 1e9),
+        )
         return [*self.axis_options(study), floor_option(study), horizon, *noise_options(study, prominent=False)]
 
     def tasks(self, study: Study) -> dict[str, Task]:
@@ -44,14 +51,21 @@ class RiskView(ParameterView):
         names = study.model.variable_names[:MOST_NAMED]
         layers: list[Layer] = [band(found.values, found.interval[0], found.interval[1], FAINT, "95 % interval")]
         layers.append(Curve(found.values, found.anyone, INK, "any species", width=2))
-        layers += [Curve(found.values, found.probability[:, i], colour_of(i), study.model.label(name)) for i, name in enumerate(names)]
-        plot = Plot(self.parameter_axis(study), Axis("Probability", (-0.03, 1.03)), [*layers, marker(study, found.parameter)])
+        layers += [
+            Curve(found.values, found.probability[:, i], colour_of(i), study.model.label(name))
+            for i, name in enumerate(names)
+        ]
+        plot = Plot(
+            self.parameter_axis(study), Axis("Probability", (-0.03, 1.03)), [*layers, marker(study, found.parameter)]
+        )
         return Figure.of(plot, [f"{found.stopped} runs diverged or failed before the horizon." * bool(found.stopped)])
 
     def numbers(self, study: Study, results: Results) -> Table:
         found = results[MAIN]
         rows = np.column_stack([found.values, found.anyone, found.interval.T, found.probability]).tolist()
-        return Table([found.parameter, "any species", "lower 95 % limit", "upper 95 % limit", *study.model.variable_names], rows)
+        return Table(
+            [found.parameter, "any species", "lower 95 % limit", "upper 95 % limit", *study.model.variable_names], rows
+        )
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)

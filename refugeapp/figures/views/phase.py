@@ -34,19 +34,42 @@ class PhaseView(View):
     def options(self, study: Study) -> list[Option]:
         size, found = len(study.scenario.start), []
         if size > 2:
-            found.append(Option("phase.dimensions", "", "Three variables at once, or a flat view of two.", "3", choices=(("3", "3D"), ("2", "2D"))))
+            found.append(
+                Option(
+                    "phase.dimensions",
+                    "",
+                    "Three variables at once, or a flat view of two.",
+                    "3",
+                    choices=(("3", "3D"), ("2", "2D")),
+                )
+            )
         flat = size < 3 or found[0].of(study) == "2"
         taken: list[str] = []
         for place, letter in enumerate("xyz"[: 0 if size == 1 else 2 if flat else 3]):
             about = f"The variable on the {('first', 'second', 'upright')[place]} axis."
-            found.append(shared.variable_option(study, f"phase.{letter}", f"{letter.upper()} axis", about, place, unlike=taken, prominent=flat))
+            found.append(
+                shared.variable_option(
+                    study, f"phase.{letter}", f"{letter.upper()} axis", about, place, unlike=taken, prominent=flat
+                )
+            )
             taken.append(found[-1].of(study))
         return [
             *found,
             toggle("phase.transient", "Transient", "Also draw the way from the start, before the motion has settled."),
             toggle("phase.log", "Logarithmic", "Shows how rare a species gets.", prominent=False),
-            toggle("phase.equilibria", "Equilibria", "Mark the states at which nothing changes: filled if stable.", True, prominent=False),
-            toggle("phase.beside", "Runs from beside each equilibrium", "Shows where a small disturbance of each leads.", prominent=False),
+            toggle(
+                "phase.equilibria",
+                "Equilibria",
+                "Mark the states at which nothing changes: filled if stable.",
+                True,
+                prominent=False,
+            ),
+            toggle(
+                "phase.beside",
+                "Runs from beside each equilibrium",
+                "Shows where a small disturbance of each leads.",
+                prominent=False,
+            ),
         ]
 
     def tasks(self, study: Study) -> dict[str, Task]:
@@ -72,7 +95,9 @@ class PhaseView(View):
         names = [chosen[letter] for letter in "xyz" if letter in chosen]
         columns, log = [model.variable_index(name) for name in names], chosen["log"]
         orbits = [(label, self._kept(each, own[MAIN][0], chosen)) for label, each, own in parts]
-        orbits += [("", shared.shown_states(run, log)) for name in ("added", "beside") for run in usable(results, name) or []]
+        orbits += [
+            ("", shared.shown_states(run, log)) for name in ("added", "beside") for run in usable(results, name) or []
+        ]
         notes = [note for _, _, own in parts if (note := own[MAIN][0].message)]
         if not names:
             return Figure([[self._single_variable(study, orbits, results[MAIN][0], log)]], notes)
@@ -86,16 +111,28 @@ class PhaseView(View):
         low, high = np.array(limits).T
         if len(names) == 3:
             projection = Projection(limits, *(study.numbers("phase.angles", 2) or ANGLES))
-            points = [each for each in points if ((low <= (at := shared.logged(each.values, log)[columns])) & (at <= high)).all()]
+            points = [
+                each
+                for each in points
+                if ((low <= (at := shared.logged(each.values, log)[columns])) & (at <= high)).all()
+            ]
 
         def place(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             return projection(states[:, columns]) if len(names) == 3 else (states[:, columns[0]], states[:, columns[1]])
 
-        layers = [layer for number, (label, states) in enumerate(orbits) for layer in self._orbit(study, place(states), number, label, len(orbits))]
+        layers = [
+            layer
+            for number, (label, states) in enumerate(orbits)
+            for layer in self._orbit(study, place(states), number, label, len(orbits))
+        ]
         layers += shared.equilibrium_markers(points, lambda states: place(shared.logged(states, log)))
         layers.append(Markers(*place(counts), GOLD, "counts", symbol="diamond", size=4.5))
         axes = [shared.axis(model, name, limit, log=log) for name, limit in zip(names, limits, strict=True)]
-        plot = projection.plot(layers, [each.label for each in axes], log=log) if len(names) == 3 else Plot(axes[0], axes[1], layers)
+        plot = (
+            projection.plot(layers, [each.label for each in axes], log=log)
+            if len(names) == 3
+            else Plot(axes[0], axes[1], layers)
+        )
         return Figure([[plot]], notes)
 
     def _kept(self, study: Study, run: Trajectory, chosen: dict) -> np.ndarray:
@@ -107,10 +144,15 @@ class PhaseView(View):
         at_rest = all(np.ptp(each[late:]) <= AT_REST * np.ptp(each) for each in run.series.values())
         return states if at_rest else states[late:]
 
-    def _orbit(self, study: Study, xy: tuple[np.ndarray, np.ndarray], number: int, label: str, count: int) -> list[Layer]:
+    def _orbit(
+        self, study: Study, xy: tuple[np.ndarray, np.ndarray], number: int, label: str, count: int
+    ) -> list[Layer]:
         colour = colour_of(number + 1) if count > 1 else colour_of(1)
         if study.model.kind != "map":
-            return [Curve(*xy, colour, label, width=0.7 if count < 3 else 0.4), Markers(xy[0][-1:], xy[1][-1:], colour, size=3.5)]
+            return [
+                Curve(*xy, colour, label, width=0.7 if count < 3 else 0.4),
+                Markers(xy[0][-1:], xy[1][-1:], colour, size=3.5),
+            ]
         return [orbit_dots(xy[0], xy[1], colour, label)]
 
     def _counts(self, study: Study, names: list[str], log: bool) -> np.ndarray:
@@ -118,7 +160,10 @@ class PhaseView(View):
         if not data or not set(names) <= set(data.names):
             return np.zeros((0, len(study.scenario.start)))
         step = -(-len(data.time) // 5000)
-        return shared.logged(np.column_stack([data.series.get(name, data.time * np.nan)[::step] for name in study.model.variable_names]), log)
+        return shared.logged(
+            np.column_stack([data.series.get(name, data.time * np.nan)[::step] for name in study.model.variable_names]),
+            log,
+        )
 
     def _single_variable(self, study: Study, orbits: list[tuple[str, np.ndarray]], run: Trajectory, log: bool) -> Plot:
         """One variable has no plane of its own, so it is drawn against its earlier value."""
@@ -137,13 +182,20 @@ class PhaseView(View):
 
     def numbers(self, study: Study, results: Results) -> Table:
         runs = [*results[MAIN], *(usable(results, "added") or []), *(usable(results, "beside") or [])]
-        rows = ([number, *row] for number, run in enumerate(runs, 1) for row in np.column_stack([run.time, run.states]).tolist())
+        rows = (
+            [number, *row]
+            for number, run in enumerate(runs, 1)
+            for row in np.column_stack([run.time, run.states]).tolist()
+        )
         return Table(["run", "time", *study.model.variable_names], rows)
 
     def caption(self, study: Study) -> str:
         settings = study.scenario.settings
         whole = self.chosen(study)["transient"] or study.observed
-        return f"Phase space to time {settings.until:g}" + f"; a lasting oscillation is shown from time {settings.transient:g}" * (not whole)
+        return (
+            f"Phase space to time {settings.until:g}"
+            + f"; a lasting oscillation is shown from time {settings.transient:g}" * (not whole)
+        )
 
 
 def _at_least(limits: tuple[float, float], width: float) -> tuple[float, float]:

@@ -12,7 +12,22 @@ from refugeapp.analysis.continuation.results import Curves
 from refugeapp.analysis.fate.fates import CYCLE, REGIMES
 from refugeapp.analysis.regimes import RegimeMap, regimes
 from refugeapp.errors import NotApplicableError
-from refugeapp.figures.plot import FAINT, INK, ON_MAP, Curve, Figure, Layer, Markers, Plot, Raster, Table, Text, blend, colour_of, extent
+from refugeapp.figures.plot import (
+    FAINT,
+    INK,
+    ON_MAP,
+    Curve,
+    Figure,
+    Layer,
+    Markers,
+    Plot,
+    Raster,
+    Table,
+    Text,
+    blend,
+    colour_of,
+    extent,
+)
 from refugeapp.figures.study import Option, Study, named, toggle
 from refugeapp.figures.view import MAIN, Results, Task, View, failure, task, usable
 from refugeapp.figures.views import shared
@@ -36,13 +51,27 @@ _CLASSES = (
 )
 _LEGEND_ORDER = (0, 1, 6, 7, 8, 9, 2, 3, 4, 5)
 MOST_LOST_SETS = 4
-_COLOURINGS = (("regime", "Regime"), ("exponent", "Largest exponent"), ("period", "Period"), ("mean", "Mean density"), ("lowest", "Minimum density"))
+_COLOURINGS = (
+    ("regime", "Regime"),
+    ("exponent", "Largest exponent"),
+    ("period", "Period"),
+    ("mean", "Mean density"),
+    ("lowest", "Minimum density"),
+)
 _CURVE_STYLES = {"hopf": 2, "neimark-sacker": 2, "fold": 1, "transcritical": 0, "pitchfork": 5, "flip": 3}
 
 
 def resolution_option(key: str, study: Study, usual: int) -> Option:
     heavy = study.model.kind == "delay" or len(study.scenario.start) > 8
-    return Option(f"{key}.cells", "Cells across", "More cells give a sharper map and take longer.", usual // 4 if heavy else usual, "number", allowed=(2, 2000), prominent=False)
+    return Option(
+        f"{key}.cells",
+        "Cells across",
+        "More cells give a sharper map and take longer.",
+        usual // 4 if heavy else usual,
+        "number",
+        allowed=(2, 2000),
+        prominent=False,
+    )
 
 
 def cell_edges(vary: Vary) -> Range:
@@ -61,11 +90,32 @@ class TwoParameterView(View):
         model, order = study.model, shared.parameter_order(study.model)
         if len(order) < 2:
             return []
-        x = Option("plane2.x", "", "The parameter on the horizontal axis.", order[0], choices=named(model, model.parameter_names), resets=("plane2.across",))
+        x = Option(
+            "plane2.x",
+            "",
+            "The parameter on the horizontal axis.",
+            order[0],
+            choices=named(model, model.parameter_names),
+            resets=("plane2.across",),
+        )
         others = [name for name in order if name != x.of(study)]
-        y = Option("plane2.y", "", "The parameter on the upright axis.", others[0], choices=named(model, others), resets=("plane2.up",))
+        y = Option(
+            "plane2.y",
+            "",
+            "The parameter on the upright axis.",
+            others[0],
+            choices=named(model, others),
+            resets=("plane2.up",),
+        )
         spans = [
-            Option(f"plane2.{side}", f"Range of {option.of(study)}", "The values over which the parameter is varied.", study.scenario.range_of(option.of(study)), "span", prominent=False)
+            Option(
+                f"plane2.{side}",
+                f"Range of {option.of(study)}",
+                "The values over which the parameter is varied.",
+                study.scenario.range_of(option.of(study)),
+                "span",
+                prominent=False,
+            )
             for side, option in (("across", x), ("up", y))
         ]
         return [x, y, *spans]
@@ -78,8 +128,19 @@ class TwoParameterView(View):
         return freed(study.scenario, *axes), *axes
 
     def plot(self, study: Study, x: Vary, y: Vary, layers: Sequence[Layer], colour: str) -> Plot:
-        here = Markers(*(np.array([study.scenario.parameters[each.name]]) for each in (x, y)), colour, "present values", symbol="cross", size=8, screen_only=True)
-        return Plot(shared.axis(study.model, x.name, (x.low, x.high)), shared.axis(study.model, y.name, (y.low, y.high)), [*layers, here])
+        here = Markers(
+            *(np.array([study.scenario.parameters[each.name]]) for each in (x, y)),
+            colour,
+            "present values",
+            symbol="cross",
+            size=8,
+            screen_only=True,
+        )
+        return Plot(
+            shared.axis(study.model, x.name, (x.low, x.high)),
+            shared.axis(study.model, y.name, (y.low, y.high)),
+            [*layers, here],
+        )
 
     def zoom(self, study: Study, plot: Plot, index: int, limits: Sequence[Sequence[float]]) -> dict[str, Any]:
         return {"plane2.across": list(limits[0]), "plane2.up": list(limits[1])}
@@ -95,9 +156,23 @@ class RegimesView(TwoParameterView):
 
     def options(self, study: Study) -> list[Option]:
         colouring = Option("regimes.colouring", "", "What the colours show.", "regime", choices=_COLOURINGS)
-        species = shared.variable_option(study, "regimes.variable", "", "The species whose density is shown.", len(study.scenario.start) - 1)
-        overlay = toggle("regimes.curves", "Threshold curves", "Lay the exact borders of the equilibria's stability over the map.", True, prominent=False)
-        return [*self.axis_options(study), colouring, *[species] * (colouring.of(study) in ("mean", "lowest")), overlay, resolution_option(self.key, study, 129)]
+        species = shared.variable_option(
+            study, "regimes.variable", "", "The species whose density is shown.", len(study.scenario.start) - 1
+        )
+        overlay = toggle(
+            "regimes.curves",
+            "Threshold curves",
+            "Lay the exact borders of the equilibria's stability over the map.",
+            True,
+            prominent=False,
+        )
+        return [
+            *self.axis_options(study),
+            colouring,
+            *[species] * (colouring.of(study) in ("mean", "lowest")),
+            overlay,
+            resolution_option(self.key, study, 129),
+        ]
 
     def tasks(self, study: Study) -> dict[str, Task]:
         chosen = self.chosen(study)
@@ -107,9 +182,16 @@ class RegimesView(TwoParameterView):
     def figure(self, study: Study, results: Results) -> Figure:
         found: RegimeMap = results[MAIN]
         chosen, edges = self.chosen(study), (cell_edges(found.x), cell_edges(found.y))
-        raster = _by_regime(study.model, found, edges) if chosen["colouring"] == "regime" else _by_number(study.model, found, edges, chosen)
+        raster = (
+            _by_regime(study.model, found, edges)
+            if chosen["colouring"] == "regime"
+            else _by_number(study.model, found, edges, chosen)
+        )
         overlay = _curve_layers(traced, on_map=True) if (traced := usable(results, "curves")) else []
-        notes = [failure(results, "curves"), "Grey cells have no such value." * (not raster.classes and bool(np.isnan(raster.cells).any()))]
+        notes = [
+            failure(results, "curves"),
+            "Grey cells have no such value." * (not raster.classes and bool(np.isnan(raster.cells).any())),
+        ]
         return Figure.of(self.plot(study, found.x, found.y, [raster, *overlay], ON_MAP), notes)
 
     def reading(self, study: Study, results: Results, x: float, y: float) -> str:
@@ -120,7 +202,9 @@ class RegimesView(TwoParameterView):
         if name := self.chosen(study).get("variable"):
             index = study.model.variable_index(name)
             numbers |= {f"mean {name}": found.mean[cell][index], f"least {name}": found.lowest[cell][index]}
-        return ", ".join(facts + [f"{label} {brief(float(value), 4)}" for label, value in numbers.items() if np.isfinite(value)])
+        return ", ".join(
+            facts + [f"{label} {brief(float(value), 4)}" for label, value in numbers.items() if np.isfinite(value)]
+        )
 
     def numbers(self, study: Study, results: Results) -> Table:
         found, names = results[MAIN], np.array(study.model.variable_names)
@@ -128,11 +212,19 @@ class RegimesView(TwoParameterView):
         def rows() -> Iterator[list]:
             xs, ys = found.x.values.tolist(), found.y.values.tolist()
             for cell in np.ndindex(found.codes.shape):
-                facts = [REGIMES[found.codes[cell]], int(found.loops[cell]) or None, found.period[cell], found.exponent[cell], " ".join(names[found.lost[cell]])]
+                facts = [
+                    REGIMES[found.codes[cell]],
+                    int(found.loops[cell]) or None,
+                    found.period[cell],
+                    found.exponent[cell],
+                    " ".join(names[found.lost[cell]]),
+                ]
                 yield [xs[cell[1]], ys[cell[0]], *facts, *found.mean[cell], *found.lowest[cell]]
 
         sizes = [f"{kind} {name}" for kind in ("mean", "minimum") for name in names]
-        return Table([found.x.name, found.y.name, "regime", "loops", "period", "largest exponent", "lost", *sizes], rows())
+        return Table(
+            [found.x.name, found.y.name, "regime", "loops", "period", "largest exponent", "lost", *sizes], rows()
+        )
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
@@ -145,7 +237,9 @@ def _classes(codes: np.ndarray, loops: np.ndarray) -> np.ndarray:
 
 
 def _class_name(model: Model, kind: int, lost: np.ndarray) -> str:
-    return _CLASSES[kind][0] + without(model, [name for name, gone in zip(model.variable_names, lost, strict=True) if gone])
+    return _CLASSES[kind][0] + without(
+        model, [name for name, gone in zip(model.variable_names, lost, strict=True) if gone]
+    )
 
 
 def without(model: Model, lost: Sequence[str]) -> str:
@@ -161,7 +255,11 @@ def _by_regime(model: Model, found: RegimeMap, edges: tuple[Range, Range]) -> Ra
     """A regime has a colour, which darkens where species are lost."""
     lost = found.lost.reshape(-1, found.lost.shape[-1])
     # In small integers throughout, since the window waits for this. Of many species, only the number counts.
-    weights = np.ones(lost.shape[1], np.int16) if lost.shape[1] > MOST_LOST_SETS else 1 << np.arange(lost.shape[1], dtype=np.int16)
+    weights = (
+        np.ones(lost.shape[1], np.int16)
+        if lost.shape[1] > MOST_LOST_SETS
+        else 1 << np.arange(lost.shape[1], dtype=np.int16)
+    )
     combined = np.argsort(_LEGEND_ORDER).astype(np.int16).take(_classes(found.codes, found.loops).ravel())
     for column, weight in zip(lost.T, weights, strict=True):
         combined += column * (weight * np.int16(len(_CLASSES)))
@@ -180,7 +278,10 @@ def _by_number(model: Model, found: RegimeMap, edges: tuple[Range, Range], chose
     what = chosen["colouring"]
     cells, label = getattr(found, what), dict(_COLOURINGS)[what]
     if what in ("mean", "lowest"):
-        cells, label = cells[..., model.variable_index(chosen["variable"])], f"{label} of {model.label(chosen['variable'])}"
+        cells, label = (
+            cells[..., model.variable_index(chosen["variable"])],
+            f"{label} of {model.label(chosen['variable'])}",
+        )
     finite = cells[np.isfinite(cells)]
     low, high = extent([np.percentile(finite, [0.5, 99.5]) if finite.size else finite])
     if what == "exponent":
@@ -200,7 +301,10 @@ def _curve_layers(found: Curves, *, on_map: bool) -> list[Layer]:
     for point in found.points:
         x, y = point.values.values()
         ink = ON_MAP if on_map else INK
-        layers += [Markers(np.array([x]), np.array([y]), ink, size=4.5), Text(x, y, TYPES[point.type][0], (-0.2, -0.15), colour=ink)]
+        layers += [
+            Markers(np.array([x]), np.array([y]), ink, size=4.5),
+            Text(x, y, TYPES[point.type][0], (-0.2, -0.15), colour=ink),
+        ]
     return layers
 
 
@@ -217,15 +321,31 @@ class CurvesView(TwoParameterView):
 
     def figure(self, study: Study, results: Results) -> Figure:
         found: Curves = results[MAIN]
-        rows = [(": ".join(TYPES[each.type]), *(brief(value, 9) for value in each.values.values())) for each in found.points]
-        tables = [Table(["Point", *found.parameters], rows, actions=[each.values for each in found.points])] if rows else []
-        notes = [*found.notes, "No threshold of an equilibrium lies in this range." * (found.complete and not found.curves)]
-        return Figure.of(self.plot(study, *self.varied(study, 2)[1:], _curve_layers(found, on_map=False), INK), notes, tables)
+        rows = [
+            (": ".join(TYPES[each.type]), *(brief(value, 9) for value in each.values.values())) for each in found.points
+        ]
+        tables = (
+            [Table(["Point", *found.parameters], rows, actions=[each.values for each in found.points])] if rows else []
+        )
+        notes = [
+            *found.notes,
+            "No threshold of an equilibrium lies in this range." * (found.complete and not found.curves),
+        ]
+        return Figure.of(
+            self.plot(study, *self.varied(study, 2)[1:], _curve_layers(found, on_map=False), INK), notes, tables
+        )
 
     def numbers(self, study: Study, results: Results) -> Table:
         found = results[MAIN]
-        rows = [[number, curve.type, *row] for number, curve in enumerate(found.curves, 1) for row in zip(*(each.tolist() for each in (*curve.values.values(), curve.visible)), strict=True)]
-        return Table(["curve", "type", *found.parameters, "borders a stable state"], rows + [["", each.type, *each.values.values(), ""] for each in found.points])
+        rows = [
+            [number, curve.type, *row]
+            for number, curve in enumerate(found.curves, 1)
+            for row in zip(*(each.tolist() for each in (*curve.values.values(), curve.visible)), strict=True)
+        ]
+        return Table(
+            ["curve", "type", *found.parameters, "borders a stable state"],
+            rows + [["", each.type, *each.values.values(), ""] for each in found.points],
+        )
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)

@@ -21,16 +21,50 @@ def noise_options(study: Study, *, prominent: bool) -> list[Option]:
     names = study.model.variable_names
     strength = "σ in dx = f dt + σ x dW (Itô): how much the per-capita growth rate fluctuates."
     return [
-        Option("noise.strength", "σ", strength, 0.0 if study.model.wiener else 0.05, "number", allowed=(0, 10), prominent=prominent),
-        Option("noise.species", "Noise on", "The species whose growth fluctuates.", list(names[:1]), "several", named(study.model, names), prominent=prominent),
-        Option("noise.runs", "Noisy runs", "More runs give smoother bands and surer probabilities.", 200, "number", allowed=(2, MAX_RUNS), prominent=False),
-        Option("noise.seed", "Seed", "The same seed gives the same random numbers.", 1, "number", allowed=(0, 1e9), prominent=False),
+        Option(
+            "noise.strength",
+            "σ",
+            strength,
+            0.0 if study.model.wiener else 0.05,
+            "number",
+            allowed=(0, 10),
+            prominent=prominent,
+        ),
+        Option(
+            "noise.species",
+            "Noise on",
+            "The species whose growth fluctuates.",
+            list(names[:1]),
+            "several",
+            named(study.model, names),
+            prominent=prominent,
+        ),
+        Option(
+            "noise.runs",
+            "Noisy runs",
+            "More runs give smoother bands and surer probabilities.",
+            200,
+            "number",
+            allowed=(2, MAX_RUNS),
+            prominent=False,
+        ),
+        Option(
+            "noise.seed",
+            "Seed",
+            "The same seed gives the same random numbers.",
+            1,
+            "number",
+            allowed=(0, 1e9),
+            prominent=False,
+        ),
     ]
 
 
 def noise_of(study: Study) -> Noise:
     strength, species, runs, seed = (option.of(study) for option in noise_options(study, prominent=True))
-    return Noise(tuple(float(strength * (name in species)) for name in study.model.variable_names), int(runs), int(seed))
+    return Noise(
+        tuple(float(strength * (name in species)) for name in study.model.variable_names), int(runs), int(seed)
+    )
 
 
 class SeriesView(View):
@@ -45,13 +79,32 @@ class SeriesView(View):
         everything = [*model.variable_names, *model.outputs]
         about = "All species on one scale, or each on its own."
         return [
-            Option(f"{self.key}.layout", "", about, "stacked" if uneven else "overlaid", choices=(("overlaid", "Overlaid"), ("stacked", "Stacked"))),
+            Option(
+                f"{self.key}.layout",
+                "",
+                about,
+                "stacked" if uneven else "overlaid",
+                choices=(("overlaid", "Overlaid"), ("stacked", "Stacked")),
+            ),
             toggle(f"{self.key}.log", "Log", "A logarithmic axis shows how rare a species gets."),
-            Option(f"{self.key}.shown", "Show", "The variables to draw.", list(model.variable_names), "several", named(model, everything), prominent=False),
+            Option(
+                f"{self.key}.shown",
+                "Show",
+                "The variables to draw.",
+                list(model.variable_names),
+                "several",
+                named(model, everything),
+                prominent=False,
+            ),
         ]
 
     def options(self, study: Study) -> list[Option]:
-        noisy = toggle("series.noisy", "Environmental noise", "Draw the spread of many runs with random fluctuations.", prominent=False)
+        noisy = toggle(
+            "series.noisy",
+            "Environmental noise",
+            "Draw the spread of many runs with random fluctuations.",
+            prominent=False,
+        )
         return [*self.layout_options(study), noisy, *(noise_options(study, prominent=False) if noisy.of(study) else [])]
 
     def is_noisy(self, study: Study) -> bool:
@@ -66,7 +119,9 @@ class SeriesView(View):
         names, log = chosen["shown"] or list(model.variable_names), chosen["log"]
         stacked = chosen["layout"] == "stacked" and 1 < len(names) <= MOST_STACKED
         counted = study.observed.time[-1] if study.observed else 0
-        time = shared.time_axis(model, (0.0, max(study.scenario.settings.until, float(counted), float(run.time.max(initial=0)))))
+        time = shared.time_axis(
+            model, (0.0, max(study.scenario.settings.until, float(counted), float(run.time.max(initial=0))))
+        )
         labelled = len(names) <= MOST_NAMED
         layers = {name: self._layers(study, name, run, spread, log, labelled) for name in names}
         notes = [run.message, failure(results, "noise"), *self._notes(study, spread)]
@@ -75,11 +130,19 @@ class SeriesView(View):
         if stacked:
             plots = [Plot(time, Axis(name_in_unicode(name), log=log), layers[name]) for name in names]
         else:
-            label = shared.axis(model, names[0]).label if len(names) == 1 else "Value" if any(study.scenario.signed) else "Density"
+            label = (
+                shared.axis(model, names[0]).label
+                if len(names) == 1
+                else "Value"
+                if any(study.scenario.signed)
+                else "Density"
+            )
             plots = [Plot(time, Axis(label, log=log), [layer for name in names for layer in layers[name]])]
         return Figure([plots], [note for note in notes if note])
 
-    def _layers(self, study: Study, name: str, run: Trajectory, spread: Ensemble | None, log: bool, labelled: bool) -> list[Layer]:
+    def _layers(
+        self, study: Study, name: str, run: Trajectory, spread: Ensemble | None, log: bool, labelled: bool
+    ) -> list[Layer]:
         model = study.model
         index = [*model.variable_names, *model.outputs].index(name)
         colour, label = colour_of(index), model.label(name) * labelled
@@ -90,18 +153,32 @@ class SeriesView(View):
         if spread:
             low, lower, median, upper, high = shared.logged(spread.quantiles[..., index], log)
             bands = [band(spread.time, a, b, colour, opacity=0.22) for a, b in ((low, high), (lower, upper))]
-            layers = [Curve(run.time, values, FAINT, "without noise", width=0.6), *bands, Curve(spread.time, median, colour, label)]
+            layers = [
+                Curve(run.time, values, FAINT, "without noise", width=0.6),
+                *bands,
+                Curve(spread.time, median, colour, label),
+            ]
         elif model.kind == "map" and len(run.time) <= MOST_DOTTED_STEPS:
             layers.append(Markers(run.time, values, colour, size=2.5))
         if (data := study.observed) and name in data.names:
-            counts = data.time, shared.logged(data.series[name], log), colour, f"counts of {name_in_unicode(name)}" * labelled
-            layers.append(Markers(*counts, size=4, filled=False) if len(data.time) <= MOST_MARKERS else Cloud(*counts, size=1.5))
+            counts = (
+                data.time,
+                shared.logged(data.series[name], log),
+                colour,
+                f"counts of {name_in_unicode(name)}" * labelled,
+            )
+            layers.append(
+                Markers(*counts, size=4, filled=False) if len(data.time) <= MOST_MARKERS else Cloud(*counts, size=1.5)
+            )
         return layers
 
     def _notes(self, study: Study, spread: Ensemble | None) -> list[str]:
         model, notes = study.model, []
         if model.kind == "delay":
-            past = [f"{each.name} = {each.history or format(value, 'g')}" for each, value in zip(model.variables, study.scenario.start, strict=True)]
+            past = [
+                f"{each.name} = {each.history or format(value, 'g')}"
+                for each, value in zip(model.variables, study.scenario.start, strict=True)
+            ]
             notes.append(f"History, before time 0: {', '.join(past[:8])}.")
         if spread:
             notes.append("Median, with bands for the middle 50 % and 90 % of the runs; Itô noise.")
@@ -116,14 +193,25 @@ class SeriesView(View):
         if not len(run.time) or not 0 <= x <= run.time[-1]:
             return ""
         time, shown = round(x) if study.model.kind == "map" else x, self.chosen(study)["shown"][:8]
-        return ", ".join(f"{name} = {brief(np.interp(time, run.time, (run.series | run.outputs)[name]), 4)}" for name in shown)
+        return ", ".join(
+            f"{name} = {brief(np.interp(time, run.time, (run.series | run.outputs)[name]), 4)}" for name in shown
+        )
 
     def numbers(self, study: Study, results: Results) -> Table:
         run, spread, names = results[MAIN][0], usable(results, "noise"), study.model.variable_names
         if spread:
             headers = [f"{name} {share} %" for name in names for share in (5, 25, 50, 75, 95)]
-            return Table(["time", *headers], np.column_stack([spread.time, spread.quantiles.transpose(1, 2, 0).reshape(len(spread.time), -1)]).tolist())
-        columns = run.series | run.outputs | ({f"log10 {name}": each for name, each in run.log10.items()} if self.chosen(study)["log"] else {})
+            return Table(
+                ["time", *headers],
+                np.column_stack(
+                    [spread.time, spread.quantiles.transpose(1, 2, 0).reshape(len(spread.time), -1)]
+                ).tolist(),
+            )
+        columns = (
+            run.series
+            | run.outputs
+            | ({f"log10 {name}": each for name, each in run.log10.items()} if self.chosen(study)["log"] else {})
+        )
         return Table(["time", *columns], np.column_stack([run.time, *columns.values()]).tolist())
 
     def caption(self, study: Study) -> str:

@@ -44,7 +44,9 @@ def shown_states(run: Trajectory, log: bool) -> np.ndarray:
     return np.where(np.isfinite(logs), logs, np.nan)
 
 
-def variable_option(study: Study, key: str, label: str, about: str, default: int, *, unlike: Sequence[str] = (), **more: Any) -> Option:
+def variable_option(
+    study: Study, key: str, label: str, about: str, default: int, *, unlike: Sequence[str] = (), **more: Any
+) -> Option:
     names = [name for name in study.model.variable_names if name not in unlike]
     wanted = study.model.variable_names[min(default, len(study.model.variables) - 1)]
     return Option(key, label, about, wanted if wanted in names else names[0], choices=named(study.model, names), **more)
@@ -83,10 +85,28 @@ class ParameterView(View):
         if not order:
             return []
         about = "The parameter that changes along the horizontal axis."
-        parameter = Option("vary.parameter", "", about, order[0], choices=named(study.model, study.model.parameter_names), resets=("vary.range", *SWEEP_LIMITS))
+        parameter = Option(
+            "vary.parameter",
+            "",
+            about,
+            order[0],
+            choices=named(study.model, study.model.parameter_names),
+            resets=("vary.range", *SWEEP_LIMITS),
+        )
         name = parameter.of(study)
         usual = (study.model.vary_range if study.model.vary[:1] == (name,) else None) or study.scenario.range_of(name)
-        return [parameter, Option("vary.range", "Range", "The values over which the parameter is varied.", usual, "span", resets=SWEEP_LIMITS, prominent=False)]
+        return [
+            parameter,
+            Option(
+                "vary.range",
+                "Range",
+                "The values over which the parameter is varied.",
+                usual,
+                "span",
+                resets=SWEEP_LIMITS,
+                prominent=False,
+            ),
+        ]
 
     def varied(self, study: Study, count: int) -> tuple[Scenario, Vary]:
         if not study.model.parameters:

@@ -105,7 +105,16 @@ def _tend(plan: Plan, lane: Any, traits: Any) -> None:
 
 @entry_point(RUN_SIGNATURE)
 def advance(
-    plan: Plan, work: Any, traits: Any, which: Any, headers: Any, rows: Any, times: Any, events: Any, past: Any, stop: Any
+    plan: Plan,
+    work: Any,
+    traits: Any,
+    which: Any,
+    headers: Any,
+    rows: Any,
+    times: Any,
+    events: Any,
+    past: Any,
+    stop: Any,
 ) -> None:
     """Take the runs `which` to their end, refilling each lane as it finishes."""
     memory, started, busy = start_of(work), 0, 0

@@ -94,7 +94,9 @@ def advance(
                 lane = moved(block, index)
                 while due >> index & 1:
                     if lane[at.ACTIVE * W]:
-                        _tend(plan, lane, start_of(traits), start_of(times), len(times), start_of(events), events.shape[1])
+                        _tend(
+                            plan, lane, start_of(traits), start_of(times), len(times), start_of(events), events.shape[1]
+                        )
                         if not lanes.is_finished(lane):
                             break
                         run = which[int(lane[at.RUN * W])]

@@ -39,5 +39,9 @@ def _sum(builder: Any, row: Any, weights: dict[int, float]) -> Any:
     total = None
     for stage, weight in weights.items():
         slope = builder.load(pack_address(builder, row, ir.IntType(64)(SLOPES + stage)), align=8)
-        total = builder.fmul(slope, constant(weight)) if total is None else llvm_call(builder, "fmuladd", slope, constant(weight), total)
+        total = (
+            builder.fmul(slope, constant(weight))
+            if total is None
+            else llvm_call(builder, "fmuladd", slope, constant(weight), total)
+        )
     return total
