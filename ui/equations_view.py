@@ -1,6 +1,8 @@
 """The equations, typeset."""
 
-from PySide6.QtCore import QByteArray, QEvent, QRectF, QSize
+import math
+
+from PySide6.QtCore import QByteArray, QEvent, QRectF, QSize, Qt
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtWidgets import QSizePolicy, QWidget
@@ -23,11 +25,11 @@ def _typeset(text: str, *, monitor: Monitor) -> list[str]:
 
 
 class EquationsView(QWidget):
-    """An equation that is too wide is drawn smaller."""
+    """An equation that is too wide is drawn smaller. Those beyond `tallest` pixels are only counted."""
 
-    def __init__(self, jobs: JobPool) -> None:
+    def __init__(self, jobs: JobPool, tallest: float = math.inf) -> None:
         super().__init__()
-        self.jobs = jobs
+        self.jobs, self.tallest = jobs, tallest
         self._task: Task | None = None
         self._sources: list[str] = []
         self._pictures: list[QSvgRenderer] = []
@@ -69,16 +71,21 @@ class EquationsView(QWidget):
             self._load()
 
     def _places(self, width: int) -> list[QRectF]:
-        places, top = [], float(MARGIN)
+        places: list[QRectF] = []
+        top = float(MARGIN)
         for picture in self._pictures:
             size = picture.viewBoxF().size()
             size *= min(USUAL_SCALE, (width - 2 * MARGIN) / max(1.0, size.width()))
+            if places and top + size.height() > self.tallest:
+                break
             places.append(QRectF(MARGIN, top, size.width(), size.height()))
             top += size.height() + GAP
         return places
 
     def heightForWidth(self, width: int) -> int:
-        return int(places[-1].bottom()) + MARGIN if (places := self._places(width)) else 150
+        places = self._places(width)
+        footer = self.fontMetrics().lineSpacing() * (len(places) < len(self._pictures))
+        return int(places[-1].bottom()) + MARGIN + footer if places else 150
 
     def sizeHint(self) -> QSize:
         return QSize(200, self.heightForWidth(self.width()))
@@ -86,6 +93,10 @@ class EquationsView(QWidget):
     def paintEvent(self, event: QPaintEvent) -> None:
         painter = QPainter(self)
         painter.setOpacity(1 if self.isEnabled() else 0.25)
-        for picture, place in zip(self._pictures, self._places(self.width()), strict=True):
+        places = self._places(self.width())
+        for picture, place in zip(self._pictures, places, strict=False):
             if place.intersects(event.rect()):
                 picture.render(painter, place)
+        if hidden := len(self._pictures) - len(places):
+            text = f"… and {hidden} more; Edit shows them all."
+            painter.drawText(self.rect().adjusted(MARGIN, 0, 0, 0), Qt.AlignmentFlag.AlignBottom, text)

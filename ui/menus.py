@@ -104,9 +104,7 @@ def _analysis(menu: QMenu, window: "MainWindow") -> None:
     workspaces = window.workspaces
     toggles = {}
     for key, view in ALL_VIEWS.items():
-        toggles[key] = _add(
-            menu, view.title, lambda key=key: workspaces.set_open(key, key not in workspaces.open_keys())
-        )  # type: ignore[misc]
+        toggles[key] = _add(menu, view.title, functools.partial(workspaces.toggle, key))
         toggles[key].setCheckable(True)
         toggles[key].setToolTip(view.about)
 

@@ -28,7 +28,8 @@ def _add_heading(box: Choice, text: str) -> None:
 
 class Selectors(QToolBar):
     def __init__(self, window: "MainWindow") -> None:
-        super().__init__("Model", objectName="selectors", movable=False)
+        super().__init__("Model", movable=False)
+        self.setObjectName("selectors")
         self.main, self.store = window, window.store
         self._shown: tuple[Model, str] | None = None
         self._identities: dict[tuple[str, str], str] = {}

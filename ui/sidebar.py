@@ -14,6 +14,8 @@ from .store import Store
 from .values import ValueTable
 from .widgets import CheckedEdit, describe, heading, plain_label, row, show_message
 
+# The parameters must stay in sight.
+EQUATIONS_HEIGHT = 270
 _SETTINGS = {
     "until": ("Run until", "The time, or the number of steps, for which the time series runs."),
     "transient": ("Transient", "The first stretch of a run, which is not yet its long-term behaviour."),
@@ -23,12 +25,13 @@ _SETTINGS = {
 
 class Sidebar(QScrollArea):
     def __init__(self, store: Store, jobs: JobPool) -> None:
-        super().__init__(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+        super().__init__(widgetResizable=True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
         self.store = store
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setMinimumWidth(240)
-        self.equations, self.notes, self.complaint = EquationsView(jobs), plain_label(), plain_label()
+        self.equations, self.notes, self.complaint = EquationsView(jobs, EQUATIONS_HEIGHT), plain_label(), plain_label()
         self.parameters, self.starts = ValueTable(store, starts=False), ValueTable(store, starts=True)
         self.settings = {name: CheckedEdit(functools.partial(self._set, name)) for name in _SETTINGS}
         content = QWidget()

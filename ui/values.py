@@ -26,7 +26,10 @@ def rounded(value: float, span: float) -> float:
 
 class _Slider(QSlider):
     def __init__(self, store: Store) -> None:
-        super().__init__(Qt.Orientation.Horizontal, maximum=NOTCHES, singleStep=NOTCHES // 100, pageStep=NOTCHES // 10)
+        super().__init__(Qt.Orientation.Horizontal)
+        self.setMaximum(NOTCHES)
+        self.setSingleStep(NOTCHES // 100)
+        self.setPageStep(NOTCHES // 10)
         self.store = store
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.sliderPressed.connect(store.end_gesture)

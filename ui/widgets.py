@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QFont, QPainter, QPaintEvent, QWheelEvent
@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
     QLineEdit,
     QPushButton,
     QSizePolicy,
+    QToolButton,
     QToolTip,
     QWidget,
 )
@@ -24,11 +25,19 @@ from refugeapp.words import capital
 
 from .theme import ERROR
 
+Widget = TypeVar("Widget", bound=QWidget)
+
 
 def describe(widget: QWidget, name: str, about: str = "") -> None:
     widget.setAccessibleName(name)
     widget.setAccessibleDescription(about)
     widget.setToolTip(tip(about or name))
+
+
+def named(widget: Widget, name: str) -> Widget:
+    """For screen readers, where a tooltip would only be in the way."""
+    widget.setAccessibleName(name)
+    return widget
 
 
 def tip(text: str) -> str:
@@ -72,6 +81,14 @@ def show_message(label: QLabel, text: str, *, bad: bool = False) -> None:
 def button(text: str, action: Callable[[], Any], about: str = "") -> QPushButton:
     made = QPushButton(text, autoDefault=False)
     describe(made, text.replace("&", ""), about)
+    on_click(made, action)
+    return made
+
+
+def flat_button(text: str, action: Callable[[], Any], name: str, about: str = "") -> QToolButton:
+    made = QToolButton(autoRaise=True)
+    made.setText(text)
+    describe(made, name, about)
     on_click(made, action)
     return made
 

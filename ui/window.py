@@ -24,7 +24,8 @@ SIDEBAR_WIDTH = 310
 
 class MainWindow(QMainWindow):
     def __init__(self) -> None:
-        super().__init__(acceptDrops=True)
+        super().__init__()
+        self.setAcceptDrops(True)
         self.interpreter, self.theme, self.mishaps = Interpreter(self), Theme(self), Mishaps(self)
         self.store, self.jobs = Store(first_study(), self), JobPool(self)
         self.jobs.crashed.connect(self.mishaps.happened)

@@ -1,8 +1,9 @@
 """The docked panels, arranged in named workspaces."""
 
+import itertools
 from collections.abc import Sequence
 
-from PySide6.QtCore import QByteArray, Qt, Signal
+from PySide6.QtCore import QByteArray, Qt
 from PySide6.QtWidgets import QMainWindow, QTabBar
 
 from refugeapp.figures.views import VIEWS
@@ -14,7 +15,7 @@ from .jobs import JobPool
 from .panels.interactive import panel_for
 from .panels.panel import Panel
 from .store import Store
-from .widgets import tip
+from .widgets import named, tip
 
 ALL_VIEWS = VIEWS | PAPER_VIEWS
 Rows = Sequence[Sequence[str]]
@@ -40,8 +41,6 @@ FIRST, PAPER = "Explore", "Paper"
 class Workspaces(QMainWindow):
     """Panels are made when they are first shown."""
 
-    rearranged = Signal()
-
     def __init__(self, store: Store, jobs: JobPool) -> None:
         super().__init__(dockNestingEnabled=True, animated=False)
         self.setWindowFlags(Qt.WindowType.Widget)
@@ -49,7 +48,7 @@ class Workspaces(QMainWindow):
         self.panels: dict[str, Panel] = {}
         self.current = ""
         self._left_as: dict[str, Layout] = {}
-        self.tabs = QTabBar(expanding=False, drawBase=False, accessibleName="Workspaces")
+        self.tabs = named(QTabBar(expanding=False, drawBase=False), "Workspaces")
         for index, (name, (about, _)) in enumerate(WORKSPACES.items()):
             self.tabs.addTab(name)
             self.tabs.setTabToolTip(index, tip(about))
@@ -60,7 +59,6 @@ class Workspaces(QMainWindow):
             self.panels[key] = panel_for(ALL_VIEWS[key], self.store, self.jobs)
             self.panels[key].setParent(self)
             self.panels[key].hide()
-            self.panels[key].visibilityChanged.connect(self.rearranged)
         return self.panels[key]
 
     def open_keys(self) -> list[str]:
@@ -106,7 +104,7 @@ class Workspaces(QMainWindow):
         for panels in grid:
             self.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, panels[0], Qt.Orientation.Vertical)
         for panels in grid:
-            for before, panel in zip(panels, panels[1:], strict=False):
+            for before, panel in itertools.pairwise(panels):
                 self.splitDockWidget(before, panel, Qt.Orientation.Horizontal)
             for panel in panels:
                 panel.show()
@@ -114,6 +112,9 @@ class Workspaces(QMainWindow):
         self.resizeDocks([panels[0] for panels in grid], heights, Qt.Orientation.Vertical)
         for panels in grid:
             self.resizeDocks(panels, [1000] * len(panels), Qt.Orientation.Horizontal)
+
+    def toggle(self, key: str) -> None:
+        self.set_open(key, key not in self.open_keys())
 
     def set_open(self, key: str, shown: bool) -> None:
         """A panel that joins a crowded workspace comes as a tab."""

@@ -22,7 +22,7 @@ MOST_STEPS = 20_000
 PATIENCE = 20_000
 ARRIVED = 1e-6
 # The corners of the region of stabilising gains put the eigenvalues here.
-_CORNERS = {1: [(1,), (-1,)], 2: [(1, 1), (-1, -1), (1, -1)]}
+_CORNERS: dict[int, list[tuple[int, ...]]] = {1: [(1,), (-1,)], 2: [(1, 1), (-1, -1), (1, -1)]}
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,7 +91,10 @@ def safe_ranges(scenario: Scenario, found: Outlook, floor: float) -> SafeRanges:
     if persisting and floor > 0:
         sentence += f" They also stay above {brief(floor)} {where(high)}."
     if high:
-        sentence += f" Within that, they are free of chaos {'throughout' if orderly == high else where(orderly)}, and steady {where(steady)}."
+        sentence += (
+            f" Within that, they are free of chaos {'throughout' if orderly == high else where(orderly)}, "
+            f"and steady {where(steady)}."
+        )
     if uncertain:
         sentence += f" The outcome depends on the start {where(uncertain)}."
     if undecided:

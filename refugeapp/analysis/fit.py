@@ -150,7 +150,8 @@ def _report(misfit: Misfit, place: np.ndarray, residuals: np.ndarray, jacobian: 
         np.triu(np.abs(inverse) > CORRELATED * np.outer(spread, spread), 1) & ~np.outer(tangled | idle, tangled | idle)
     )[:3]:
         warnings.append(
-            f"{names[i]} and {names[j]} can hardly be told apart: their correlation is {inverse[i, j] / spread[i] / spread[j]:.3f}."
+            f"{names[i]} and {names[j]} can hardly be told apart: "
+            f"their correlation is {inverse[i, j] / spread[i] / spread[j]:.3f}."
         )
     if (at_bound := np.minimum(place, 1 - place) < 1e-5).any():
         warnings.append(

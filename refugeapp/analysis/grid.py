@@ -91,7 +91,8 @@ def _on_cluster(grid: Grid, address: str, monitor: Monitor) -> Iterator[tuple[np
     except (OSError, ValueError) as error:
         raise RefugeError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
-        waiting, running = grid.chunks()[::-1], {}
+        waiting = grid.chunks()[::-1]
+        running: dict[distributed.Future, np.ndarray] = {}
         while waiting or running:
             while waiting and len(running) < 2 * max(CORES, sum(client.nthreads().values())):
                 cells = waiting.pop()

@@ -13,7 +13,8 @@ import numpy as np
 
 from refugeapp.solvers.monitor import Monitor
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 COURTESY = 5

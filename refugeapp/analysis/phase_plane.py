@@ -108,7 +108,8 @@ class _Plane:
 
         places = self.grid(np.linspace(0, 1, GRID))
         values = np.ma.masked_invalid(balance(places).reshape(GRID, GRID))
-        lines = contourpy.contour_generator(*places.T.reshape(2, GRID, GRID), values).lines(0.0)
+        across, up = places.T.reshape(2, GRID, GRID)
+        lines = contourpy.contour_generator(across, up, values).lines(0.0)
         curves = [np.array(line) for line in lines] if values.count() else []
         for curve in curves:
             # The sign also changes across a pole.

@@ -168,7 +168,7 @@ def end_states(scenario: Scenario, vary: Vary, until: float | None = None, *, mo
         alive = runs.alive
         states[chunk[alive]], logs[chunk[alive]] = runs.states[alive], runs.logs[alive] / math.log(10)
         for run in np.flatnonzero(~alive | np.isfinite(runs.negative_at)):
-            outcomes[chunk[run]] = outcome_of(runs, run)
+            outcomes[chunk[run]] = outcome_of(runs, int(run))
         monitor.report(done / len(parts))
     names = scenario.model.variable_names
     return Ends(values, dict(zip(names, states.T, strict=True)), dict(zip(names, logs.T, strict=True)), outcomes)

@@ -18,9 +18,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    _mend_streams()
     try:
         if _wants_window(words):
             return _open_window(words[0] if words else None)
@@ -42,6 +40,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         return _complain(f"internal error ({type(error).__name__}: {error}); set REFUGE_DEBUG=1 for details", 1)
     return 0
+
+
+def _mend_streams() -> None:
+    """A windowed program on Windows has no streams, and a terminal may not know Greek letters."""
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _complain(message: str, status: int) -> int:

@@ -169,7 +169,7 @@ def observations_from(
         (cell for index in sorted(used) for cell in table.cells(index)), table.separator
     )
     series = {name: _counts(table, source, mark, model, name) for name, source in chosen.items()}
-    counted = np.isfinite(list(series.values())).any(axis=0)
+    counted = np.any(np.isfinite(list(series.values())), axis=0)
     if not counted.any():
         raise RefugeError("the chosen columns hold no counts")
     times, origin = _times(table, time, counted, mark, reading)
@@ -193,7 +193,8 @@ def _find(header: str, names: Sequence[tuple[str, ...]]) -> int:
             return found[0]
     headers = [" ".join(parts) for parts in names]
     raise RefugeError(
-        f"the table has no single column called '{shorten(header)}'{suggestion(header, headers) or '; it has ' + shorten(listing(headers), 100)}"
+        f"the table has no single column called '{shorten(header)}"
+        f"'{suggestion(header, headers) or '; it has ' + shorten(listing(headers), 100)}"
     )
 
 

@@ -61,7 +61,8 @@ def find_table(cells: Cells) -> Table:
     for row in body:
         if _width(row) > width:
             raise RefugeError(
-                f"line {row.line} has {_width(row)} cells, but the table has {width} columns; is a decimal comma unquoted?"
+                f"line {row.line} has {_width(row)} cells, but the table has {width} columns; "
+                "is a decimal comma unquoted?"
             )
         if cells.separator == " " and len(row.cells) < width:
             raise RefugeError(

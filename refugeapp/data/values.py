@@ -1,6 +1,5 @@
 """Numbers and dates as they stand in cells. What could be read in two ways is never guessed."""
 
-import calendar
 import datetime
 import math
 import re
@@ -38,7 +37,21 @@ _CLOCK = r"(?:[T ]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))? ?([AP]M)?(Z|[-+]\d\d:?\d
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?:-(\d\d)|[-/.](\d\d?)[-/.](\d\d?)){_CLOCK}", re.ASCII)
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_CLOCK}", re.ASCII)
 _NAMED = re.compile(rf"(?:(\d\d?)[-. ]+)?([A-Za-z]{{3,9}})[-. ]+(?:(\d\d?),? )?(\d{{4}}|\d\d){_CLOCK}", re.ASCII)
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
+_MONTH_LENGTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 
 
 class AmbiguousError(RefugeError):
@@ -151,5 +164,5 @@ def moment(cell: str, day_first: bool, line: int) -> datetime.datetime:
 def in_years(when: datetime.datetime) -> float:
     """The same day of two years lies a whole number of years apart."""
     days = when.day - 1 + (when.hour * 3600 + when.minute * 60 + when.second) / 86400
-    month = calendar.mdays[when.month] + (when.month == 2 and when.day == 29)
-    return when.year + (sum(calendar.mdays[: when.month]) + days * calendar.mdays[when.month] / month) / 365
+    usual = _MONTH_LENGTHS[when.month - 1]
+    return when.year + (sum(_MONTH_LENGTHS[: when.month - 1]) + days * usual / max(usual, when.day)) / 365

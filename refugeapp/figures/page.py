@@ -79,13 +79,16 @@ class Page:
         known = {each.name: table[each.name] for each in fields(cls) if each.name in table}
         wording = {
             key: Wording(
-                *(str(entry.get(name, "")) for name in ("title", "x_label", "y_label")),
+                str(entry.get("title", "")),
+                str(entry.get("x_label", "")),
+                str(entry.get("y_label", "")),
                 as_span(entry.get("x_limits")),
                 as_span(entry.get("y_limits")),
             )
             for key, entry in table.get("wording", {}).items()
         }
-        return cls(**known | {"panels": tuple(table.get("panels", cls.panels)), "wording": wording})
+        known.update(panels=tuple(table.get("panels", cls.panels)), wording=wording)
+        return cls(**known)
 
     def to_table(self) -> dict[str, Any]:
         return asdict(self)

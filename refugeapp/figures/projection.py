@@ -49,7 +49,7 @@ class Projection:
             edges += [self._across_far_walls(axis, end) for end in (-0.5, 0.5)]
             texts += self._labels(axis, label, ticks)
         lines = [
-            Curve(*(broken(line[:, i] for line in group) for i in (0, 1)), colour, width=0.6)
+            Curve(broken(line[:, 0] for line in group), broken(line[:, 1] for line in group), colour, width=0.6)
             for group, colour in ((grid, GRID_COLOUR), (edges, FAINT))
         ]
         corners = np.vstack([*edges, *map(_ends, texts)])

@@ -19,7 +19,10 @@ from refugeapp.solvers.monitor import Monitor
 from refugeapp.words import exact
 
 ALWAYS = ("phase", "series", "equilibria", "plane", "section", "thresholds", "lyapunov", "enough", "sensitivity")
-_STYLE = "body{font:15px/1.45 sans-serif;max-width:900px;margin:2em auto;padding:0 1em;color:#111}img{max-width:100%}table{font-size:13px;margin:.5em 0}"
+_STYLE = (
+    "body{font:15px/1.45 sans-serif;max-width:900px;margin:2em auto;padding:0 1em;color:#111}img{max-width:100%}"
+    "table{font-size:13px;margin:.5em 0}"
+)
 
 
 def report(study: Study, monitor: Monitor, also: Sequence[View] = (), known: Mapping[Task, Any] | None = None) -> str:
@@ -40,7 +43,10 @@ def report(study: Study, monitor: Monitor, also: Sequence[View] = (), known: Map
 
 
 def _image(content: bytes, kind: str, description: str) -> str:
-    return f'<p><img alt="{html.escape(description)}" src="data:image/{kind};base64,{base64.b64encode(content).decode()}"></p>'
+    return (
+        f'<p><img alt="{html.escape(description)}" src="data:image/{kind};base64,{base64.b64encode(content).decode()}'
+        '"></p>'
+    )
 
 
 def _introduction(study: Study) -> str:
@@ -55,9 +61,15 @@ def _introduction(study: Study) -> str:
         (each.name, exact(value), each.about) for each, value in zip(model.variables, scenario.start, strict=True)
     ]
     tables = [Table(["Parameter", "Value", "Meaning"], values), Table(["Variable", "Start", "Meaning"], starts)]
-    run = f"Runs go to time {settings.until:g}, with a transient of {settings.transient:g} and a tolerance of {settings.tolerance:g}."
+    run = (
+        f"Runs go to time {settings.until:g}, "
+        f"with a transient of {settings.transient:g} and a tolerance of {settings.tolerance:g}."
+    )
     prose = to_html([text for text in (model.about, model.source and f"Source: {model.source}.") if text], [])
-    return f"<h1>{html.escape(model.name)}</h1>{prose}{equations}<pre>{html.escape(model.text)}</pre>{to_html([], tables)}<p>{run}</p>"
+    return (
+        f"<h1>{html.escape(model.name)}</h1>{prose}{equations}<pre>{html.escape(model.text)}</pre>"
+        f"{to_html([], tables)}<p>{run}</p>"
+    )
 
 
 def _verdict(study: Study, monitor: Monitor) -> str:

@@ -44,4 +44,7 @@ def _typeset(latex: str, typed: str) -> str:
 def _as_typed(text: str) -> str:
     short = shorten(text, 120)
     size = f'width="{7.5 * len(short)}" height="18"'
-    return f'<svg xmlns="http://www.w3.org/2000/svg" {size}><text y="13" font-family="monospace" font-size="12" fill="black">{html.escape(short)}</text></svg>'
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" {size}>'
+        f'<text y="13" font-family="monospace" font-size="12" fill="black">{html.escape(short)}</text></svg>'
+    )

@@ -41,7 +41,12 @@ from refugeapp.figures.plot import (
     pieces,
 )
 
-_DASHES = {"solid": "-", "dashed": (0, (4, 2)), "dotted": (0, (1, 1.5)), "dash-dot": (0, (5, 1.5, 1, 1.5))}
+_DASHES: dict[str, Any] = {
+    "solid": "-",
+    "dashed": (0, (4, 2)),
+    "dotted": (0, (1, 1.5)),
+    "dash-dot": (0, (5, 1.5, 1, 1.5)),
+}
 _SYMBOLS = {"circle": "o", "diamond": "D", "cross": "+"}
 LINE = 0.8
 MOST_VECTOR_DOTS = 3000
@@ -282,7 +287,7 @@ class _Painter:
             )
         if isinstance(layer, Markers):
             return axes.plot(layer.x, layer.y, linestyle="none", **_marker_style(layer))
-        dots = {"marker": "o", "markersize": 0.62 * layer.size, "markeredgewidth": 0, "color": colour}
+        dots: dict[str, Any] = {"marker": "o", "markersize": 0.62 * layer.size, "markeredgewidth": 0, "color": colour}
         return axes.plot(layer.x, layer.y, linestyle="none", rasterized=len(layer.x) > MOST_VECTOR_DOTS, **dots)
 
     def _text(self, layer: Text, plot: Plot) -> Any:

@@ -26,7 +26,8 @@ def revised(model: Model, text: str, known: Mapping[str, Parameter | Variable] |
     `known` has entries to prefer, such as those of names that were typed, deleted and typed again.
     """
     equations = parse_equations(text)
-    entries: dict[str, Parameter | Variable] = {each.name: each for each in (*model.parameters, *model.variables)}
+    entries: dict[str, Parameter | Variable] = {each.name: each for each in model.parameters}
+    entries |= {each.name: each for each in model.variables}
     entries |= known or {}
     wiener = tuple(name for name in model.wiener if name in equations.free_names)
     variables = tuple(

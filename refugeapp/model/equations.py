@@ -185,7 +185,7 @@ class _Resolver:
         inside = shorten(", ".join(map(to_text, current.args)), 24)
         hint = suggestion(label, list(FUNCTIONS)) if len(label) > 2 else ""
         remedy = hint or f"; did you mean {label}*({inside})?"
-        self.fail(statement, f"{label} is not a function{remedy}", label)
+        return self.fail(statement, f"{label} is not a function{remedy}", label)
 
     def _built_in(self, statement: Statement, label: str, args: list[Expr]) -> Expr:
         if label in ("min", "max") and len(args) > 2:

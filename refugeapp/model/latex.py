@@ -20,8 +20,14 @@ _GREEK = {
 }
 _COMMANDS = {key: rf"\{word}" for word, letter in _GREEK.items() for key in (word, letter)}
 _INFIX = {
-    "add": "+", "sub": "-", "lt": "<", "gt": ">", "eq": "=",
-    "le": r"\leq", "ge": r"\geq", "ne": r"\neq",
+    "add": "+",
+    "sub": "-",
+    "lt": "<",
+    "gt": ">",
+    "eq": "=",
+    "le": r"\leq",
+    "ge": r"\geq",
+    "ne": r"\neq",
 }
 
 

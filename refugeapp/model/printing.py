@@ -6,11 +6,25 @@ from refugeapp.words import exact
 COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(6)
 
 INFIX = {
-    "add": " + ", "sub": " - ", "mul": "*", "div": "/", "pow": "^",
-    "lt": " < ", "le": " <= ", "gt": " > ", "ge": " >= ", "eq": " == ", "ne": " != ",
+    "add": " + ",
+    "sub": " - ",
+    "mul": "*",
+    "div": "/",
+    "pow": "^",
+    "lt": " < ",
+    "le": " <= ",
+    "gt": " > ",
+    "ge": " >= ",
+    "eq": " == ",
+    "ne": " != ",
 }
 _BINDING = {
-    "add": SUM, "sub": SUM, "mul": PRODUCT, "div": PRODUCT, "neg": SIGN, "pow": POWER,
+    "add": SUM,
+    "sub": SUM,
+    "mul": PRODUCT,
+    "div": PRODUCT,
+    "neg": SIGN,
+    "pow": POWER,
     **dict.fromkeys(COMPARISONS, COMPARISON),
 }
 

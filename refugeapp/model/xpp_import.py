@@ -19,8 +19,14 @@ DEFAULT_TOTAL = 20.0
 TINY_DIVISOR = 2.23e-15
 
 _UNSUPPORTED_KEYWORDS = {
-    "m": "markov", "t": "table", "sp": "special", "so": "solve", "g": "global",
-    "v": "volterra", "e": "export", "op": "options",
+    "m": "markov",
+    "t": "table",
+    "sp": "special",
+    "so": "solve",
+    "g": "global",
+    "v": "volterra",
+    "e": "export",
+    "op": "options",
 }
 # Boundary conditions, named sets and output filters do not change the equations.
 _IGNORED_KEYWORDS = ("b", "se", "on")

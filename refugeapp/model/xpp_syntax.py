@@ -98,7 +98,8 @@ def _expanded(lines: Iterator[tuple[int, str]], notes: list[str]) -> Iterator[tu
             continue
         if len(earlier) > 1:
             notes.append(
-                f"Line {number}: XPPAUT runs only through the last range of a line, and takes the first index of the others; so does Refuge."
+                f"Line {number}: XPPAUT runs only through the last range of a line, "
+                "and takes the first index of the others; so does Refuge."
             )
         block = [(number, _SPAN.sub(r"[\1]", line[: span.start()]) + "[j]" + line[span.end() :])]
         if line.startswith("%"):

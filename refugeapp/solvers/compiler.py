@@ -50,7 +50,8 @@ class Pass:
 class Routine:
     """`f(memory, blocks, block_size, shift, repeats)`, with sizes in numbers.
 
-    It makes its passes in turn, each over all blocks. Outputs are written `shift` numbers past their place. The expressions must have been `lowered`.
+    It makes its passes in turn, each over all blocks. Outputs are written `shift` numbers past their place.
+    The expressions must have been `lowered`.
     """
 
     def __init__(self, *passes: Pass) -> None:

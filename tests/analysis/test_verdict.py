@@ -67,7 +67,10 @@ def test_lorenz_and_henon_are_chaotic():
 
 
 def test_two_unrelated_rhythms_are_quasi_periodic():
-    pair = "x' = x - y - x*(x^2 + y^2)\ny' = x + y - y*(x^2 + y^2)\nu' = u - w*v - u*(u^2 + v^2)\nv' = w*u + v - v*(u^2 + v^2)"
+    pair = (
+        "x' = x - y - x*(x^2 + y^2)\ny' = x + y - y*(x^2 + y^2)\nu' = u - w*v - u*(u^2 + v^2)\n"
+        "v' = w*u + v - v*(u^2 + v^2)"
+    )
     assert classify(typed(pair, w=math.sqrt(2)), 0).regime == "quasi-periodic"
     assert classify(typed(pair, w=1.5), 0).period == pytest.approx(4 * math.pi)
 

@@ -90,7 +90,10 @@ def against_flow_solvers():
 
 
 def with_exp_and_powers():
-    equations = "F = 1.6*(1 - exp(-2.5*(1 - m1)*u))\nG = 0.1*v^q/(1 + 2*v^q)\nu' = u*(1 - u) - F*v\nv' = F*v - G*w - 0.4*v\nw' = G*w - 0.01*w"
+    equations = (
+        "F = 1.6*(1 - exp(-2.5*(1 - m1)*u))\nG = 0.1*v^q/(1 + 2*v^q)\nu' = u*(1 - u) - F*v\nv' = F*v - G*w - 0.4*v\n"
+        "w' = G*w - 0.01*w"
+    )
     scenario = typed(equations, dict(zip("uvw", START, strict=True)), m1=0, q=1.05)
     our_ends(scenario, refugeapp.Vary("m1", 0, 1, 1))
     report(

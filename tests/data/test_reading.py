@@ -31,7 +31,8 @@ FORMS = {
     "row numbers": ",Year,Hare,Lynx\n1,1900,30.5,4\n2,1901,1047.25,\n3,1903,70,9.8\n",
     "R's row names": "Year Hare Lynx\n1 1900 30.5 4\n2 1901 1047.25 NA\n3 1903 70 9.8\n",
     "shuffled": "Lynx,Hare,Year\n9.8,70,1903\n4,30.5,1900\n,1047.25,1901\n",
-    "long": "species,year,count\nHare,1900,30.5\nHare,1901,1047.25\nHare,1903,70\nLynx,1900,4\nLynx,1903,9.8\nLynx,1901,NA\n",
+    "long": "species,year,count\nHare,1900,30.5\nHare,1901,1047.25\nHare,1903,70\nLynx,1900,4\nLynx,1903,9.8\n"
+    "Lynx,1901,NA\n",
     "turned": "Year,1900,1901,1903\nHare,30.5,1047.25,70\nLynx,4,,9.8\n",
     "ISO dates": CLEAN.replace("1900", "1900-03-20").replace("1901", "1901-03-20").replace("1903", "1903-03-20 00:00"),
     "day first": CLEAN.replace("\n19", "\n20.03.19"),

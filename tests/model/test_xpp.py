@@ -19,7 +19,9 @@ from tests.support import shipped, typed
 AWKWARD = typed(
     "x' = -x*(2*X > 1) + 2^-α^2 + mod(t, 3)*(x != 5) - a_very_long_name_1\nX' = if(x < 1, a_very_long_name_2, -X)",
     {"x": 1, "X": 0.3},
-    α=0.5, a_very_long_name_1=0.1, a_very_long_name_2="2*α",
+    α=0.5,
+    a_very_long_name_1=0.1,
+    a_very_long_name_2="2*α",
 )
 PIECES = [
     *"xya12.()[]+-*/^<=,'#\n\n !@%{\\&|",
@@ -73,7 +75,8 @@ def test_arithmetic_is_xppauts(text, expected):
 
 def test_keywords_names_and_lists():
     scenario = read(
-        "# a \\ b\np A=5 b = 2,Long_name_of_a_rate=1\np=7\ni X=3\ndx/dt=a*B*x+P+Q\nq=long_name_of_a_rate\n@ nonsense=1\nd\nrubbish ("
+        "# a \\ b\np A=5 b = 2,Long_name_of_a_rate=1\np=7\ni X=3\ndx/dt=a*B*x+P+Q\nq=long_name_of_a_rate\n"
+        "@ nonsense=1\nd\nrubbish ("
     )
     assert (scenario.parameters, scenario.initial, rates(scenario)) == (
         {"A": 5, "b": 2, "Long_name_of_a_rate": 1},

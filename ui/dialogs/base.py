@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHeaderView, QTableWidg
 
 from refugeapp.figures.view import Task
 
-from ..widgets import plain_label
+from ..widgets import named, plain_label
 
 if TYPE_CHECKING:
     from ..jobs import JobPool
@@ -18,7 +18,8 @@ class Dialog(QDialog):
     """Has OK and Cancel, a line for messages, and is deleted when it closes."""
 
     def __init__(self, parent: QWidget, title: str, accept: str = "OK") -> None:
-        super().__init__(parent, windowTitle=title)
+        super().__init__(parent)
+        self.setWindowTitle(title)
         self.message = plain_label()
         self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.ok = self.buttons.addButton(accept, QDialogButtonBox.ButtonRole.AcceptRole)
@@ -63,7 +64,8 @@ class ComputingDialog(Dialog):
 
 
 def table_widget(name: str, headers: list[str]) -> QTableWidget:
-    table = QTableWidget(0, len(headers), accessibleName=name, tabKeyNavigation=False)
+    table = named(QTableWidget(0, len(headers)), name)
+    table.setTabKeyNavigation(False)
     table.setHorizontalHeaderLabels(headers)
     table.verticalHeader().hide()
     table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)

@@ -6,13 +6,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QTableWidget, QToolButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QTableWidget, QVBoxLayout, QWidget
 
 from refugeapp.errors import RefugeError
 from refugeapp.model.builder import GROWTHS, MAX_SPECIES, REFUGES, RESPONSES, Link, Species, Web, assemble
 from refugeapp.model.model import Model
 
-from ..widgets import Choice, button, describe, on_click, plain_label, row, sentence, show_message
+from ..widgets import Choice, button, describe, flat_button, named, plain_label, row, sentence, show_message
 from .base import Dialog, table_widget
 from .web_diagram import WebDiagram
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 FIRST_WEB = Web(
     (Species("x", "prey"), Species("y", "predator", "only by feeding")), (Link(1, 0, refuge="a fixed share"),)
 )
-_HEADERS = {
+_HEADERS: dict[str, dict[Any, str]] = {
     "species": {
         "symbol": "Symbol",
         "title": "Name",
@@ -49,7 +49,7 @@ _ABOUT = {
     "fear": "The prey breed less when this predator is common.",
     "cooperation": "The predators find more prey the more they are.",
 }
-_LISTS = {"growth": GROWTHS, "response": RESPONSES, "refuge": REFUGES}
+_LISTS: dict[str, Iterable[str]] = {"growth": GROWTHS, "response": RESPONSES, "refuge": REFUGES}
 
 
 class BuilderDialog(Dialog):
@@ -59,9 +59,9 @@ class BuilderDialog(Dialog):
         super().__init__(window, "Build a food web", "Use this model")
         self.web = FIRST_WEB
         self.model: Model | None = None
-        self.title = QLineEdit("My food web", accessibleName="The model's name")
+        self.title = named(QLineEdit("My food web"), "The model's name")
         self.tables = {part: table_widget(part, [*headers.values(), ""]) for part, headers in _HEADERS.items()}
-        self.diagram, self.text = WebDiagram(), QPlainTextEdit(readOnly=True, accessibleName="The equations")
+        self.diagram, self.text = WebDiagram(), named(QPlainTextEdit(readOnly=True), "The equations")
         self.adders = {
             "species": button("Add a species", self._add_species),
             "links": button("Add who eats whom", self._add_link),
@@ -136,9 +136,7 @@ class BuilderDialog(Dialog):
                 )
                 describe(editor, f"{header}, row {index + 1}", _ABOUT.get(str(field), ""))
                 table.setCellWidget(index, column, editor)
-            remove = QToolButton(text="✕", autoRaise=True)
-            describe(remove, f"Remove row {index + 1}")
-            on_click(remove, functools.partial(self._remove, part, index))
+            remove = flat_button("✕", functools.partial(self._remove, part, index), f"Remove row {index + 1}")
             table.setCellWidget(index, table.columnCount() - 1, remove)
         table.horizontalHeader().setMinimumSectionSize(28)
         table.horizontalHeader().setStretchLastSection(False)
@@ -146,7 +144,8 @@ class BuilderDialog(Dialog):
 
     def _editor(self, part: str, index: int, field: Any, value: Any) -> QWidget:
         if isinstance(value, bool):
-            tick = QCheckBox(checked=value)
+            tick = QCheckBox()
+            tick.setChecked(value)
             tick.setStyleSheet("QCheckBox { margin-left: 24px }")
             tick.toggled.connect(lambda checked: self._set(part, index, field, checked))
             return tick

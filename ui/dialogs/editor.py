@@ -19,14 +19,17 @@ from refugeapp.words import exact, is_number, read_number
 
 from ..equations_view import EquationsView
 from ..theme import ERROR
-from ..widgets import button, plain_label, row, sentence, show_message
+from ..widgets import button, named, plain_label, row, sentence, show_message
 from .base import ComputingDialog, cell, table_widget, text_at
 
 if TYPE_CHECKING:
     from ..window import MainWindow
 
 TYPING_PAUSE_MS = 120
-HINT = "One equation a line: dx/dt = …, or x[n+1] = … for a map. F = … names a term, x(t - tau) is a delay, and # begins a comment."
+HINT = (
+    "One equation a line: dx/dt = …, or x[n+1] = … for a map. F = … names a term, x(t - tau) is a delay, "
+    "and # begins a comment."
+)
 NAME, VALUE, LOW, HIGH, HISTORY, ABOUT = range(6)
 Entry = Parameter | Variable
 
@@ -45,8 +48,8 @@ class EditorDialog(ComputingDialog):
         self.main, self.original, self.model, self.before = window, model, model, window.store.study
         self.base = Study(Scenario.of(model), data=self.before.data) if fresh else self.before
         self.entries: dict[str, Entry] = {}
-        self.title = QLineEdit(model.name, accessibleName="The model's name")
-        self.text = QPlainTextEdit(accessibleName="Equations", tabChangesFocus=True)
+        self.title = named(QLineEdit(model.name), "The model's name")
+        self.text = named(QPlainTextEdit(tabChangesFocus=True), "Equations")
         self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.text.setPlainText(model.text)
         self.typeset = EquationsView(window.jobs)
@@ -183,9 +186,9 @@ class EditorDialog(ComputingDialog):
             self._allow(False)
             show_message(self.message, f"{entry.name}: {error}.", bad=True)
             return
-        self.entries[entry.name] = replace(
-            entry, **details, **({"history": texts[HISTORY]} if isinstance(entry, Variable) else {})
-        )
+        if isinstance(entry, Variable):
+            details["history"] = texts[HISTORY]
+        self.entries[entry.name] = replace(entry, **details)
         self._typed()
 
     def _range(self, entry: Entry, low: str, high: str) -> Range | None:

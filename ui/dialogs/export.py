@@ -17,7 +17,7 @@ from refugeapp.session.sessions import Session
 from refugeapp.solvers.monitor import Monitor
 
 from ..waiting import wait_for
-from ..widgets import button, row, sentence, show_message
+from ..widgets import button, named, row, sentence, show_message
 from .base import ComputingDialog
 from .export_form import ExportForm
 from .messages import choose_path, told_to_user
@@ -55,8 +55,9 @@ class ExportDialog(ComputingDialog):
         ] or ["series"]
         page = last if last and set(last.panels) <= set(shown) else Page.fitting(shown)
         self.form = ExportForm(page, shown)
-        self.preview = QLabel(alignment=Qt.AlignmentFlag.AlignCenter, accessibleName="Preview")
-        self.caption = QPlainTextEdit(accessibleName="Suggested caption", tabChangesFocus=True, maximumHeight=84)
+        self.preview = named(QLabel(alignment=Qt.AlignmentFlag.AlignCenter), "Preview")
+        self.caption = named(QPlainTextEdit(tabChangesFocus=True), "Suggested caption")
+        self.caption.setMaximumHeight(84)
         self.copiers = {
             "figure": button("Copy figure", self._copy_figure, "Put the figure on the clipboard, as a picture."),
             "caption": button("Copy caption", lambda: self._copy(self.caption.toPlainText(), "The caption")),

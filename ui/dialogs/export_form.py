@@ -14,7 +14,7 @@ from refugeapp.figures.study import as_span
 from refugeapp.figures.views import VIEWS
 from refugeapp.words import brief, read_number
 
-from ..widgets import CheckedEdit, Choice, describe, plain_label, row
+from ..widgets import CheckedEdit, Choice, describe, named, plain_label, row
 
 _WIDTHS = ((SINGLE_COLUMN, "Single column (85 mm)"), (DOUBLE_COLUMN, "Double column (178 mm)"), (0.0, "Custom"))
 _NUMBERS = {
@@ -36,7 +36,7 @@ class ExportForm(QWidget):
         super().__init__()
         self.page = page
         self._sized_by_hand = replace(Page.fitting(page.panels), wording=page.wording) != page
-        self.panels = QListWidget(accessibleName="Panels to include")
+        self.panels = named(QListWidget(), "Panels to include")
         for key in dict.fromkeys([*page.panels, *on_screen, *VIEWS]):
             item = QListWidgetItem(VIEWS[key].title, self.panels)
             item.setData(Qt.ItemDataRole.UserRole, key)
@@ -51,9 +51,7 @@ class ExportForm(QWidget):
         )
         self.numbers = {name: CheckedEdit(functools.partial(self._set_number, name), 58) for name in _NUMBERS}
         self.ticks = {name: QCheckBox(text) for name, text in _TICKS.items()}
-        self.texts = {
-            name: QLineEdit(placeholderText="as on the screen", accessibleName=text) for name, text in _TEXTS.items()
-        }
+        self.texts = {name: named(QLineEdit(placeholderText="as on the screen"), text) for name, text in _TEXTS.items()}
         self.limits = {
             name: CheckedEdit(functools.partial(self._set_limits, name), 110) for name in ("x_limits", "y_limits")
         }

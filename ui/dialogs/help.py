@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QDialog, QListWidget, QMessageBox, QTextBrowser, Q
 
 from refugeapp.about import NAME, VERSION, shipped
 
-from ..widgets import row
+from ..widgets import named, row
 from .messages import message_box
 
 FIRST_PAGES = ("tutorial.md", "panels.md", "models.md", "data.md", "figures.md")
@@ -25,13 +25,15 @@ def help_pages() -> dict[Path, str]:
 
 class HelpWindow(QDialog):
     def __init__(self, parent: QWidget) -> None:
-        super().__init__(parent, windowTitle=f"{NAME} help")
+        super().__init__(parent)
+        self.setWindowTitle(f"{NAME} help")
         self.pages = help_pages()
-        self.contents = QListWidget(accessibleName="Contents", wordWrap=True)
+        self.contents = named(QListWidget(), "Contents")
+        self.contents.setWordWrap(True)
         self.contents.addItems(list(self.pages.values()))
         self.contents.setFixedWidth(230)
         self.contents.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.browser = QTextBrowser(accessibleName="Help page")
+        self.browser = named(QTextBrowser(), "Help page")
         self.browser.document().setDocumentMargin(14)
         self.contents.currentRowChanged.connect(
             lambda index: self.browser.setSource(QUrl.fromLocalFile(list(self.pages)[index]))
@@ -51,7 +53,10 @@ def show_help(parent: QWidget, page: str) -> None:
 
 
 def show_about(parent: QWidget) -> None:
-    text = "Predator-prey models with refuges. It works offline.\n\nFree software under the MIT licence, built on Qt (LGPL 3) and other open libraries."
+    text = (
+        "Predator-prey models with refuges. It works offline.\n\nFree software under the MIT licence, "
+        "built on Qt (LGPL 3) and other open libraries."
+    )
     box = message_box(parent, QMessageBox.Icon.NoIcon, f"About {NAME}", f"{NAME} {VERSION}", text)
     box.setIconPixmap(parent.windowIcon().pixmap(72))
     box.addButton("Licence notices", QMessageBox.ButtonRole.HelpRole).clicked.connect(

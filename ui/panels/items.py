@@ -49,13 +49,17 @@ def on_screen(colour: str, ink: str) -> str:
 
 @dataclass(frozen=True)
 class Look:
-    """The theme's colours, the visible ranges, and their size in the screen's own pixels."""
+    """The theme's colours, the visible ranges, and their size in the screen's own pixels.
+
+    A `crowded` plot has so many curves that all must be thin to be drawn in time.
+    """
 
     ink: str
     paper: str
     limits: tuple[Range, Range]
     pixels: tuple[int, int]
     ratio: float
+    crowded: bool
 
     def colour(self, name: str) -> QColor:
         return pg.mkColor(on_screen(name, self.ink))
@@ -90,7 +94,7 @@ class CurveItem(pg.PlotCurveItem):
         x, y = look.near(layer)
         if len(x) > LONG_CURVE:
             x, y = _thinned(x, y, look)
-        width = 1.0 if len(x) > LONG_CURVE or layer.width < 1 else 1.35 * layer.width * look.ratio
+        width = 1.0 if len(x) > LONG_CURVE or look.crowded or layer.width < 1 else 1.35 * layer.width * look.ratio
         self.setData(
             x, y, pen=_pen(look.colour(layer.colour), width, layer.dash), connect="finite", antialias=len(x) < 40_000
         )

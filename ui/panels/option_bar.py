@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QFrame, QMenu, QPushButton, QSizePolicy, QToolButton, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QFrame, QMenu, QPushButton, QSizePolicy, QWidget
 
 from refugeapp.errors import RefugeError
 from refugeapp.figures.study import Option, as_span
 from refugeapp.words import brief, read_number, shorten
 
 from ..store import Store
-from ..widgets import CheckedEdit, Choice, describe, on_click, plain_label, row
+from ..widgets import CheckedEdit, Choice, describe, flat_button, plain_label, row
 
 Setter = Callable[[Any], None]
 
@@ -26,9 +26,7 @@ class OptionBar(QWidget):
         self._setters: dict[str, Setter] = {}
         self._made_for: list[tuple] = []
         self._parts: list[QWidget] = []
-        self.more = QToolButton(text="More", autoRaise=True)
-        describe(self.more, "More options")
-        on_click(self.more, self._show_more)
+        self.more = flat_button("More", self._show_more, "More options")
         self.more.hide()
         self.popup = QFrame(self, Qt.WindowType.Popup, frameShape=QFrame.Shape.StyledPanel)
         self._form = QFormLayout(self.popup)
@@ -79,7 +77,7 @@ class OptionBar(QWidget):
             for part in parts:
                 self._row.insertWidget(self._row.count() - 1, part)
         else:
-            self._form.addRow(*parts)  # type: ignore[call-overload]
+            self._form.addRow(*parts)
 
     def _choose(self, key: str, value: Any) -> None:
         if key in self._options:

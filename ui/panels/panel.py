@@ -5,7 +5,7 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, Qt, QTimer, QUrl
 from PySide6.QtGui import QPalette, QResizeEvent
-from PySide6.QtWidgets import QDockWidget, QFrame, QLabel, QSplitter, QTextBrowser, QToolButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDockWidget, QFrame, QLabel, QSplitter, QTextBrowser, QVBoxLayout, QWidget
 
 from refugeapp.errors import RefugeError
 from refugeapp.figures.plot import Figure
@@ -17,7 +17,7 @@ from refugeapp.words import brief
 from ..jobs import JobPool
 from ..store import Store
 from ..theme import ink, paper
-from ..widgets import button, describe, heading, on_click, plain_label, row, sentence, show_message, tip
+from ..widgets import button, describe, flat_button, heading, plain_label, row, sentence, show_message, tip
 from .canvas import Canvas
 from .legend import legend_html
 from .option_bar import OptionBar
@@ -30,9 +30,14 @@ VEIL_MS = 140
 AFTERWARDS_MS = 45
 
 
+def _coordinate(at: float, *, log: bool) -> str:
+    return f"10^{at:.4g}" if log and abs(at) > 300 else brief(10**at if log else at, 4)
+
+
 class Panel(QDockWidget):
     def __init__(self, view: View, store: Store, jobs: JobPool) -> None:
-        super().__init__(view.title, objectName=view.key)
+        super().__init__(view.title)
+        self.setObjectName(view.key)
         self.view, self.store, self.jobs = view, store, jobs
         self.figure = Figure()
         self.results: Results = {}
@@ -62,7 +67,8 @@ class Panel(QDockWidget):
             plain_label(),
             plain_label(),
         )
-        self.details = QTextBrowser(openLinks=False, frameShape=QFrame.Shape.NoFrame)
+        self.details = QTextBrowser(openLinks=False)
+        self.details.setFrameShape(QFrame.Shape.NoFrame)
         self.state, self.reading = plain_label(wrap=False), plain_label(wrap=False)
         self.resume = button("Resume", self.jobs.resume, "Go on with what was cancelled.")
         self.reset_view = button("Reset view", self._unzoom, "Show the whole range again (Home).")
@@ -85,7 +91,8 @@ class Panel(QDockWidget):
         self._splitter = QSplitter(childrenCollapsible=False)
         self._splitter.addWidget(self._plot_side)
         self._splitter.addWidget(self.details)
-        body = QFrame(frameShape=QFrame.Shape.StyledPanel, autoFillBackground=True)
+        body = QFrame(frameShape=QFrame.Shape.StyledPanel)
+        body.setAutoFillBackground(True)
         body.setBackgroundRole(QPalette.ColorRole.Base)
         layout = QVBoxLayout(body)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -101,10 +108,9 @@ class Panel(QDockWidget):
         self._show_message("")
 
     def _title_bar(self) -> QWidget:
-        title, close, bar = heading(self.view.title), QToolButton(text="✕", autoRaise=True), QWidget()
+        title, bar = heading(self.view.title), QWidget()
         title.setToolTip(tip(self.view.about))
-        describe(close, f"Close {self.view.title}", "Close this panel; the Analysis menu brings it back.")
-        on_click(close, self.close)
+        close = flat_button("✕", self.close, f"Close {self.view.title}", "The Analysis menu brings this panel back.")
         layout = row(title, None, self.options, close)
         layout.setContentsMargins(4, 2, 0, 2)
         layout.setSpacing(4)
@@ -286,7 +292,7 @@ class Panel(QDockWidget):
             return
         axes = ((area.plot.x, x), (area.plot.y, y))
         places = [
-            f"{axis.name or axis.label.lower()} = {f'10^{at:.4g}' if axis.log and abs(at) > 300 else brief(10**at if axis.log else at, 4)}"
+            f"{axis.name or axis.label.lower()} = {_coordinate(at, log=axis.log)}"
             for axis, at in axes
             if axis.label and not axis.ticks
         ]

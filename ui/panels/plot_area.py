@@ -10,7 +10,7 @@ from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtGui import QFont, QFontMetrics
 
 from refugeapp.figures import scales
-from refugeapp.figures.plot import Axis, Layer, Plot
+from refugeapp.figures.plot import Axis, Curve, Layer, Plot
 from refugeapp.model.model import Range
 
 from .items import HandleItem, Look, RuleItem, item_class
@@ -18,6 +18,7 @@ from .items import HandleItem, Look, RuleItem, item_class
 # Beyond these, the arithmetic of drawing breaks down.
 WIDEST, NARROWEST = 1e150, 1e-11
 LABEL_OVERHANG = 24
+MANY_CURVES, MANY_POINTS = 6, 200
 
 
 class Gestures(QObject):
@@ -131,12 +132,13 @@ class PlotArea:
             ruler.setLabel(html.escape(axis.label) if shown and axis.label else None, color=ink)
             if side == "left":
                 ruler.setWidth(left_width)
+            ruler.resizeEvent()  # pyqtgraph centres a label only then
 
     def paint_layers(self, ink: str, paper: str, ratio: float) -> None:
         size = self.box.size()
-        look = Look(
-            ink, paper, self.limits, (max(2, int(size.width() * ratio)), max(2, int(size.height() * ratio))), ratio
-        )
+        pixels = max(2, int(size.width() * ratio)), max(2, int(size.height() * ratio))
+        crowded = sum(len(each.x) > MANY_POINTS for each in self.plot.layers if isinstance(each, Curve)) > MANY_CURVES
+        look = Look(ink, paper, self.limits, pixels, ratio, crowded)
         used: dict[Any, int] = defaultdict(int)
         for order, layer in enumerate(self.plot.layers):
             kind = item_class(layer)
@@ -159,10 +161,14 @@ class PlotArea:
         if kind is RuleItem:
             item.sigDragged.connect(lambda line: gestures.marker_dragged.emit(self, line.parameter, line.value()))
         if kind is HandleItem:
-            item.sigPositionChanged.connect(lambda dot: dot.moving and gestures.handle_dragged.emit(self, *dot.pos()))
+            item.sigPositionChanged.connect(self._handle_moved)
         if kind in (RuleItem, HandleItem):
             item.sigPositionChangeFinished.connect(lambda _: gestures.ended.emit())
         return item
+
+    def _handle_moved(self, handle: HandleItem) -> None:
+        if handle.moving:
+            self.gestures.handle_dragged.emit(self, *handle.pos())
 
 
 def left_margin(stack: Sequence[Plot], font: QFont) -> int:

@@ -86,7 +86,7 @@ def _least_stable(runs: Runs, points: np.ndarray, absent: np.ndarray) -> tuple[n
     jacobians = system.field.linearised(points, range(system.size))[1]
     own_rate = stability.growth_rates(np.diagonal(jacobians, axis1=1, axis2=2), system.discrete)
     there = ~absent[:, :, None] & ~absent[:, None]
-    finite = np.isfinite(np.where(there, jacobians, 0)).all(axis=(1, 2))
+    finite = np.all(np.isfinite(np.where(there, jacobians, 0)), axis=(1, 2))
     matrices = np.where(there & finite[:, None, None], jacobians, 0)
     norm = np.abs(matrices).max(axis=(1, 2))
     if system.lags:

@@ -10,7 +10,7 @@ from refugeapp.analysis.basins import WITHOUT_ATTRACTOR, Basins, basins
 from refugeapp.analysis.batch import Vary
 from refugeapp.analysis.verdict import Verdict
 from refugeapp.errors import NotApplicableError
-from refugeapp.figures.plot import ON_MAP, Figure, Markers, Plot, Raster, Table, blend, colour_of
+from refugeapp.figures.plot import ON_MAP, Figure, Plot, Raster, Table, blend, colour_of
 from refugeapp.figures.study import Option, Study
 from refugeapp.figures.view import MAIN, Results, Task, View, task
 from refugeapp.figures.views import shared
@@ -34,7 +34,10 @@ def _summary(model: Model, attractor: Verdict) -> str:
 class BasinsView(View):
     key = "basins"
     title = "Basins of attraction"
-    about = "Where each pair of starting densities ends up. More than one colour means that history matters. Click to start there."
+    about = (
+        "Where each pair of starting densities ends up. More than one colour means that history matters. "
+        "Click to start there."
+    )
 
     def options(self, study: Study) -> list[Option]:
         size = len(study.scenario.start)
@@ -91,14 +94,7 @@ class BasinsView(View):
         places = np.zeros(256, dtype=np.uint8)
         places[present] = np.arange(len(present))
         raster = Raster(places[found.labels], cell_edges(found.x), cell_edges(found.y), classes)
-        here = Markers(
-            *(np.array([study.scenario.initial[each.name]]) for each in (found.x, found.y)),
-            ON_MAP,
-            "present start",
-            symbol="cross",
-            size=8,
-            screen_only=True,
-        )
+        here = shared.cross(study.scenario.initial, found.x.name, found.y.name, ON_MAP, "present start")
         x, y = (shared.axis(model, each.name, (each.low, each.high)) for each in (found.x, found.y))
         plot = Plot(
             replace(x, label=f"{x.label}, at the start"), replace(y, label=f"{y.label}, at the start"), [raster, here]

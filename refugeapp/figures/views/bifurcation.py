@@ -54,7 +54,10 @@ _STARTS = (("fixed", "always from the start"), ("up", "carried up the range"), (
 class BifurcationView(shared.ParameterView):
     key = "bifurcation"
     title = "Bifurcation"
-    about = "Long-term peaks and troughs for each value of a parameter: one line is a steady state, a few a cycle, a smear chaos. Drag the marker; scroll to zoom."
+    about = (
+        "Long-term peaks and troughs for each value of a parameter: one line is a steady state, a few a cycle, "
+        "a smear chaos. Drag the marker; scroll to zoom."
+    )
     compares = True
     for_thresholds = False
 
@@ -148,15 +151,24 @@ class BifurcationView(shared.ParameterView):
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
         what = "iterates" if study.model.kind == "map" else "maxima and minima"
-        text = f"Bifurcation diagram: long-term {what} of {chosen['variable']} against {chosen['parameter']}, each run {dict(_STARTS)[chosen['start']]}"
-        key = "; lines are continued branches, solid where stable and dashed where not (H Hopf, F fold, T transcritical, PD period doubling, NS Neimark-Sacker, FC fold of cycles)"
+        text = (
+            f"Bifurcation diagram: long-term {what} of {chosen['variable']} against {chosen['parameter']}, "
+            f"each run {dict(_STARTS)[chosen['start']]}"
+        )
+        key = (
+            "; lines are continued branches, solid where stable and dashed where not (H Hopf, F fold, "
+            "T transcritical, PD period doubling, NS Neimark-Sacker, FC fold of cycles)"
+        )
         return text + key * chosen["branches"]
 
 
 class ThresholdsView(BifurcationView):
     key = "thresholds"
     title = "Thresholds"
-    about = "The exact values at which the behaviour changes. Solid lines are stable, dashed ones unstable. Click a row to go there."
+    about = (
+        "The exact values at which the behaviour changes. Solid lines are stable, dashed ones unstable. "
+        "Click a row to go there."
+    )
     compares = False
     for_thresholds = True
     has_wide_tables = True
@@ -189,7 +201,9 @@ def threshold_tables(found: Branches) -> list[Table]:
     actions = [{found.parameter: point.value} for point in points]
     ends = [
         (
-            f"{branch.kind}{f', period {brief(branch.period[0], 4)} to {brief(branch.period[-1], 4)}' if branch.period is not None else ''}",
+            branch.kind
+            if branch.period is None
+            else f"{branch.kind}, period {brief(branch.period[0], 4)} to {brief(branch.period[-1], 4)}",
             ", ".join(branch.present) or "nobody",
             "; ".join(branch.ends),
         )
@@ -213,8 +227,8 @@ def _described(point: Threshold) -> str:
     short, name = TYPES[point.type]
     details = [
         point.criticality,
-        point.coefficient is not None and f"coefficient {brief(point.coefficient, 4)}",
-        point.period and f"period {brief(point.period)}",
+        "" if point.coefficient is None else f"coefficient {brief(point.coefficient, 4)}",
+        f"period {brief(point.period)}" if point.period else "",
     ]
     return ", ".join(filter(None, [f"{short}: {name}", *details]))
 

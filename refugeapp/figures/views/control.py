@@ -52,7 +52,10 @@ def gain_keys(study: Study) -> list[str]:
 class ControlView(View):
     key = "control"
     title = "Chaos control"
-    about = "Adding or removing individuals in proportion to the distance from a fixed point can hold the map there. Drag the point within the triangle."
+    about = (
+        "Adding or removing individuals in proportion to the distance from a fixed point can hold the map there. "
+        "Drag the point within the triangle."
+    )
     plot_share = 0.7
 
     def options(self, study: Study) -> list[Option]:
@@ -83,7 +86,8 @@ class ControlView(View):
         chosen, target = self.chosen(study), study.options.get("control.target")
         if not chosen:
             raise NotApplicableError(
-                f"Feedback control is for maps of up to {MOST_GAINS} variables. Try the model with discrete generations."
+                f"Feedback control is for maps of up to {MOST_GAINS} variables. "
+                "Try the model with discrete generations."
             )
         gains = tuple(float(chosen[key[8:]]) for key in gain_keys(study))
         number = int(target) if target is not None and is_number(target) else None
@@ -163,4 +167,7 @@ class ControlView(View):
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
         gains = ", ".join(f"{key[8:]} = {chosen[key[8:]]:g}" for key in gain_keys(study))
-        return f"Stabilising feedback gains, and the orbit with and without feedback on {chosen['variable']} ({gains}) from step {chosen['step']:g}"
+        return (
+            "Stabilising feedback gains, "
+            f"and the orbit with and without feedback on {chosen['variable']} ({gains}) from step {chosen['step']:g}"
+        )

@@ -30,7 +30,10 @@ def floor_option(study: Study) -> Option:
 class EnoughView(shared.ParameterView):
     key = "enough"
     title = "How much is enough?"
-    about = "Each species' long-term mean and range along a parameter, and where all persist, stay above a floor, and are steady."
+    about = (
+        "Each species' long-term mean and range along a parameter, and where all persist, stay above a floor, "
+        "and are steady."
+    )
 
     def options(self, study: Study) -> list[Option]:
         return [
@@ -115,4 +118,7 @@ class EnoughView(shared.ParameterView):
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
-        return f"Long-term mean (line) and range (band) of each species against {chosen['parameter']}; the floor is {chosen['floor']:g}"
+        return (
+            f"Long-term mean (line) and range (band) of each species against {chosen['parameter']}; "
+            f"the floor is {chosen['floor']:g}"
+        )

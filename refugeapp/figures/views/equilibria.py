@@ -22,7 +22,10 @@ def eigenvalue_list(values: np.ndarray, most: int = 6) -> str:
 class EquilibriaView(View):
     key = "equilibria"
     title = "Equilibria"
-    about = "Every state at which nothing changes, and whether the community returns to it after a small disturbance. Click a row for its details."
+    about = (
+        "Every state at which nothing changes, and whether the community returns to it after a small disturbance. "
+        "Click a row for its details."
+    )
     plot_share = 0.32
 
     def tasks(self, study: Study) -> dict[str, Task]:

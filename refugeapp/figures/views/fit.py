@@ -74,7 +74,10 @@ def fit_bounds(study: Study) -> dict[str, Range]:
 class FitView(View):
     key = "fit"
     title = "Fit to data"
-    about = "The values that bring the model nearest to your counts, and what is left over. Apply them to use them in every panel."
+    about = (
+        "The values that bring the model nearest to your counts, and what is left over. "
+        "Apply them to use them in every panel."
+    )
 
     def options(self, study: Study) -> list[Option]:
         errors = (("lognormal", "Lognormal errors"), ("normal", "Normal errors"))
@@ -150,7 +153,10 @@ class FitView(View):
         return Table(["kind", "name", "time", "value", "lower 95 % limit", "upper 95 % limit"], rows)
 
     def caption(self, study: Study) -> str:
-        return f"Counts (circles), the least-squares fit of {', '.join(fit_bounds(study))} with {self.chosen(study)['errors']} errors (lines), and its residuals"
+        return (
+            f"Counts (circles), the least-squares fit of {', '.join(fit_bounds(study))} with "
+            f"{self.chosen(study)['errors']} errors (lines), and its residuals"
+        )
 
 
 def _dots(x: np.ndarray, y: np.ndarray, colour: str) -> Layer:

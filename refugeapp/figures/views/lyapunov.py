@@ -25,7 +25,10 @@ def _label(index: int) -> str:
 class LyapunovView(shared.ParameterView):
     key = "lyapunov"
     title = "Lyapunov"
-    about = "How fast nearby runs drift apart. If the largest is above zero, the motion is chaotic; at zero it cycles; below zero it settles."
+    about = (
+        "How fast nearby runs drift apart. If the largest is above zero, the motion is chaotic; at zero it cycles; "
+        "below zero it settles."
+    )
     compares = True
 
     def options(self, study: Study) -> list[Option]:

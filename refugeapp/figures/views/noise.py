@@ -70,6 +70,8 @@ class RiskView(ParameterView):
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
         return (
-            f"Probability of falling below {chosen['floor']:g} before time {chosen['horizon']:g}, from {chosen['runs']:g} runs "
-            f"with Itô noise (σ = {chosen['strength']:g} on {', '.join(chosen['species']) or 'no species'}, seed {chosen['seed']:g})"
+            f"Probability of falling below {chosen['floor']:g} before time {chosen['horizon']:g}, "
+            f"from {chosen['runs']:g} runs "
+            f"with Itô noise (σ = {chosen['strength']:g} on {', '.join(chosen['species']) or 'no species'}, "
+            f"seed {chosen['seed']:g})"
         )

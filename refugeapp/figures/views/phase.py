@@ -28,7 +28,10 @@ def orbits_beside_equilibria(scenario: Scenario, *, monitor: Monitor) -> list[Tr
 class PhaseView(View):
     key = "phase"
     title = "Phase space"
-    about = "Each point is a state of the community; a closed loop is a cycle. In 3D, drag to turn it. In 2D, click to start another run."
+    about = (
+        "Each point is a state of the community; a closed loop is a cycle. In 3D, drag to turn it. In 2D, "
+        "click to start another run."
+    )
     compares = True
 
     def options(self, study: Study) -> list[Option]:

@@ -52,7 +52,10 @@ def cobweb(scenario: Scenario, span: Range, *, monitor: Monitor) -> tuple[np.nda
 class PlaneView(View):
     key = "plane"
     title = "Phase plane"
-    about = "On a species' nullcline its density does not change; equilibria lie where nullclines cross. Click to start another run."
+    about = (
+        "On a species' nullcline its density does not change; equilibria lie where nullclines cross. "
+        "Click to start another run."
+    )
 
     def options(self, study: Study) -> list[Option]:
         if len(study.scenario.start) == 1:
@@ -189,7 +192,10 @@ def peaks_of(scenario: Scenario, variable: str, *, monitor: Monitor) -> Section:
 class SectionView(View):
     key = "section"
     title = "Poincaré section"
-    about = "The motion seen once a loop: a cycle leaves a few points, quasi-periodic motion a closed curve, chaos a fine pattern."
+    about = (
+        "The motion seen once a loop: a cycle leaves a few points, quasi-periodic motion a closed curve, "
+        "chaos a fine pattern."
+    )
     compares = True
 
     def options(self, study: Study) -> list[Option]:

@@ -128,14 +128,7 @@ class TwoParameterView(View):
         return freed(study.scenario, *axes), *axes
 
     def plot(self, study: Study, x: Vary, y: Vary, layers: Sequence[Layer], colour: str) -> Plot:
-        here = Markers(
-            *(np.array([study.scenario.parameters[each.name]]) for each in (x, y)),
-            colour,
-            "present values",
-            symbol="cross",
-            size=8,
-            screen_only=True,
-        )
+        here = shared.cross(study.scenario.parameters, x.name, y.name, colour, "present values")
         return Plot(
             shared.axis(study.model, x.name, (x.low, x.high)),
             shared.axis(study.model, y.name, (y.low, y.high)),
@@ -152,7 +145,10 @@ class TwoParameterView(View):
 class RegimesView(TwoParameterView):
     key = "regimes"
     title = "Regime map"
-    about = "The long-term behaviour for every pair of values of two parameters. Point to read a cell; click to go there; scroll to zoom."
+    about = (
+        "The long-term behaviour for every pair of values of two parameters. Point to read a cell; "
+        "click to go there; scroll to zoom."
+    )
 
     def options(self, study: Study) -> list[Option]:
         colouring = Option("regimes.colouring", "", "What the colours show.", "regime", choices=_COLOURINGS)
@@ -229,7 +225,10 @@ class RegimesView(TwoParameterView):
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
         lines = "; lines are continued bifurcations of equilibria" * chosen["curves"]
-        return f"{dict(_COLOURINGS)[chosen['colouring']]} in the long run, on a grid of {chosen['cells']:g} × {chosen['cells']:g} values of {chosen['x']} and {chosen['y']}{lines}"
+        return (
+            f"{dict(_COLOURINGS)[chosen['colouring']]} in the long run, "
+            f"on a grid of {chosen['cells']:g} × {chosen['cells']:g} values of {chosen['x']} and {chosen['y']}{lines}"
+        )
 
 
 def _classes(codes: np.ndarray, loops: np.ndarray) -> np.ndarray:
@@ -266,7 +265,7 @@ def _by_regime(model: Model, found: RegimeMap, edges: tuple[Range, Range]) -> Ra
     present = np.flatnonzero(np.bincount(combined))
     sets = sorted({int(each) // len(_CLASSES) for each in present} | {0})
     classes = []
-    for code in present:
+    for code in present.tolist():
         kind, depth = _LEGEND_ORDER[code % len(_CLASSES)], sets.index(code // len(_CLASSES))
         shade = blend(_CLASSES[kind][1], "#1c1240", 0.85 * depth / max(2, len(sets) - 1))
         classes.append((_class_name(model, kind, lost[np.argmax(combined == code)]), shade))
@@ -349,4 +348,7 @@ class CurvesView(TwoParameterView):
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
-        return f"Bifurcations of equilibria in the plane of {chosen['x']} and {chosen['y']} (BT Bogdanov-Takens, CP cusp, GH generalised Hopf)"
+        return (
+            f"Bifurcations of equilibria in the plane of {chosen['x']} and {chosen['y']} (BT Bogdanov-Takens, "
+            "CP cusp, GH generalised Hopf)"
+        )

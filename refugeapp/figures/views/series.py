@@ -219,4 +219,7 @@ class SeriesView(View):
             return "Time series" + (", with the observed counts as circles" if study.observed else "")
         noise = noise_of(study)
         shaken = ", ".join(name for name, each in zip(study.model.variable_names, noise.strengths, strict=True) if each)
-        return f"Median and central 50 % and 90 % of {noise.runs} runs with Itô noise (σ = {max(noise.strengths):g} on {shaken or 'no species'}, seed {noise.seed})"
+        return (
+            f"Median and central 50 % and 90 % of {noise.runs} runs with Itô noise (σ = {max(noise.strengths):g} on "
+            f"{shaken or 'no species'}, seed {noise.seed})"
+        )

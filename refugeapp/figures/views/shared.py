@@ -1,6 +1,6 @@
 """Options and marks that several views have in common."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -126,3 +126,10 @@ class ParameterView(View):
 
     def unzoomed(self, study: Study) -> dict[str, Any]:
         return dict.fromkeys(("vary.range", *SWEEP_LIMITS))
+
+
+def cross(values: Mapping[str, float], x: str, y: str, colour: str, label: str) -> Markers:
+    """Marks where the present values lie on a map."""
+    return Markers(
+        np.array([values[x]]), np.array([values[y]]), colour, label, symbol="cross", size=8, screen_only=True
+    )

@@ -1,0 +1,64 @@
+"""Builds the double-click app for this platform, and packs it into one file in dist/."""
+
+import platform
+import runpy
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+from notices import notices
+
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parent
+DIST, WORK = ROOT / "dist", ROOT / "build"
+FOLDER = DIST / "Refuge"
+
+
+def freeze() -> None:
+    places = ["--distpath", str(DIST), "--workpath", str(WORK)]
+    options = ["--noconfirm", "--log-level", "WARN", *places]
+    subprocess.run([sys.executable, "-m", "PyInstaller", *options, str(HERE / "refuge.spec")], check=True)
+
+
+def furnish() -> None:
+    shutil.copy(ROOT / "LICENSE", FOLDER / "LICENSE.txt")
+    (FOLDER / "THIRD-PARTY-NOTICES.txt").write_text(notices(ROOT, WORK / "refuge" / "COLLECT-00.toc"), "utf-8")
+    if sys.platform == "linux":
+        for name in ("refuge.desktop", "add-to-menu.sh"):
+            shutil.copy(HERE / name, FOLDER)
+
+
+def pack() -> Path:
+    version = runpy.run_path(str(ROOT / "refugeapp" / "about.py"))["VERSION"]
+    stem = DIST / f"Refuge-{version}-{platform.system().replace('Darwin', 'macOS')}-{platform.machine()}"
+    if sys.platform == "linux":
+        with tarfile.open(f"{stem}.tar.gz", "w:gz", compresslevel=6) as archive:
+            archive.add(FOLDER, FOLDER.name)
+        return Path(f"{stem}.tar.gz")
+    if sys.platform == "darwin":
+        return _disk_image(Path(f"{stem}.dmg"))
+    return Path(shutil.make_archive(str(stem), "zip", DIST, FOLDER.name))
+
+
+def _disk_image(image: Path) -> Path:
+    contents = WORK / "image"
+    shutil.rmtree(contents, ignore_errors=True)
+    shutil.copytree(DIST / "Refuge.app", contents / "Refuge.app", symlinks=True)
+    for text in FOLDER.glob("*.txt"):
+        shutil.copy(text, contents)
+    subprocess.run(["hdiutil", "create", "-ov", "-volname", "Refuge", "-srcfolder", contents, image], check=True)
+    return image
+
+
+def main() -> None:
+    freeze()
+    furnish()
+    archive = pack()
+    size = sum(path.lstat().st_size for path in FOLDER.rglob("*"))
+    print(f"{archive}: {archive.stat().st_size / 1e6:.0f} MB, {size / 1e6:.0f} MB unpacked")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+# PyInstaller's recipe for Linux, Windows and macOS. Run packaging/build.py, which adds the notices and the archive.
+import fnmatch
+import sys
+import tomllib
+from pathlib import Path
+
+from PyInstaller.depend.bindepend import resolve_library_path
+from PyInstaller.utils.hooks import collect_data_files
+
+ROOT = Path(SPECPATH).parent
+sys.path.insert(0, str(ROOT))
+
+from refugeapp.about import VERSION
+
+LINUX, MACOS = sys.platform == "linux", sys.platform == "darwin"
+ICON = None if LINUX else str(ROOT / "resources" / "icon.png")
+
+# Imported by name at run time.
+HIDDEN = ["ui.launch", *(f"matplotlib.backends.backend_{each}" for each in ("agg", "pdf", "ps", "svg"))]
+UNUSED_MODULES = """
+    IPython PyQt5 PyQt6 dask distributed heyoka hypothesis jinja2 mpmath mypy pandas psutil pygments pytest rich
+    setuptools sklearn sympy tkinter tornado yaml
+    PIL.AvifImagePlugin PIL.ImageQt PIL.ImageTk PIL.WebPImagePlugin matplotlib.pyplot numba.cuda numba.pycc numba.tests
+    numba.np.ufunc.omppool numba.np.ufunc.tbbpool pyqtgraph.examples pyqtgraph.opengl
+    scipy.cluster scipy.io scipy.ndimage scipy.signal scipy.stats
+    PySide6.QtDBus PySide6.QtNetwork PySide6.QtQml PySide6.QtQuick PySide6.QtUiTools
+""".split()
+UNUSED_FILES = """
+    */Qt/translations/* PySide6/translations/* */plugins/egldeviceintegrations/* */plugins/generic/*
+    */plugins/xcbglintegrations/* */plugins/tls/* */plugins/networkinformation/* */plugins/platformthemes/*gtk*
+    */platforms/*eglfs* */platforms/*linuxfb* */platforms/*minimal* */platforms/*vkkhr* */platforms/*vnc*
+    */plugins/wayland-graphics-integration-*/* */plugins/imageformats/*pdf* */plugins/imageformats/*webp*
+    *virtualkeyboard* *Qt6Egl* *Qt6Network* *Qt6Qml* *Qt6Quick* *opengl32sw.dll
+    libatk* libatspi* libcairo* libepoxy* libgdk* libgtk* libpango* libpixman* libavif* */libavif*
+    matplotlib/mpl-data/images/* matplotlib/mpl-data/sample_data/* pyqtgraph/icons/peegee/*
+""".split()
+
+
+def system_libraries():
+    """Carried, so that the user need install nothing; PyInstaller leaves some of them out."""
+    listed = tomllib.loads((ROOT / "resources" / "system-libraries.toml").read_text(encoding="utf-8"))
+    return [(resolve_library_path(name), ".") for name in [*listed.values(), "libGLX.so.0", "libGLdispatch.so.0"]]
+
+
+def used(entries):
+    def is_unused(name):
+        return any(fnmatch.fnmatch(Path(name).as_posix(), pattern) for pattern in UNUSED_FILES)
+
+    return [entry for entry in entries if not is_unused(entry[0])]
+
+
+analysis = Analysis(
+    [str(ROOT / "main.py")],
+    pathex=[str(ROOT)],
+    binaries=system_libraries() if LINUX else [],
+    datas=[
+        *((str(ROOT / folder), folder) for folder in ("resources", "docs")),
+        *(entry for package in ("ziamath", "ziafont", "latex2mathml") for entry in collect_data_files(package)),
+    ],
+    hiddenimports=HIDDEN,
+    excludes=UNUSED_MODULES,
+    hooksconfig={"matplotlib": {"backends": "Agg"}},
+    # numba caches only functions whose source file exists.
+    module_collection_mode={
+        "refugeapp.solvers.kernels": "py",
+        "refugeapp.solvers.layout": "pyz+py",
+        "refugeapp.solvers.dop853": "pyz+py",
+    },
+)
+program = EXE(
+    PYZ(analysis.pure),
+    analysis.scripts,
+    exclude_binaries=True,
+    name="refuge" if LINUX else "Refuge",
+    console=LINUX,
+    icon=ICON,
+)
+folder = COLLECT(program, used(analysis.binaries), used(analysis.datas), name="Refuge")
+if MACOS:
+    sessions = {"CFBundleTypeName": "Refuge session", "CFBundleTypeExtensions": ["json"], "LSHandlerRank": "Alternate"}
+    BUNDLE(
+        folder,
+        name="Refuge.app",
+        icon=ICON,
+        version=VERSION,
+        bundle_identifier="app.refuge.Refuge",
+        info_plist={"NSHighResolutionCapable": True, "CFBundleDocumentTypes": [sessions]},
+    )

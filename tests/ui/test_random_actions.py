@@ -1,0 +1,123 @@
+"""Whatever the order and the haste of a user's actions, the plots end up showing the present values."""
+
+import random
+
+import numpy as np
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QMessageBox, QPushButton
+
+from refugeapp.figures.plot import Marks
+from refugeapp.figures.view import computed, drawn
+from refugeapp.model.library import built_in_names
+from refugeapp.papers.catalogue import presets
+from refugeapp.session.sessions import save_session
+from refugeapp.solvers.monitor import Monitor
+from tests.support import FIXTURES
+from ui.workspaces import ALL_VIEWS, WORKSPACES
+
+ACTIONS, CHECK_EVERY = 1000, 100
+TEXTS = ["0", "0.2", "0,7", "1", "2.5", "30", "-1", "1e-9", "1e9", "", "x", "1/0"]
+KEYS = [Qt.Key[f"Key_{name}"] for name in ("Left", "Right", "Up", "Down", "Plus", "Minus", "Home", "Return")]
+
+
+class Monkey:
+    def __init__(self, user, folder, seed):
+        self.user, self.window, self.rng, self.file = user, user.window, random.Random(seed), folder / "saved.json"
+        self.actions = [getattr(self, name) for name in dir(self) if name.startswith("do_")]
+        self.do_save()
+
+    def act(self):
+        self.rng.choice(self.actions)()
+        for dialog in self.user.dialogs():
+            dialog.reject()
+        self.user.qtbot.wait(self.rng.choice([1, 1, 1, 20, 150]))
+
+    def some_panel(self):
+        if not self.user.active_panels():
+            self.window.reset_layout()
+            self.user.wait(self.user.active_panels)
+        return self.rng.choice(self.user.active_panels())
+
+    def some_row(self):
+        return self.user.row(self.rng.choice([*self.user.study.scenario.parameters, *self.user.study.scenario.initial]))
+
+    def do_model(self):
+        self.user.choose_model(self.rng.choice(built_in_names()))
+
+    def do_preset(self):
+        self.window.commands.use_preset(self.rng.choice(list(presets())))
+
+    def do_workspace(self):
+        self.user.go_to(self.rng.choice(list(WORKSPACES)))
+
+    def do_dock(self):
+        self.window.workspaces.toggle(self.rng.choice(list(ALL_VIEWS)))
+
+    def do_close_dock(self):
+        self.some_panel().close()
+
+    def do_slide(self):
+        QTest.keyClick(self.some_row().slider, self.rng.choice([Qt.Key.Key_PageUp, Qt.Key.Key_PageDown, *KEYS[:2]]))
+
+    def do_type(self):
+        self.user.type(self.some_row().edit, self.rng.choice(TEXTS))
+
+    def do_option(self):
+        for widget in self.rng.sample(options := list(self.some_panel().options.widgets.values()), min(1, len(options))):
+            if isinstance(widget, QComboBox):
+                QTest.keyClick(widget, self.rng.choice(KEYS[2:4]))
+            elif isinstance(widget, QCheckBox):
+                QTest.keyClick(widget, Qt.Key.Key_Space)
+            elif isinstance(widget, QLineEdit):
+                self.user.type(widget, self.rng.choice(TEXTS))
+
+    def do_key_in_plot(self):
+        QTest.keyClick(self.some_panel().canvas, self.rng.choice(KEYS))
+
+    def do_click_in_plot(self):
+        surface = self.some_panel().canvas.viewport()
+        place = QPoint(self.rng.randrange(surface.width()), self.rng.randrange(surface.height()))
+        QTest.mouseClick(surface, Qt.MouseButton.LeftButton, pos=place)
+
+    def do_button(self):
+        shown = [each for each in self.some_panel().findChildren(QPushButton) if each.isVisible() and not each.menu()]
+        if shown:
+            self.rng.choice(shown).click()
+
+    def do_undo(self):
+        self.user.menu(self.rng.choice(["Undo", "Undo", "Redo"]))
+
+    def do_command(self):
+        self.user.menu(self.rng.choice(["Pin", "Unpin", "Reset to", "Reset layout", "Cancel", "Resume", "Start runs"]))
+
+    def do_save(self):
+        save_session(self.window.documents.session(), self.file)
+
+    def do_load(self):
+        if self.window.documents.is_modified:
+            self.user.will_answer("Discard")
+        self.window.documents.open(str(self.rng.choice([self.file, FIXTURES / "session-format-1.json"])))
+        assert not self.user.dialogs(QMessageBox)
+
+
+def numbers(figure):
+    layers = [each for plot in figure.plots for each in plot.layers if isinstance(each, Marks)]
+    return np.concatenate([[], *(np.r_[each.x, each.y] for each in layers)])
+
+
+def test_a_thousand_random_actions(user, tmp_path):
+    monkey, compared = Monkey(user, tmp_path, seed=1), 0
+    for count in range(1, ACTIONS + 1):
+        monkey.act()
+        if count % CHECK_EVERY == 0:
+            user.menu("Resume")
+            user.qtbot.wait(300)  # a zoom is reported after a pause
+            user.settle()
+            for panel in user.active_panels():
+                assert not panel.canvas.stale
+                if panel.figure.stacks:
+                    fresh = computed(panel.view, user.study, Monitor(), user.window.jobs.finished_results())
+                    np.testing.assert_array_equal(numbers(panel.figure), numbers(drawn(panel.view, user.study, fresh)))
+                    compared += 1
+    assert compared >= ACTIONS // CHECK_EVERY
