@@ -22,6 +22,13 @@ def freeze() -> None:
     subprocess.run([sys.executable, "-m", "PyInstaller", *options, str(HERE / "refuge.spec")], check=True)
 
 
+def strip_symbols() -> None:
+    """Only where it pays: stripping corrupts some of the libraries that numpy and SciPy carry."""
+    patterns = ("libpython*", "python3.*/**/*.so", "llvmlite/**/*.so", "fontTools/**/*.so", "kiwisolver/*.so")
+    paths = [path for pattern in patterns for path in (FOLDER / "_internal").glob(pattern)]
+    subprocess.run(["strip", "--strip-unneeded", *paths], check=True)
+
+
 def furnish() -> None:
     shutil.copy(ROOT / "LICENSE", FOLDER / "LICENSE.txt")
     (FOLDER / "THIRD-PARTY-NOTICES.txt").write_text(notices(ROOT, WORK / "refuge" / "COLLECT-00.toc"), "utf-8")
@@ -34,9 +41,9 @@ def pack() -> Path:
     version = runpy.run_path(str(ROOT / "refugeapp" / "about.py"))["VERSION"]
     stem = DIST / f"Refuge-{version}-{platform.system().replace('Darwin', 'macOS')}-{platform.machine()}"
     if sys.platform == "linux":
-        with tarfile.open(f"{stem}.tar.gz", "w:gz", compresslevel=6) as archive:
+        with tarfile.open(f"{stem}.tar.xz", "w:xz", preset=1) as archive:
             archive.add(FOLDER, FOLDER.name)
-        return Path(f"{stem}.tar.gz")
+        return Path(f"{stem}.tar.xz")
     if sys.platform == "darwin":
         return _disk_image(Path(f"{stem}.dmg"))
     return Path(shutil.make_archive(str(stem), "zip", DIST, FOLDER.name))
@@ -54,6 +61,8 @@ def _disk_image(image: Path) -> Path:
 
 def main() -> None:
     freeze()
+    if sys.platform == "linux":
+        strip_symbols()
     furnish()
     archive = pack()
     size = sum(path.lstat().st_size for path in FOLDER.rglob("*"))

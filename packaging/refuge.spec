@@ -4,7 +4,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-from PyInstaller.depend.bindepend import resolve_library_path
+from PyInstaller.depend.bindepend import get_imports, resolve_library_path
 from PyInstaller.utils.hooks import collect_data_files
 
 ROOT = Path(SPECPATH).parent
@@ -16,10 +16,11 @@ LINUX, MACOS = sys.platform == "linux", sys.platform == "darwin"
 ICON = None if LINUX else str(ROOT / "resources" / "icon.png")
 
 # Imported by name at run time.
-HIDDEN = ["ui.launch", *(f"matplotlib.backends.backend_{each}" for each in ("agg", "pdf", "ps", "svg"))]
+HIDDEN = ["ui.launch", "numba._devicearray"]
+HIDDEN += [f"matplotlib.backends.backend_{each}" for each in ("agg", "pdf", "ps", "svg")]
 UNUSED_MODULES = """
     IPython PyQt5 PyQt6 dask distributed heyoka hypothesis jinja2 mpmath mypy pandas psutil pygments pytest rich
-    setuptools sklearn sympy tkinter tornado yaml
+    setuptools sklearn sympy tkinter tornado yaml _hashlib _ssl ssl readline _curses _sqlite3
     PIL.AvifImagePlugin PIL.ImageQt PIL.ImageTk PIL.WebPImagePlugin matplotlib.pyplot numba.cuda numba.pycc numba.tests
     numba.np.ufunc.omppool numba.np.ufunc.tbbpool pyqtgraph.examples pyqtgraph.opengl
     scipy.cluster scipy.io scipy.ndimage scipy.signal scipy.stats
@@ -31,7 +32,6 @@ UNUSED_FILES = """
     */platforms/*eglfs* */platforms/*linuxfb* */platforms/*minimal* */platforms/*vkkhr* */platforms/*vnc*
     */plugins/wayland-graphics-integration-*/* */plugins/imageformats/*pdf* */plugins/imageformats/*webp*
     *virtualkeyboard* *Qt6Egl* *Qt6Network* *Qt6Qml* *Qt6Quick* *opengl32sw.dll
-    libatk* libatspi* libcairo* libepoxy* libgdk* libgtk* libpango* libpixman* libavif* */libavif*
     matplotlib/mpl-data/images/* matplotlib/mpl-data/sample_data/* pyqtgraph/icons/peegee/*
 """.split()
 
@@ -47,6 +47,21 @@ def used(entries):
         return any(fnmatch.fnmatch(Path(name).as_posix(), pattern) for pattern in UNUSED_FILES)
 
     return [entry for entry in entries if not is_unused(entry[0])]
+
+
+def without_orphans(files, roots):
+    """Leaves out the libraries that only something unused had asked for. `roots` are loaded by name."""
+    binaries = [entry for entry in files if entry[2] in ("BINARY", "EXTENSION")]
+    libraries = {Path(name).name: source for name, source, _ in binaries if Path(name).name.startswith("lib")}
+    waiting = [source for name, source, _ in binaries if "plugins" in name or Path(name).name not in libraries]
+    needed = {name for name in libraries if name.startswith(roots)}
+    waiting += [libraries[name] for name in needed]
+    while waiting:
+        for name in {Path(name).name for name, _ in get_imports(waiting.pop())} & libraries.keys() - needed:
+            needed.add(name)
+            waiting.append(libraries[name])
+    orphans = {name for name in libraries.keys() - needed if "/plugins/" not in libraries[name]}
+    return [entry for entry in files if Path(entry[0]).name not in orphans]
 
 
 analysis = Analysis(
@@ -75,7 +90,10 @@ program = EXE(
     console=LINUX,
     icon=ICON,
 )
-folder = COLLECT(program, used(analysis.binaries), used(analysis.datas), name="Refuge")
+files = used(analysis.binaries) + used(analysis.datas)
+if LINUX:
+    files = without_orphans(files, ("libpython", "libllvmlite", *(Path(path).name for path, _ in system_libraries())))
+folder = COLLECT(program, files, name="Refuge")
 if MACOS:
     sessions = {"CFBundleTypeName": "Refuge session", "CFBundleTypeExtensions": ["json"], "LSHandlerRank": "Alternate"}
     BUNDLE(

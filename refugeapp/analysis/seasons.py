@@ -7,7 +7,8 @@ import numpy as np
 
 from refugeapp.model import calculus
 from refugeapp.model import expr as ex
-from refugeapp.solvers.system import System
+from refugeapp.model.scenario import Scenario
+from refugeapp.solvers.system import System, system_of
 
 MOST_MULTIPLES = 60
 
@@ -56,3 +57,7 @@ def strobe_interval(system: System, parameters: np.ndarray) -> np.ndarray | None
     """How often to look: once a season where there are seasons, otherwise at each step of a map."""
     period = forcing_period(system, parameters)
     return np.ones(len(parameters)) if period is None and system.discrete else period
+
+
+def is_seasonal(scenario: Scenario) -> bool:
+    return forcing_period(system_of(scenario), np.array([list(scenario.parameters.values())])) is not None

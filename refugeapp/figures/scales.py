@@ -52,7 +52,7 @@ def log_ticks(low: float, high: float, most: int = 6) -> list[tuple[float, str]]
             label = (
                 tick_text(digit * 10.0**power) if plain else ("" if digit == 1 else f"{digit}×") + power_of_ten(power)
             )
-            ticks.append((power + math.log10(digit), label * named))
+            ticks.append((power + math.log10(digit), label if named else ""))
     return [tick for tick in ticks if low <= tick[0] <= high]
 
 

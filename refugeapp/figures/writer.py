@@ -19,7 +19,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 from matplotlib.transforms import offset_copy
 
-from refugeapp.figures import scales
+from refugeapp.figures import postscript, scales
 from refugeapp.figures.page import FONTS, MM_PER_INCH, Page
 from refugeapp.figures.plot import (
     DASHES,
@@ -68,7 +68,7 @@ def render(
         lay_out(cells, page, opaque=kind == "eps").savefig(
             file, format=kind, dpi=dpi or page.dpi, facecolor="white", **extras
         )
-    return file.getvalue()
+    return postscript.compressed(file.getvalue()) if kind == "eps" else file.getvalue()
 
 
 def _style(page: Page) -> dict[Any, Any]:

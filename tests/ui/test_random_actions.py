@@ -64,7 +64,9 @@ class Monkey:
         self.user.type(self.some_row().edit, self.rng.choice(TEXTS))
 
     def do_option(self):
-        for widget in self.rng.sample(options := list(self.some_panel().options.widgets.values()), min(1, len(options))):
+        for widget in self.rng.sample(
+            options := list(self.some_panel().options.widgets.values()), min(1, len(options))
+        ):
             if isinstance(widget, QComboBox):
                 QTest.keyClick(widget, self.rng.choice(KEYS[2:4]))
             elif isinstance(widget, QCheckBox):

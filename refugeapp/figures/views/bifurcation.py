@@ -7,6 +7,7 @@ import numpy as np
 
 from refugeapp.analysis.continuation.branches import branches
 from refugeapp.analysis.continuation.results import Branch, Branches, Threshold
+from refugeapp.analysis.seasons import is_seasonal
 from refugeapp.analysis.sweep import Sweep, sweep
 from refugeapp.figures.plot import (
     FAINT,
@@ -151,6 +152,7 @@ class BifurcationView(shared.ParameterView):
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
         what = "iterates" if study.model.kind == "map" else "maxima and minima"
+        what = "values, once a season," if is_seasonal(study.scenario) else what
         text = (
             f"Bifurcation diagram: long-term {what} of {chosen['variable']} against {chosen['parameter']}, "
             f"each run {dict(_STARTS)[chosen['start']]}"

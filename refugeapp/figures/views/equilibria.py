@@ -100,6 +100,7 @@ class EquilibriaView(View):
                 each.return_time,
                 *(each.invasion_rates.get(name) for name in names),
                 *(part for value in each.eigenvalues.tolist() for part in (value.real, value.imag)),
+                *[None] * (len(parts) - 2 * len(each.eigenvalues)),
             ]
             for each in results[MAIN].points
         ]

@@ -1,0 +1,32 @@
+import itertools
+
+import pytest
+
+from refugeapp.errors import NotApplicableError
+from refugeapp.figures.study import Study
+from refugeapp.figures.view import computed, drawn, tabulated
+from refugeapp.figures.views import VIEWS
+from refugeapp.model.library import built_in_names
+from refugeapp.papers.views import PAPER_VIEWS
+from refugeapp.solvers.monitor import Monitor
+from tests.support import shipped
+
+SMALL = {"regimes.cells": 10, "basins.cells": 10, "noise.runs": 10, "thresholds.cycles": False}
+ALWAYS = ("phase", "series", "bifurcation", "lyapunov", "equilibria", "enough", "regimes")
+
+
+@pytest.mark.parametrize("key", VIEWS | PAPER_VIEWS)
+@pytest.mark.parametrize("name", built_in_names())
+def test_every_panel_works_or_says_why_not(name, key):
+    view, study = (VIEWS | PAPER_VIEWS)[key], Study(shipped(name), SMALL)
+    try:
+        results = computed(view, study, Monitor())
+        figure = drawn(view, study, results)
+    except NotApplicableError as reason:
+        assert key not in ALWAYS and len(str(reason).split()) > 4
+        return
+    assert figure.stacks or figure.tables or figure.notes
+    assert all(low < high for plot in figure.plots for low, high in plot.limits())
+    table = tabulated(view, study, results)
+    assert all(len(row) == len(table.headers) for row in itertools.islice(table.rows, 500))
+    assert view.caption(study)
