@@ -48,7 +48,17 @@ _DASHES: dict[str, Any] = {
     "dash-dot": (0, (5, 1.5, 1, 1.5)),
 }
 _SYMBOLS = {"circle": "o", "diamond": "D", "cross": "+"}
+_LEGEND: dict[str, Any] = {
+    "frameon": False,
+    "borderaxespad": 0.2,
+    "borderpad": 0,
+    "columnspacing": 1.2,
+    "labelspacing": 0.25,
+    "handletextpad": 0.5,
+    "handlelength": 1.8,
+}
 LINE = 0.8
+MOST_ROWS_ABOVE = 5
 MOST_VECTOR_DOTS = 3000
 # matplotlib's settings are global.
 _drawing = threading.Lock()
@@ -110,14 +120,8 @@ def lay_out(cells: Sequence[Sequence[Plot]], page: Page, *, opaque: bool = False
         letter = f"({chr(ord('a') + number % 26)})" if page.letters and len(cells) > 1 else ""
         entries = legend_entries(stack) if page.legend else []
         named = max((len(text) for plot in stack for _, text in plot.y.ticks), default=0)
-        _head(
-            axes[0],
-            letter,
-            stack[0].title,
-            entries,
-            page,
-            page.width / columns - max(0, named - 7) * _letter_width(page),
-        )
+        room = page.width / columns - max(0, named - 7) * _letter_width(page), page.height / grid.nrows
+        _head(axes[0], letter, stack[0].title, entries, page, room)
         sheet.align_ylabels([each for plot, each in zip(stack, axes, strict=True) if plot.y.label])
     return sheet
 
@@ -131,35 +135,21 @@ def _wrapped(plot: Plot, page: Page, height: float) -> Plot:
     return replace(plot, y=replace(plot.y, label=textwrap.fill(plot.y.label, room, break_long_words=False)))
 
 
-def _head(axes: Axes, letter: str, title: str, entries: Sequence[Marks], page: Page, width: float) -> None:
-    """The legend stands above the plot, where it hides nothing, and the title above that."""
-    rows = 0
-    if entries:
-        lengths = [3.9 + 0.54 * len(each.label) for each in entries]
-        room = (width - 13) / MM_PER_INCH * 72 / (0.875 * page.font_size)
-        columns = max(
-            count
-            for count in range(1, len(entries) + 1)
-            if count == 1 or sum(max(part) for part in np.array_split(lengths, count)) <= room
-        )
-        rows = math.ceil(len(entries) / columns)
-        spacing = {
-            "borderaxespad": 0.2,
-            "borderpad": 0,
-            "columnspacing": 1.2,
-            "labelspacing": 0.25,
-            "handletextpad": 0.5,
-            "handlelength": 1.8,
-        }
-        legend = axes.legend(
-            [_handle(each) for each in entries],
-            [" " + each.label for each in entries],
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=columns,
-            frameon=False,
-            **spacing,
-        )
+def _head(axes: Axes, letter: str, title: str, entries: Sequence[Marks], page: Page, room: tuple[float, float]) -> None:
+    """The legend stands above the plot, where it hides nothing, and the title above that. A long one stands beside."""
+    width, height = (each / MM_PER_INCH * 72 / page.font_size for each in (room[0] - 13, room[1]))
+    columns = _legend_columns(entries, width / 0.875)
+    rows = math.ceil(len(entries) / columns)
+    handles = [_handle(each) for each in entries]
+    if rows > max(MOST_ROWS_ABOVE, height / 6):
+        labels = [" " + textwrap.fill(each.label, 17, subsequent_indent=" ") for each in entries]
+        lines = sum(label.count("\n") + 1.25 for label in labels)
+        size = page.font_size * float(np.clip((height - 4) / (1.05 * lines), 0.6, 0.8))
+        axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.02, 1), fontsize=size, **_LEGEND)
+        rows = 0
+    elif entries:
+        labels = [" " + each.label for each in entries]
+        legend = axes.legend(handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **_LEGEND)
         legend.set_in_layout(False)
     pad = 4 + rows * 1.14 * page.font_size
     if letter or title or rows:
@@ -169,6 +159,13 @@ def _head(axes: Axes, letter: str, title: str, entries: Sequence[Marks], page: P
             pad=pad if letter or title else pad - page.font_size,
             fontweight="bold" if not title else "normal",
         )
+
+
+def _legend_columns(entries: Sequence[Marks], width: float) -> int:
+    """As many as fit; `width` is in units of the font's size."""
+    lengths = [3.9 + 0.54 * len(each.label) for each in entries]
+    counts = range(1, len(entries) + 1)
+    return max((count for count in counts if sum(map(max, np.array_split(lengths, count))) <= width), default=1)
 
 
 def _handle(layer: Marks) -> Any:
@@ -314,6 +311,8 @@ class _Painter:
             clip_on=not plot.bare,
         )
         text.set_in_layout(False)
+        if not plot.bare and layer.colour == INK:  # it may lie on a dense cloud
+            text.set_bbox({"facecolor": "white", "linewidth": 0, "pad": 0.3, "alpha": None if self.opaque else 0.8})
         return text
 
     def _raster(self, layer: Raster) -> Any:

@@ -10,6 +10,7 @@ from refugeapp.figures.views import shared
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.words import brief, with_error
 
+MANY_GAPS = 0.02
 VALUES = {"flow": 256, "map": 700, "delay": 64}
 _SHOWN = (("1", "Largest"), ("2", "Largest two"), ("all", "All"), ("dimension", "Dimension"))
 
@@ -67,7 +68,8 @@ class LyapunovView(shared.ParameterView):
         delayed = "With a delay, only the largest exponent is computed." * (study.model.kind == "delay")
         if isinstance(found, Spectrum):
             return self._converging(study, found, count, delayed)
-        return Figure.of(self._along(study, found, count, dimension=shown == "dimension"), [delayed])
+        gaps = "Gaps: the run stopped, or had not settled." * bool(np.isnan(found.exponents[:, 0]).mean() > MANY_GAPS)
+        return Figure.of(self._along(study, found, count, dimension=shown == "dimension"), [delayed, gaps])
 
     def _along(self, study: Study, found: SpectrumSweep, count: int, *, dimension: bool) -> Plot:
         x, rule = self.parameter_axis(study), marker(study, found.parameter)
