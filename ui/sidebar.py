@@ -66,6 +66,7 @@ class Sidebar(QScrollArea):
         show_message(self.notes, " ".join(study.model.notes[:4]))
         for name, edit in self.settings.items():
             edit.show_value(exact(getattr(study.scenario.settings, name)))
+        self.settings["tolerance"].setEnabled(study.model.kind != "map")
 
     def _set(self, name: str, text: str) -> None:
         study = self.store.study

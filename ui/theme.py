@@ -46,6 +46,8 @@ class Theme(QObject):
             _Role.PlaceholderText: QColor("#8a8d90"),
         }
         others |= {_Role.Highlight: accent, _Role.Accent: accent, _Role.Link: accent, _Role.HighlightedText: base}
+        if dark:
+            others[_Role.Button] = button.lighter(165)  # or the sliders' handles vanish
         for role, colour in others.items():
             palette.setColor(role, colour)
         QApplication.setPalette(palette)

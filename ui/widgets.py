@@ -8,6 +8,7 @@ from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QFont, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import (
     QAbstractButton,
+    QCheckBox,
     QComboBox,
     QHBoxLayout,
     QLabel,
@@ -91,6 +92,13 @@ def flat_button(text: str, action: Callable[[], Any], name: str, about: str = ""
     describe(made, name, about)
     on_click(made, action)
     return made
+
+
+def tick_box(text: str = "") -> QCheckBox:
+    """Qt's own empty box cannot be seen on a dark background."""
+    box = QCheckBox(text)
+    box.setStyleSheet("QCheckBox::indicator:unchecked { width: 12px; height: 12px; border: 1px solid #8a8d90 }")
+    return box
 
 
 def on_click(target: QAbstractButton, action: Callable[[], Any]) -> None:

@@ -22,6 +22,15 @@ def _ends(text: Text) -> np.ndarray:
     return np.array([text.x, text.y]) + np.array([-half, half])
 
 
+def _spaced(ticks: list[tuple[float, str]], along: np.ndarray) -> list[tuple[float, str]]:
+    """Every second or third tick, where the axis is foreshortened so much that their labels would touch."""
+    if len(ticks) < 2:
+        return ticks
+    across, up = np.abs(along) * min(np.diff([place for place, _ in ticks]))
+    width = LETTER * (max(len(text) for _, text in ticks) + 0.5)
+    return ticks[:: math.ceil(1 / max(across / width, up / (2.2 * LETTER)))]
+
+
 class Projection:
     """Orthographic, from `azimuth` and `elevation` in degrees."""
 
@@ -79,7 +88,7 @@ class Projection:
         outward = np.array([along[1], -along[0]]) / length
         outward *= np.sign(outward @ centre) or 1
         left, below = np.clip(0.5 - 0.9 * outward, 0, 1)
-        shown = [(place, text) for place, text in ticks if abs(place) < 0.47][:: 1 if length > 0.75 else 2]
+        shown = _spaced([(place, text) for place, text in ticks if abs(place) < 0.47], along)
         spots = [(centre + place * along + TICK_GAP * outward, text) for place, text in shown]
         texts = [Text(spot[0], spot[1], text, (left, below)) for spot, text in spots]
         widest = max((len(text) for _, text in shown), default=1)

@@ -123,7 +123,8 @@ class _Resolver:
         return tuple(label for label in found if label not in self.defined and label not in RESERVED)
 
     def _is_step(self, current: Expr) -> bool:
-        return self.discrete and current.op in ("index", "call") and current.label in self.variables
+        bracketed = current.op == "index" or (current.op == "call" and current.label not in FUNCTIONS)
+        return self.discrete and bracketed and current.label in self.variables
 
     def write_out(self) -> dict[str, Expr]:
         helpers = {label for label, each in self.defined.items() if each.role in ("term", "function")}

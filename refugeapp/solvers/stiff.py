@@ -1,6 +1,7 @@
 """Carries one stiff run on with SciPy's LSODA, and records what the lane kernel would."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,9 @@ from refugeapp.solvers.monitor import Monitor
 
 if TYPE_CHECKING:
     from refugeapp.solvers.runs import Runs
+
+# Its failures become named outcomes. Set for good, since `catch_warnings` is not safe among threads.
+warnings.filterwarnings("ignore", "lsoda: ", UserWarning)
 
 LOG_TINY, LOG_LIFT = math.log(at.TINY), math.log(at.LIFT)
 

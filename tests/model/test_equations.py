@@ -106,6 +106,10 @@ def test_functions_that_explode_are_refused():
         parse_equations(f"f0(u) = u\n{doubling}x' = f60(x)")
 
 
+def test_a_variable_named_like_a_function_does_not_hide_its_argument():
+    assert parse_equations("exp[n+1] = exp*exp(r*(1 - N/K))").free_names == ("r", "N", "K")
+
+
 def test_long_chains_need_no_recursion():
     assert simulate(typed("x' = " + "-" * 3001 + "x" + " + 0*x" * 2000, {"x": 1}), 1).series["x"][-1] == pytest.approx(
         1 / math.e

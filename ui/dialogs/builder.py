@@ -6,13 +6,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QTableWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QTableWidget, QVBoxLayout, QWidget
 
 from refugeapp.errors import RefugeError
 from refugeapp.model.builder import GROWTHS, MAX_SPECIES, REFUGES, RESPONSES, Link, Species, Web, assemble
 from refugeapp.model.model import Model
 
-from ..widgets import Choice, button, describe, flat_button, named, plain_label, row, sentence, show_message
+from ..widgets import Choice, button, describe, flat_button, named, plain_label, row, sentence, show_message, tick_box
 from .base import Dialog, table_widget
 from .web_diagram import WebDiagram
 
@@ -144,9 +144,9 @@ class BuilderDialog(Dialog):
 
     def _editor(self, part: str, index: int, field: Any, value: Any) -> QWidget:
         if isinstance(value, bool):
-            tick = QCheckBox()
+            tick = tick_box()
             tick.setChecked(value)
-            tick.setStyleSheet("QCheckBox { margin-left: 24px }")
+            tick.setStyleSheet(tick.styleSheet() + "QCheckBox { margin-left: 24px }")
             tick.toggled.connect(lambda checked: self._set(part, index, field, checked))
             return tick
         if field in ("symbol", "title"):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QListWidget, QListWidgetItem, QWidget
+from PySide6.QtWidgets import QFormLayout, QLineEdit, QListWidget, QListWidgetItem, QWidget
 
 from refugeapp.errors import RefugeError
 from refugeapp.figures.page import DOUBLE_COLUMN, FONTS, MM_PER_INCH, SINGLE_COLUMN, Page, Wording
@@ -14,7 +14,7 @@ from refugeapp.figures.study import as_span
 from refugeapp.figures.views import VIEWS
 from refugeapp.words import brief, read_number
 
-from ..widgets import CheckedEdit, Choice, describe, named, plain_label, row
+from ..widgets import CheckedEdit, Choice, describe, named, plain_label, row, tick_box
 
 _WIDTHS = ((SINGLE_COLUMN, "Single column (85 mm)"), (DOUBLE_COLUMN, "Double column (178 mm)"), (0.0, "Custom"))
 _NUMBERS = {
@@ -50,7 +50,7 @@ class ExportForm(QWidget):
             Choice("The panel whose labels are changed"),
         )
         self.numbers = {name: CheckedEdit(functools.partial(self._set_number, name), 58) for name in _NUMBERS}
-        self.ticks = {name: QCheckBox(text) for name, text in _TICKS.items()}
+        self.ticks = {name: tick_box(text) for name, text in _TICKS.items()}
         self.texts = {name: named(QLineEdit(placeholderText="as on the screen"), text) for name, text in _TEXTS.items()}
         self.limits = {
             name: CheckedEdit(functools.partial(self._set_limits, name), 110) for name in ("x_limits", "y_limits")

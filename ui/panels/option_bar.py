@@ -12,7 +12,7 @@ from refugeapp.figures.study import Option, as_span
 from refugeapp.words import brief, read_number, shorten
 
 from ..store import Store
-from ..widgets import CheckedEdit, Choice, describe, flat_button, plain_label, row
+from ..widgets import CheckedEdit, Choice, describe, flat_button, plain_label, row, tick_box
 
 Setter = Callable[[Any], None]
 
@@ -91,7 +91,7 @@ class OptionBar(QWidget):
         return box, box.select
 
     def _make_toggle(self, option: Option) -> tuple[QWidget, Setter]:
-        box = QCheckBox(option.label)
+        box = tick_box(option.label)
         box.clicked.connect(functools.partial(self._toggled, option.key, box))
         return box, box.setChecked
 
