@@ -19,6 +19,8 @@ from .theme import Theme
 from .workspaces import FIRST, Workspaces
 
 USUAL_SIZE = (1366, 768)
+# Room for the borders and title bar, whose size is not known before the window is shown.
+FRAME = (8, 36)
 SIDEBAR_WIDTH = 310
 
 
@@ -54,8 +56,8 @@ class MainWindow(QMainWindow):
         self.setStatusBar(self.status)
         room = self.screen().availableGeometry()
         self.resize(
-            min(room.width(), max(USUAL_SIZE[0], int(0.8 * room.width()))),
-            min(room.height(), max(USUAL_SIZE[1], int(0.85 * room.height()))),
+            min(room.width() - FRAME[0], max(USUAL_SIZE[0], int(0.8 * room.width()))),
+            min(room.height() - FRAME[1], max(USUAL_SIZE[1], int(0.85 * room.height()))),
         )
         self._splitter.setSizes([SIDEBAR_WIDTH, self.width() - SIDEBAR_WIDTH])
         stored = preferences()

@@ -99,6 +99,7 @@ class Workspaces(QMainWindow):
     def _arrange(self, rows: Rows) -> None:
         for panel in self.panels.values():
             panel.setFloating(False)
+            panel.hide()  # first, or Qt saves its empty place as taken
             self.removeDockWidget(panel)
         grid = [[self.panel(key) for key in keys] for keys in rows]
         for panels in grid:

@@ -32,10 +32,13 @@ class Outlook:
 
 @dataclass(frozen=True)
 class SafeRanges:
+    """The next three lie within `persist`. `safe` is both above the floor and not chaotic."""
+
     persist: list[Range]
     above_floor: list[Range]
     not_chaotic: list[Range]
     steady: list[Range]
+    safe: list[Range]
     depends_on_start: list[Range]
     sentence: str
 
@@ -70,36 +73,32 @@ def outlook(scenario: Scenario, vary: Vary, *, monitor: Monitor | None = None) -
 
 
 def safe_ranges(scenario: Scenario, found: Outlook, floor: float) -> SafeRanges:
-    """Each condition includes those before it. An undecided value counts as not safe."""
+    """An undecided value counts as not safe."""
     fates, name = found.fates, found.parameter
     persist = (fates.regime < regime.DIVERGED) & ~fates.lost.any(axis=1) & np.isnan(fates.negative_at)
     above = persist & (fates.lowest[:, ~np.array(scenario.signed)] >= floor).all(axis=1)
-    masks = (
-        persist,
-        above,
-        above & (fates.regime != regime.CHAOS),
-        above & (fates.regime == regime.EQUILIBRIUM),
-        found.depends_on_start,
-    )
-    persisting, high, orderly, steady, uncertain = (_ranges(found.values, mask) for mask in masks)
+    calm = persist & (fates.regime != regime.CHAOS)
+    masks = persist, above, calm, persist & (fates.regime == regime.EQUILIBRIUM), above & calm, found.depends_on_start
+    persisting, high, orderly, steady, safe, uncertain = (_ranges(found.values, mask) for mask in masks)
     undecided = _ranges(found.values, fates.regime == regime.UNDECIDED)
 
     def where(ranges: list[Range]) -> str:
         return f"for {name} {_in_words(ranges)}" if ranges else "nowhere in this range"
 
+    def within(ranges: list[Range]) -> str:
+        return "throughout" if ranges == persisting else where(ranges)
+
     sentence = f"All species persist {where(persisting)}."
+    if persisting:
+        sentence += f" Within that, they are free of chaos {within(orderly)}; and steady {within(steady)}."
     if persisting and floor > 0:
-        sentence += f" They also stay above {brief(floor)} {where(high)}."
-    if high:
-        sentence += (
-            f" Within that, they are free of chaos {'throughout' if orderly == high else where(orderly)}, "
-            f"and steady {where(steady)}."
-        )
+        both = "" if safe == high else f"; and do so without chaos {where(safe)}"
+        sentence += f" All stay above {brief(floor)} {within(high)}{both}."
     if uncertain:
         sentence += f" The outcome depends on the start {where(uncertain)}."
     if undecided:
         sentence += f" It is undecided {where(undecided)}."
-    return SafeRanges(persisting, high, orderly, steady, uncertain, sentence)
+    return SafeRanges(persisting, high, orderly, steady, safe, uncertain, sentence)
 
 
 def _ranges(values: np.ndarray, mask: np.ndarray) -> list[Range]:

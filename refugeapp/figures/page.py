@@ -18,6 +18,7 @@ from refugeapp.solvers.monitor import Monitor
 from refugeapp.words import brief, shorten
 
 SINGLE_COLUMN, DOUBLE_COLUMN = 85.0, 178.0
+ROW, TALL_ROW, TALLEST = 72.0, 100.0, 230.0
 MM_PER_INCH = 25.4
 MAX_PIXELS = 120_000_000
 ALLOWED = {"columns": (1, 6), "width": (20, 1000), "height": (20, 1000), "dpi": (50, 2400), "font_size": (4, 40)}
@@ -68,11 +69,8 @@ class Page:
     def fitting(cls, panels: Sequence[str], cells: int = 0) -> Page:
         """One column for a single plot, two for more."""
         cells = cells or len(panels) + ("control" in panels)
-        return (
-            cls(tuple(panels))
-            if cells == 1
-            else cls(tuple(panels), width=DOUBLE_COLUMN, height=min(230.0, 72.0 * math.ceil(cells / 2)))
-        )
+        height = (TALL_ROW if "enough" in panels else ROW) * math.ceil(cells / 2)
+        return cls(tuple(panels), width=SINGLE_COLUMN if cells == 1 else DOUBLE_COLUMN, height=min(TALLEST, height))
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any]) -> Page:

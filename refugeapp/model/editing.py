@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model import expr as ex
-from refugeapp.model.equations import FUNCTIONS, parse_equations, parse_formula
+from refugeapp.model.equations import FUNCTIONS, Equations, parse_equations, parse_formula
 from refugeapp.model.grammar import NAME, plain_name
 from refugeapp.model.model import Model, Parameter, Variable, as_product
 from refugeapp.model.statements import without_comments
@@ -39,7 +39,7 @@ def revised(model: Model, text: str, known: Mapping[str, Parameter | Variable] |
     for name in needed:
         entry = entries.get(name)
         if name not in parameters and name not in ("t", "pi"):
-            parameters[name] = entry if isinstance(entry, Parameter) else Parameter(name)
+            parameters[name] = entry if isinstance(entry, Parameter) else _guessed(name, equations)
             needed += _names_in([parameters[name].value])
     earlier = list(model.parameter_names)
     ordered = sorted(
@@ -57,6 +57,12 @@ def revised(model: Model, text: str, known: Mapping[str, Parameter | Variable] |
         vary_range=model.vary_range if vary[:1] == model.vary[:1] else None,
         notes=(),
     )
+
+
+def _guessed(name: str, equations: Equations) -> Parameter:
+    """A name in (1 - m) is a share, for which the usual value 1 would wipe out the term."""
+    is_share = 1 - ex.name(name) in ex.walk(equations.rates)
+    return Parameter(name, 0.1, (0.0, 0.99)) if is_share else Parameter(name)
 
 
 def _names_in(formulas: Iterable[float | str]) -> list[str]:

@@ -102,7 +102,8 @@ def test_how_much_refuge_is_enough():
     safe = safe_ranges(scenario, outlook(scenario, Vary("m1", 0.5, 0.95, 46)), 0.05)
     assert safe.persist == [pytest.approx((0.5, 0.88))]
     assert safe.steady == [pytest.approx((0.83, 0.88))]
-    assert safe.above_floor == [pytest.approx((0.81, 0.88))]
+    assert safe.safe == safe.above_floor == [pytest.approx((0.81, 0.88))]
+    assert safe.not_chaotic == safe.persist
     assert "steady for m1 from 0.83 to 0.88" in safe.sentence
 
 

@@ -7,7 +7,7 @@ from refugeapp.analysis.trajectory import simulate
 from refugeapp.errors import RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.builder import GROWTHS, REFUGES, RESPONSES, Link, Species, Web, assemble
-from refugeapp.model.editing import doubts, revised, with_season
+from refugeapp.model.editing import blank_model, doubts, revised, with_season
 from refugeapp.model.library import built_in
 from refugeapp.model.scenario import Scenario
 from tests.support import shipped
@@ -83,3 +83,8 @@ def test_a_season_swings_about_the_value():
     np.testing.assert_allclose(rates(seasonal, 2), rates(plain.with_parameters({"r": 1.4 * 1.2})))
     np.testing.assert_allclose(rates(seasonal, 8), rates(plain))
     assert with_season(seasonal.model, "k", 3).parameter_names.count("season") == 1
+
+
+def test_a_new_share_does_not_begin_at_one():
+    values = {each.name: each.value for each in revised(blank_model(), "x' = r*x - a*(1 - m)*x^2").parameters}
+    assert values == {"r": 1, "a": 1, "m": 0.1}

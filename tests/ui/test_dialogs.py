@@ -3,6 +3,8 @@ import runpy
 import numpy as np
 import pytest
 from PIL import Image
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialogButtonBox, QInputDialog
 
 import refugeapp
@@ -33,7 +35,8 @@ def test_a_mistake_is_underlined_and_its_correction_reaches_the_library(user):
     user.wait(editor.ok.isEnabled)
     assert [editor.table.item(index, NAME).text() for index in range(2)] == ["r", "d"]
     user.click(editor.save)
-    user.click(editor.ok)
+    QTest.keyClick(editor.text, Qt.Key.Key_Return, Qt.KeyboardModifier.ControlModifier)
+    assert not user.dialogs()
     user.set("d", 0.25)
     assert user.verdict().startswith("Equilibrium")
     assert user.window.status.verdict.state["x"] == pytest.approx(0.25)
@@ -47,7 +50,9 @@ def test_cancelling_the_editor_brings_back_the_model(user):
     user.type(editor.text, "x' = -x", enter=False)
     user.wait(lambda: user.study.model.variable_names == ("x",))
     cancel(user, editor)
-    assert user.study == before and not user.window.store.history.canUndo()
+    assert user.study == before
+    user.press("Ctrl+Z")
+    assert user.study.model.variable_names == ("x",)
 
 
 def test_the_builder_makes_a_food_chain(user):

@@ -215,6 +215,17 @@ def test_a_closed_panel_comes_back_with_the_layout(user):
     user.wait(lambda: user.window.workspaces.open_keys() == ["phase", "series", "bifurcation", "lyapunov"])
 
 
+def test_a_workspace_keeps_the_sizes_of_its_panels(user):
+    user.go_to("Data")
+    user.window.workspaces.resizeDocks([user.panel("series"), user.panel("fit")], [400, 200], Qt.Orientation.Vertical)
+    user.wait(lambda: user.panel("series").height() > 1.5 * user.panel("fit").height())
+    size = user.panel("series").size()
+    for workspace in ("Explore", "Data"):
+        user.go_to(workspace)
+        user.qtbot.wait(50)
+    assert user.panel("series").size() == size
+
+
 def test_the_dark_theme_reaches_the_plots_and_is_remembered(user, start):
     user.menu("Dark")
     user.wait(lambda: user.panel("series").canvas.backgroundBrush().color().lightness() < 100)

@@ -28,11 +28,11 @@ class Dialog(QDialog):
         self.finished.connect(self.deleteLater)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        """Enter ends the typing of a value; it must not end the dialog too."""
-        typing = event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and not self.buttons.isAncestorOf(
-            self.focusWidget()
-        )
-        if not typing or event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+        """Enter ends the typing of a value; it must not end the dialog too. Ctrl+Enter does."""
+        enter = event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter)
+        if enter and event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+            self.ok.click()
+        elif not enter or self.buttons.isAncestorOf(self.focusWidget()):
             super().keyPressEvent(event)
 
 

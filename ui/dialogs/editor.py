@@ -208,7 +208,8 @@ class EditorDialog(ComputingDialog):
             show_message(self.message, f"Saved as '{self.model.name}' in your library.")
 
     def reject(self) -> None:
-        self.main.store.apply(self.before, "edit the model", gesture=True)
+        """A step of its own, so that Undo brings back what a hasty Esc threw away."""
+        self.main.store.apply(self.before, "cancel the edit")
         super().reject()
 
     def done(self, result: int) -> None:

@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFormLayout, QLineEdit, QListWidget, QListWidgetItem, QWidget
 
 from refugeapp.errors import RefugeError
-from refugeapp.figures.page import DOUBLE_COLUMN, FONTS, MM_PER_INCH, SINGLE_COLUMN, Page, Wording
+from refugeapp.figures.page import DOUBLE_COLUMN, FONTS, MM_PER_INCH, SINGLE_COLUMN, TALLEST, Page, Wording
 from refugeapp.figures.study import as_span
 from refugeapp.figures.views import VIEWS
 from refugeapp.words import brief, read_number
@@ -128,7 +128,7 @@ class ExportForm(QWidget):
         if width := self.preset.currentData():
             self._sized_by_hand = True
             self._resize(
-                width=width, height=min(230.0, max(45.0, round(self.page.height * (width / self.page.width) ** 0.5)))
+                width=width, height=min(TALLEST, max(45.0, round(self.page.height * (width / self.page.width) ** 0.5)))
             )
 
     def _set_number(self, name: str, text: str) -> None:

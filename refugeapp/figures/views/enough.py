@@ -79,9 +79,9 @@ class EnoughView(shared.ParameterView):
             plots = [Plot(x, Axis("Density", log=log), [*(layer for layers in species for layer in layers), *rules])]
         rows = {
             "start matters": safe.depends_on_start,
+            "above floor": safe.above_floor,
             "steady": safe.steady,
             "no chaos": safe.not_chaotic,
-            "above floor": safe.above_floor,
             "all persist": safe.persist,
         }
         half = np.diff(found.values).min(initial=np.ptp(x.limits or (0, 1))) / 2
