@@ -3,7 +3,7 @@
 import gc
 
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QMessageBox, QProgressBar, QStatusBar
+from PySide6.QtWidgets import QMessageBox, QProgressBar, QStatusBar, QWidget
 
 from refugeapp.analysis.verdict import Verdict, classify
 from refugeapp.figures.view import Task, task
@@ -13,7 +13,7 @@ from refugeapp.solvers.monitor import Monitor
 from .dialogs.messages import message_box
 from .jobs import JobPool
 from .store import Store
-from .widgets import ElidedLabel, button, describe, sentence, tip
+from .widgets import ElidedLabel, button, describe, row, sentence, tip
 
 PREPARING = "Preparing the solvers for this computer. This happens only once, and takes about half a minute…"
 # Work that is over sooner than this shows no progress bar.
@@ -41,8 +41,9 @@ class StatusBar(QStatusBar):
         self.sentence.setAccessibleName("Verdict")
         describe(self.bar, "Progress")
         self.bar.setFixedWidth(140)
-        self.addWidget(self.sentence)
-        self.addWidget(self.why)
+        verdict = QWidget()  # one widget, so that a passing message hides both
+        verdict.setLayout(row(self.sentence, self.why))
+        self.addWidget(verdict)
         for widget in (self.bar, self.cancel):
             self.addPermanentWidget(widget)
             widget.hide()

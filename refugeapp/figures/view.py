@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from refugeapp.errors import RefugeError
-from refugeapp.figures.plot import DASHES, Curve, Figure, Layer, Marks, Plot, Rule, Table, colour_of
+from refugeapp.figures.plot import DASHES, Curve, Figure, Layer, Marks, Plot, Rule, Shape, Table, colour_of
 from refugeapp.figures.study import Option, Study, as_span
 from refugeapp.solvers.monitor import Monitor
 
@@ -123,20 +123,31 @@ def _restyled(layer: Layer, number: int, label: str, *, alone: bool) -> Layer:
         return replace(
             layer, dash=DASHES[number % len(DASHES)], label=f"{layer.label} ({label})" if layer.label else ""
         )
-    return replace(
-        layer,
-        colour=colour_of(number),
-        label=label if isinstance(layer, Curve) or not layer.label else f"{layer.label} ({label})",
-    )
+    if isinstance(layer, Shape):  # the band around a line needs no entry of its own
+        return layer
+    text = label if isinstance(layer, Curve) or not layer.label else f"{layer.label} ({label})"
+    return replace(layer, colour=pin_colour(number), label=text)
+
+
+def pin_colour(number: int) -> str:
+    return colour_of(number + 1)
 
 
 def _parts(view: View, study: Study) -> list[tuple[str, str, Study]]:
-    """The prefix of its task names, its label and its study, for each scenario shown."""
-    compared = study.compared() if view.compares and study.pins else [("", study)]
-    return [
-        ("" if each.scenario == study.scenario else f"pin {number}/", label, each)
-        for number, (label, each) in enumerate(compared)
-    ]
+    """The prefix of its task names, its label and its study, for each scenario shown.
+
+    A pin that differs only in the parameter that is being varied would draw the same again, and is left out.
+    """
+    if not (view.compares and study.pins):
+        return [("", "", study)]
+    parts, seen = [], [view.tasks(study)]
+    for number, (label, each) in enumerate(study.compared()):
+        if each.scenario == study.scenario:
+            parts.append(("", label, each))
+        elif (tasks := view.tasks(each)) not in seen:
+            seen.append(tasks)
+            parts.append((f"pin {number}/", label, each))
+    return parts
 
 
 def offered(view: View, study: Study) -> list[Option]:

@@ -4,7 +4,7 @@ import pytest
 
 from refugeapp.errors import NotApplicableError
 from refugeapp.figures.study import Study
-from refugeapp.figures.view import computed, drawn, tabulated
+from refugeapp.figures.view import computed, drawn, needed, tabulated
 from refugeapp.figures.views import VIEWS
 from refugeapp.model.library import built_in_names
 from refugeapp.papers.views import PAPER_VIEWS
@@ -30,3 +30,9 @@ def test_every_panel_works_or_says_why_not(name, key):
     table = tabulated(view, study, results)
     assert all(len(row) == len(table.headers) for row in itertools.islice(table.rows, 500))
     assert view.caption(study)
+
+
+def test_a_pin_adds_to_a_sweep_only_if_it_differs_in_another_parameter():
+    pinned, view = Study(shipped("food-chain")).pinned(), VIEWS["bifurcation"]
+    assert len(needed(view, pinned.with_choices({"m1": 0.5}))) == 1
+    assert len(needed(view, pinned.with_choices({"m2": 0.1}))) == 2

@@ -7,10 +7,10 @@ import numpy as np
 
 from refugeapp.analysis.equilibria import equilibria, starts_beside
 from refugeapp.analysis.trajectory import Trajectory, trace
-from refugeapp.figures.plot import GOLD, INK, Axis, Cloud, Curve, Figure, Layer, Markers, Plot, Table, colour_of, padded
+from refugeapp.figures.plot import GOLD, INK, Axis, Cloud, Curve, Figure, Layer, Markers, Plot, Table, padded
 from refugeapp.figures.projection import Projection
 from refugeapp.figures.study import Option, Study, toggle
-from refugeapp.figures.view import MAIN, Results, Task, View, task, usable
+from refugeapp.figures.view import MAIN, Results, Task, View, pin_colour, task, usable
 from refugeapp.figures.views import shared
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
@@ -150,7 +150,7 @@ class PhaseView(View):
     def _orbit(
         self, study: Study, xy: tuple[np.ndarray, np.ndarray], number: int, label: str, count: int
     ) -> list[Layer]:
-        colour = colour_of(number + 1) if count > 1 else colour_of(1)
+        colour = pin_colour(number)
         if study.model.kind != "map":
             return [
                 Curve(*xy, colour, label, width=0.7 if count < 3 else 0.4),
