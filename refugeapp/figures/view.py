@@ -5,8 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from refugeapp.errors import RefugeError
-from refugeapp.figures.plot import DASHES, Curve, Figure, Layer, Marks, Plot, Rule, Shape, Table, colour_of
+from refugeapp.figures.plot import DASHES, Cloud, Curve, Figure, Layer, Marks, Plot, Rule, Shape, Table, colour_of
 from refugeapp.figures.study import Option, Study, as_span
 from refugeapp.solvers.monitor import Monitor
 
@@ -103,6 +105,7 @@ class View:
         """Several scenarios in the same plots: lines differ by their dashes, dots by their colour."""
         figures = [self.figure(study, results) for _, study, results in parts]
         plots = []
+        alike = [figure.plots for figure in figures if len(figure.plots) == len(figures[-1].plots)]
         for place, plot in enumerate(figures[-1].plots):
             layers = [
                 _restyled(
@@ -112,7 +115,9 @@ class View:
                 for layer in (figure.plots[place].layers if len(figure.plots) == len(figures[-1].plots) else ())
                 if number == len(figures) - 1 or (isinstance(layer, Marks) and layer.framed)
             ]
-            plots.append(replace(plot, layers=layers))
+            ends = np.array([each[place].limits() for each in alike])
+            x, y = zip(ends[..., 0].min(axis=0).tolist(), ends[..., 1].max(axis=0).tolist(), strict=True)
+            plots.append(replace(plot, layers=layers).within(x, y))
         return replace(figures[-1], stacks=[plots] if plots else [])
 
 
@@ -125,7 +130,7 @@ def _restyled(layer: Layer, number: int, label: str, *, alone: bool) -> Layer:
         )
     if isinstance(layer, Shape):  # the band around a line needs no entry of its own
         return layer
-    text = label if isinstance(layer, Curve) or not layer.label else f"{layer.label} ({label})"
+    text = label if isinstance(layer, Curve | Cloud) or not layer.label else f"{layer.label} ({label})"
     return replace(layer, colour=pin_colour(number), label=text)
 
 

@@ -128,10 +128,7 @@ class _Resolver:
 
     def write_out(self) -> dict[str, Expr]:
         helpers = {label for label, each in self.defined.items() if each.role in ("term", "function")}
-        needs = {
-            label: {used.label for used in ex.walk([each.right]) if used.label} & helpers - {*each.arguments}
-            for label, each in self.defined.items()
-        }
+        needs = {label: _labels_used(each) & helpers for label, each in self.defined.items()}
         try:
             order = list(graphlib.TopologicalSorter(needs).static_order())
         except graphlib.CycleError as error:
@@ -224,6 +221,12 @@ def _lag(moment: Expr) -> Expr | None:
 
 def _as_written(old: Expr, args: list[Expr]) -> Expr:
     return ex.node(old.op, *args, label=old.label, value=old.value)
+
+
+def _labels_used(statement: Statement) -> set[str]:
+    """An argument hides a term of the same name, but not a function."""
+    used = [each for each in ex.walk([statement.right]) if each.label]
+    return {each.label for each in used if each.op != "name" or each.label not in statement.arguments}
 
 
 def _placeholder(index: int) -> Expr:

@@ -36,3 +36,10 @@ def test_a_pin_adds_to_a_sweep_only_if_it_differs_in_another_parameter():
     pinned, view = Study(shipped("food-chain")).pinned(), VIEWS["bifurcation"]
     assert len(needed(view, pinned.with_choices({"m1": 0.5}))) == 1
     assert len(needed(view, pinned.with_choices({"m2": 0.1}))) == 2
+
+
+def test_a_plot_with_pins_has_room_for_all():
+    view, first = VIEWS["bifurcation"], Study(shipped("alternative-prey"))
+    studies = first, first.with_choices({"m": 0.6}), first.pinned().with_choices({"m": 0.6})
+    low, high, both = (drawn(view, each, computed(view, each, Monitor())).plots[0].limits()[1] for each in studies)
+    assert low[1] < high[0] and both == (low[0], high[1])

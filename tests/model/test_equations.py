@@ -110,6 +110,11 @@ def test_a_variable_named_like_a_function_does_not_hide_its_argument():
     assert parse_equations("exp[n+1] = exp*exp(r*(1 - N/K))").free_names == ("r", "N", "K")
 
 
+def test_an_argument_named_like_a_later_function_does_not_hide_it():
+    [rate] = parse_equations("g(f) = f(3)*f\nx' = g(x)\nf(u) = u^2").rates
+    assert ex.evaluate([rate], {"x": 2}) == [18]
+
+
 def test_long_chains_need_no_recursion():
     assert simulate(typed("x' = " + "-" * 3001 + "x" + " + 0*x" * 2000, {"x": 1}), 1).series["x"][-1] == pytest.approx(
         1 / math.e

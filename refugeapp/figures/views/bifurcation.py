@@ -123,7 +123,7 @@ class BifurcationView(shared.ParameterView):
         layers += _threshold_marks(found, name, log, horizontal.limits or (0, 1), limits) if found else []
         plot = Plot(
             horizontal,
-            shared.axis(study.model, name, limits if found or len(study.pins) == 0 else None, log=log),
+            shared.axis(study.model, name, limits, log=log),
             layers,
         )
         stopped = sum(outcome not in ("completed", "negative") for outcome in swept.outcomes)

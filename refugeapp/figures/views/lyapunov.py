@@ -83,7 +83,7 @@ class LyapunovView(shared.ParameterView):
                 band(found.values, middle - 2 * error, middle + 2 * error, _colour(index), opacity=0.2),
                 Curve(found.values, middle, _colour(index), _label(index)),
             ]
-        return Plot(x, Axis("Lyapunov exponent", None if study.pins else _around_zero(values)), [*layers, rule])
+        return Plot(x, Axis("Lyapunov exponent", _around_zero(values)), [*layers, rule])
 
     def _converging(self, study: Study, found: Spectrum, count: int, delayed: str) -> Figure:
         running = np.where(np.isfinite(found.running), found.running, np.nan)
