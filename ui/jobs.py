@@ -15,12 +15,12 @@ from refugeapp.figures.view import Task
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
 
-QUICK_THREADS, SLOW_THREADS = 3, 12
+QUICK_THREADS, SLOW_THREADS = 8, 12
 # A slow task waits this long, in case the slider moves on.
 HESITATION_MS = 90
 # Finished results are kept for each analysis, so that a trajectory never pushes out a map.
 KEPT_RESULTS, KEPT_BYTES = 12, 100_000_000
-HURRY_MS = 100
+HURRY_MS = 150
 EXIT_WAIT_MS = 3000
 STACK_BYTES = 16 * 2**20
 
@@ -60,8 +60,9 @@ class JobPool(QObject):
         self._kept: dict[Callable[..., Any], OrderedDict[Task, _Result]] = {}
         self._stopped: dict[Task, Any] = {}
         self._closed = False
-        # Python runs one thread at a time, so slow work stands back while the window draws or a quick result is due.
-        self._may_go_on = threading.Event()
+        # Python runs one thread at a time, so other work stands back while the window draws or an urgent result
+        # is due. Slow work does so for as long as a slider keeps moving, to leave the cores free too.
+        self._patient_may_go, self._slow_may_go = threading.Event(), threading.Event()
         self._hurry_over = QTimer(self, singleShot=True, interval=HURRY_MS)
         dispatcher = QAbstractEventDispatcher.instance()
         dispatcher.awake.connect(self._window_woke)
@@ -72,11 +73,15 @@ class JobPool(QObject):
         self._ended.connect(self._on_end, Qt.ConnectionType.QueuedConnection)
 
     def _window_woke(self) -> None:
-        self._may_go_on.clear()
+        self._patient_may_go.clear()
+        self._slow_may_go.clear()
 
     def _window_rests(self) -> None:
-        if not (self._hurry_over.isActive() and any(task.quick for task in self._jobs)):
-            self._may_go_on.set()
+        hurrying = self._hurry_over.isActive()
+        if not hurrying:
+            self._slow_may_go.set()
+        if not (hurrying and any(task.urgent for task in self._jobs)):
+            self._patient_may_go.set()
 
     def want(self, owner: object, tasks: Iterable[Task]) -> None:
         """These replace whatever `owner` wanted before."""
@@ -100,11 +105,13 @@ class JobPool(QObject):
     def _add(self, task: Task) -> None:
         job = self._jobs[task] = _Job(task)
         job.monitor.listener = functools.partial(self._reported.emit, job)
-        if task.quick:
+        if task.urgent:
             self._hurry_over.start()
+        else:
+            job.monitor.right_of_way = self._patient_may_go if task.quick else self._slow_may_go
+        if task.quick:
             self._start(job)
         else:
-            job.monitor.right_of_way = self._may_go_on
             self._hesitation.start()
 
     def _start_waiting(self) -> None:

@@ -16,7 +16,7 @@ from .store import Store
 from .widgets import CheckedEdit, ElidedLabel, describe, heading, plain_label, show_message, tip
 
 NOTCHES = 1000
-ROWS_AT_ONCE = 8
+FIRST_ROWS, FURTHER_ROWS = 8, 2
 
 
 def rounded(value: float, span: float) -> float:
@@ -132,7 +132,7 @@ class ValueTable(QWidget):
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(0, 0, 0, 0)
         self._column.setSpacing(0)
-        self._more = QTimer(self, singleShot=True, interval=1)
+        self._more = QTimer(self, singleShot=True, interval=5)
         self._more.timeout.connect(self.refresh)
         store.changed.connect(self.refresh)
         self.refresh()
@@ -143,7 +143,7 @@ class ValueTable(QWidget):
     def refresh(self) -> None:
         model = self.store.study.model
         entries = model.variables if self.starts else model.parameters
-        for _ in range(min(ROWS_AT_ONCE, len(entries) - len(self.rows))):
+        for _ in range(min(FURTHER_ROWS if self.rows else FIRST_ROWS, len(entries) - len(self.rows))):
             self.rows.append(ValueRow(self.store))
             self._column.addWidget(self.rows[-1])
             if len(self.rows) > 1:

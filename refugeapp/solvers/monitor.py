@@ -11,7 +11,7 @@ import numpy as np
 from refugeapp.errors import CancelledError
 
 PARTIAL_SECONDS = 0.12
-LONGEST_WAIT = 0.05
+LONGEST_WAIT = 0.25
 
 
 class Monitor:
@@ -30,7 +30,7 @@ class Monitor:
         self.stop[0] = 1
 
     def check(self) -> None:
-        if self.right_of_way and not self.right_of_way.is_set():
+        if self.right_of_way and not self.right_of_way.is_set() and not self.stop[0]:
             self.right_of_way.wait(LONGEST_WAIT)
         if self.stop[0]:
             raise CancelledError

@@ -15,6 +15,12 @@ def best_time(work, repeats=3):
     return min(times), result
 
 
+def ratio(slow, quick, repeats=5):
+    """Of the best times. The two take turns, so that both meet the machine in the same states."""
+    times = [[best_time(work, 1)[0] for work in (slow, quick)] for _ in range(repeats)]
+    return np.divide(*np.min(times, axis=0))
+
+
 def report(what, value, unit="", *, at_least=None, at_most=None):
     goal = ""
     if at_least is not None:

@@ -1,5 +1,6 @@
 """Regime maps and sweeps: time, scaling and memory."""
 
+import functools
 import time
 import tracemalloc
 
@@ -8,7 +9,7 @@ import numpy as np
 import refugeapp
 from refugeapp import Vary
 from refugeapp.solvers.monitor import Monitor
-from tests.benchmarks.common import best_time, report, scipy_ends
+from tests.benchmarks.common import best_time, ratio, report, scipy_ends
 
 CHAIN = refugeapp.load("food-chain")
 
@@ -17,6 +18,16 @@ def regime_map(side, threads=2, listener=None):
     return refugeapp.regimes(
         CHAIN, Vary("m1", 0, 0.5, side), Vary("m2", 0, 0.3, side), monitor=Monitor(listener, threads)
     )
+
+
+def quiet_map(side):
+    """Alike throughout and on one thread, so that the memory for the work in hand is the same at every size."""
+    plane = Vary("a", 2.5, 2.9, side), Vary("d", 2.5, 3, side)
+    return refugeapp.regimes(refugeapp.load("discrete-refuge"), *plane, monitor=Monitor(threads=1))
+
+
+def megabytes(result):
+    return sum(each.nbytes for each in vars(result).values() if isinstance(each, np.ndarray)) / 1e6
 
 
 def peak_megabytes(work):
@@ -36,24 +47,17 @@ scipy = best_time(lambda: scipy_ends(np.linspace(0, 0.5, 50)), 1)[0]
 report("The 200 x 200 map on two threads, against SciPy's 50 runs", seconds, "s", at_most=scipy)
 report("  its first picture", pictures[0] - began, "s", at_most=0.5)
 report("  undecided cells", 100 * (found.regime == "undecided").mean(), "%")
-report("  two threads against one", best_time(lambda: regime_map(200, 1), 1)[0] / seconds, "x", at_least=1.8)
+report("  two threads against one", ratio(lambda: regime_map(200, 1), lambda: regime_map(200), 2), "x", at_least=1.8)
 report(
     "  time for ten times the cells of a 63 x 63 map", seconds / best_time(lambda: regime_map(63))[0], "x", at_most=11
 )
-(small, _), (large, found) = (peak_megabytes(lambda side=side: regime_map(side)) for side in (126, 400))
-kept = sum(each.nbytes for each in vars(found).values() if isinstance(each, np.ndarray)) / 1e6
-report(
-    f"  memory from 126 x 126 ({small:.0f} MB) to 400 x 400 (whose result is {kept:.1f} MB) grows by",
-    large - small,
-    "MB",
-)
+(small, first), (large, second) = (peak_megabytes(functools.partial(quiet_map, side)) for side in (200, 632))
+report("Memory of a map for ten times the cells grows by", large - small, "MB")
+report("  and its result by", megabytes(second) - megabytes(first), "MB")
 
 for name, sweep in (("Bifurcation", refugeapp.sweep), ("Lyapunov", refugeapp.lyapunov_sweep)):
-    one, two = (
-        best_time(lambda n=n, sweep=sweep: sweep(CHAIN, Vary("m1", 0, 0.6, 2048), monitor=Monitor(threads=n)), 2)[0]
-        for n in (1, 2)
-    )
-    report(f"{name} sweep of 2,048 values: two threads ({two:.2f} s) against one", one / two, "x", at_least=1.8)
+    one, two = (functools.partial(sweep, CHAIN, Vary("m1", 0, 0.6, 2048), monitor=Monitor(threads=n)) for n in (1, 2))
+    report(f"{name} sweep of 2,048 values: two threads against one", ratio(one, two, 3), "x", at_least=1.8)
 short, long = (
     peak_megabytes(lambda t=t: refugeapp.sweep(CHAIN.with_settings(until=t), Vary("m1", 0, 0.6, 256)))[0]
     for t in (1e4, 1e5)

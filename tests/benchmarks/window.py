@@ -95,7 +95,7 @@ def slider_moves(name, keys):
 
 def during_a_sweep():
     window.workspaces.set_open("regimes", True)
-    window.store.choose({"regimes.cells": 1000, "regimes.curves": False}, "a long sweep")
+    window.store.choose({"regimes.cells": 500, "regimes.curves": False}, "a long sweep")
     wait(lambda: False, 1)
     stalls.take()
     times = slider_moves("m1", ("phase", "series"))

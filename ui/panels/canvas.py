@@ -88,6 +88,7 @@ class Canvas(pg.GraphicsLayoutWidget):
     def _paint_layers(self) -> None:
         for area in self.areas:
             area.paint_layers(ink(self), paper(self), self.devicePixelRatioF())
+        self.scene().prepareForPaint()  # left to the painting, it would ask for a second one
 
     def set_stale(self, stale: bool) -> None:
         if stale != self.stale:

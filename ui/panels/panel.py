@@ -199,11 +199,13 @@ class Panel(QDockWidget):
     def _draw(self) -> None:
         study = self._asked
         results = {name: result for name, task in self._tasks.items() if (result := self.jobs.result(task)) is not None}
-        waiting = self._awaits_quick_results() and time.monotonic() - self._asked_at < PATIENCE
+        urgent = self.jobs.progress(task for task in self._tasks.values() if task.urgent) is not None
+        waiting = urgent and time.monotonic() - self._asked_at < PATIENCE
         if study and MAIN in results and waiting:
             self._overdue.start()
         elif study and MAIN in results:
             self._overdue.stop()
+            results = self._stand_ins(study) | results
             try:
                 self.figure, self.results, self.shown = drawn(self.view, study, results), results, study
             except RefugeError as error:
@@ -214,6 +216,17 @@ class Panel(QDockWidget):
             self._veil.stop()
         self._show_state()
         self.refresh()
+
+    def _stand_ins(self, study: Study) -> dict[str, Any]:
+        """The previous results of patient tasks that are about to finish, so that their marks do not flicker."""
+        if not self.shown or self.shown.model is not study.model:
+            return {}
+        pending = [name for name, task in self._tasks.items() if task.quick and task.patient]
+        return {
+            name: self.results[name]
+            for name in pending
+            if name in self.results and self.jobs.progress([self._tasks[name]]) is not None
+        }
 
     def _show_failure(self, study: Study, error: RefugeError) -> None:
         self.figure, self.results, self.shown = Figure(), {}, study

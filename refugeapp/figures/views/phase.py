@@ -83,7 +83,7 @@ class PhaseView(View):
         if chosen["beside"]:
             tasks["beside"] = task(orbits_beside_equilibria, scenario, quick=True)
         if chosen["equilibria"]:
-            tasks["equilibria"] = task(equilibria, scenario, quick=len(scenario.start) <= 4)
+            tasks["equilibria"] = task(equilibria, scenario, quick=len(scenario.start) <= 4, patient=True)
         return tasks
 
     def unzoomed(self, study: Study) -> dict[str, Any]:

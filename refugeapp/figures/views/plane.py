@@ -95,8 +95,10 @@ class PlaneView(View):
         names = chosen["x"], chosen["y"]
         box = self._span(study, "plane.across", names[0]), self._span(study, "plane.up", names[1])
         return {
-            MAIN: task(phase_plane, scenario, names, box, quick=len(scenario.start) <= 4),
-            "runs": task(runs_in_plane, scenario, names, shared.added_starts(study, self.key), quick=True),
+            MAIN: task(phase_plane, scenario, names, box, quick=len(scenario.start) <= 4, patient=True),
+            "runs": task(
+                runs_in_plane, scenario, names, shared.added_starts(study, self.key), quick=True, patient=True
+            ),
         }
 
     def figure(self, study: Study, results: Results) -> Figure:
