@@ -165,3 +165,13 @@ def test_cancelling_stops_the_kernel():
     monitor.cancel()
     with pytest.raises(CancelledError):
         simulate(shipped("food-chain"), 1e9, 2, monitor=monitor)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rounding_at_a_switch_does_not_stop_a_variable_that_starts_at_zero(seed):
+    pace, gap = 10 ** np.random.default_rng(seed).uniform([-4, -7], [1, -1])
+    level = 1 - gap
+    wave = typed("u' = sin(w*t) > level", {"u": 0}, w=pace, level=level)
+    assert simulate(wave, 3 / pace).series["u"][-1] == pytest.approx(2 * np.arccos(level) / pace, rel=1e-6)
+    ramp = typed("u' = (w*t - level > 0)*(w*t < 2)", {"u": 0}, w=pace, level=level)
+    assert simulate(ramp, 3 / pace).series["u"][-1] == pytest.approx((2 - level) / pace, rel=1e-6)

@@ -139,7 +139,7 @@ def test_seasons_and_delays():
 
 def test_a_run_held_on_an_unstable_state_by_rounding_goes_on():
     # The top predator fades so slowly that the others converge, to the last digit, on a point that then turns unstable.
-    for m2 in (0.67, 0.68, 0.69):
+    for m2 in (0.68, 0.69, 0.7):
         assert classify(shipped("food-chain", m1=0.441, m2=m2), 0).regime == "cycle"
 
 

@@ -33,6 +33,8 @@ from refugeapp.solvers.layout import Plan
 SAFETY = -0.45
 MOST_SHRINKING, MOST_GROWTH = -2.3, 2.3
 SHORTEST_STEP = 2e-15  # of the time
+BLURRED_STEP = 32 * SHORTEST_STEP
+ORDINARY_FLOORS = 1e4
 BISECTIONS = 64
 UNSOUND = 1e30
 NODES = np.array(dop853.NODES)
@@ -88,11 +90,14 @@ def measure_error(plan: Plan, block: Any, traits: Any) -> None:
     step = get(block, at.TRIAL)
     fifth, third = spread(0.0), spread(0.0)
     unsound = fifth > 0.0
+    # Rounding blurs the moment of a switch. No step there is short enough for a variable that is just leaving zero,
+    # so the very shortest are judged by the variable's ordinary size.
+    slack = where(step <= BLURRED_STEP * get(block, at.TIME), ORDINARY_FLOORS if plan.switches else 0.0, 0.0)
     for index in range(row_count(plan)):
         row, trait = row_of(plan, block, index), moved(traits, index * at.TRAITS)
         old, new = get(row, at.VALUE), get(row, at.STAGE)
         put(row, at.NEW, new)
-        floor = where(old > 0.0, trait[at.FLOOR_IF_POSITIVE], trait[at.FLOOR])
+        floor = where(old > 0.0, trait[at.FLOOR_IF_POSITIVE], trait[at.FLOOR]) + slack * trait[at.FLOOR]
         weight = step / (larger(magnitude(old), magnitude(new)) + floor)
         error5 = weight * weighted_slopes(row, dop853.ERROR_5)
         error3 = weight * weighted_slopes(row, dop853.ERROR_3)
