@@ -18,6 +18,7 @@ Answer = TypeVar("Answer")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 COURTESY = 5
+SMALLEST_TAPER = 64
 
 
 def give_way() -> None:
@@ -75,3 +76,14 @@ def coarse_first(count: int, size: int) -> list[np.ndarray]:
     spacing = np.where(indices == 0, count, indices & -indices)
     spacing[-1] = count
     return chunks(np.argsort(-spacing, kind="stable"), size)
+
+
+def tapering(count: int, largest: int, monitor: Monitor) -> list[np.ndarray]:
+    """Large chunks keep the lanes full; ever smaller ones let the threads finish together."""
+    threads, parts, taken = monitor.threads or CORES, [], 0
+    while taken < count:
+        share = (count - taken) // (2 * threads - 1)
+        size = min(largest, SMALLEST_TAPER * max(1, -(-share // SMALLEST_TAPER)))
+        parts.append(np.arange(taken, min(count, taken + size)))
+        taken += size
+    return parts

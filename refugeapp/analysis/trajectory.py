@@ -17,7 +17,7 @@ from refugeapp.analysis.batch import (
     start_runs,
     watching,
 )
-from refugeapp.analysis.parallel import chunks, each_done
+from refugeapp.analysis.parallel import each_done, tapering
 from refugeapp.errors import RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.scenario import Scenario
@@ -28,7 +28,7 @@ from refugeapp.solvers.runs import Runs
 
 MAX_NUMBERS = 10_000_000
 PATH_NUMBERS = 600_000
-ENDS_CHUNK = 256
+ENDS_CHUNK = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +163,7 @@ def end_states(scenario: Scenario, vary: Vary, until: float | None = None, *, mo
 
     states, logs = np.full((2, len(values), len(scenario.start)), np.nan)
     outcomes = ["completed"] * len(values)
-    parts = chunks(np.arange(len(values)), chunk_size(scenario, ENDS_CHUNK))
+    parts = tapering(len(values), chunk_size(scenario, ENDS_CHUNK), monitor)
     for done, (chunk, runs) in enumerate(each_done(work, parts, monitor), 1):
         alive = runs.alive
         states[chunk[alive]], logs[chunk[alive]] = runs.states[alive], runs.logs[alive] / math.log(10)

@@ -61,3 +61,6 @@ ERROR_5, ERROR_3, DENSE_SUMS = 16, 17, 18
 # The area between the solution and its starting value, over the step squared.
 AREA_SUM = len(SUMS)
 SUMS.append({slope: weight * (1 - NODES[slope]) for slope, weight in SUMS[LAST_STAGE].items()})
+# The third-order solution. It has three terms, where its difference from the eighth-order one has eight.
+THIRD_ORDER = len(SUMS)
+SUMS.append({slope: rest for slope, weight in SUMS[LAST_STAGE].items() if (rest := weight - SUMS[ERROR_3][slope])})

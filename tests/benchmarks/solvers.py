@@ -108,10 +108,9 @@ def with_exp_and_powers():
         "A chain with exp and a real power: one run", 1e3 * best_time(lambda: our_ends(scenario))[0] / VARY.count, "ms"
     )
     code = system_of(scenario).lanes.rates.assembly()
-    report(
-        "  calls to scalar functions in its rates", len(re.findall(r"\b(call|bl)q?\s+(?!\s|_?pass\d)", code)), at_most=0
-    )
-    report("  vector instructions in its rates", vector_instructions(code), at_least=1)
+    arithmetic = code[: re.search(r"^_?routine:", code, re.MULTILINE).start()]  # the entry point calls the passes
+    report("  calls to scalar functions in its rates", len(re.findall(r"\b(call|bl)q?\s", arithmetic)), at_most=0)
+    report("  vector instructions in its rates", vector_instructions(arithmetic), at_least=1)
 
 
 def vector_instructions(assembly):

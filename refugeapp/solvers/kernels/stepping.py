@@ -98,9 +98,9 @@ def measure_error(plan: Plan, block: Any, traits: Any) -> None:
         old, new = get(row, at.VALUE), get(row, at.STAGE)
         put(row, at.NEW, new)
         floor = where(old > 0.0, trait[at.FLOOR_IF_POSITIVE], trait[at.FLOOR]) + slack * trait[at.FLOOR]
-        weight = step / (larger(magnitude(old), magnitude(new)) + floor)
-        error5 = weight * weighted_slopes(row, dop853.ERROR_5)
-        error3 = weight * weighted_slopes(row, dop853.ERROR_3)
+        weight = 1.0 / (larger(magnitude(old), magnitude(new)) + floor)
+        error5 = weight * step * weighted_slopes(row, dop853.ERROR_5)
+        error3 = weight * multiply_add(step, weighted_slopes(row, dop853.THIRD_ORDER), old - new)
         fifth, third = fifth + error5 * error5, third + error3 * error3
         unsound = unsound | unless(get(row, END_SLOPE) * 0.0 == 0.0)
         if trait[at.IS_DENSITY]:
