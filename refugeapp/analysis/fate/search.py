@@ -25,6 +25,7 @@ PLAIN_ROUNDS = (300, 500, 700, 1000, 1500, 2000, 3000)
 TANGENT_ROUNDS = (2400,) * 8 + (6000,) * 6 + (20_000,) * 6
 ALIGNING_STEPS = 300
 POLISHING_STEPS = 30_000
+POLISHING_LAPS = 128
 NUDGE = 1e-4
 # Samples kept of the section: four times the longest period that can be recognised.
 SECTION_POINTS = (64, 256, 1024)
@@ -175,16 +176,19 @@ class _Search:
         return places
 
     def _polished_period(self, chosen: np.ndarray, returns: np.ndarray, period: np.ndarray) -> np.ndarray:
+        """The mean over many laps, since the time of one flat peak is uncertain."""
         runs = self.runs
-        record = Recording(at.PEAKS, int(returns.max()) + 1, self.watched[chosen])
+        record = Recording(at.PEAKS, POLISHING_LAPS * int(returns.max()) + 1, self.watched[chosen])
         events = runs.advance(
             self.monitor, runs.time[chosen] + 400 * period, steps=POLISHING_STEPS, which=chosen, record=record
         ).events
         if self.interval is not None or (events.counts <= returns).any():
             return period
         times = events.ordered(newest_first=True).times
-        better = times[:, 0] - times[np.arange(len(chosen)), returns]
-        return np.where(np.abs(better - period) < 0.01 * period, better, period)
+        laps = np.clip((events.counts - 1) // (2 * returns), 1, POLISHING_LAPS)
+        span = times[:, 0] - times[np.arange(len(chosen)), laps * returns]
+        # If a faint peak was missed, the span is no whole number of laps.
+        return np.where(np.abs(span - laps * period) < 0.01 * period, span / laps, period)
 
     def _describe_cycles(self, chosen: np.ndarray, returns: np.ndarray, period: np.ndarray, lost: np.ndarray) -> None:
         """Go once round."""
