@@ -99,7 +99,7 @@ def _write(answer: Answer, path: Path, monitor: Monitor) -> None:
 def terminal_monitor(threads: int | None) -> Monitor:
     """Progress goes to stderr, once the work has lasted a second."""
     began, shown = time.monotonic(), [-1]
-    live = bool(sys.stderr and sys.stderr.isatty())
+    live = sys.stderr.isatty()
     if live and not kernels_are_cached():
         print("note: the solvers are prepared on first use, which takes about half a minute", file=sys.stderr)
 

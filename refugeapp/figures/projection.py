@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from refugeapp.figures.plot import FAINT, Axis, Curve, Layer, Plot, Text, broken
-from refugeapp.figures.scales import log_ticks, round_ticks, tick_text
+from refugeapp.figures.scales import linear_ticks, log_ticks
 from refugeapp.model.model import Range
 
 SIDES = np.array([1.3, 1.3, 1.05])
@@ -67,7 +67,7 @@ class Projection:
 
     def _ticks(self, axis: int, log: bool) -> list[tuple[float, str]]:
         low, high = self.low[axis], self.high[axis]
-        ticks = log_ticks(low, high, 4) if log else [(value, tick_text(value)) for value in round_ticks(low, high)]
+        ticks = log_ticks(low, high, 4) if log else linear_ticks(low, high)
         return [((value - low) / (high - low) - 0.5, text) for value, text in ticks if text]
 
     def _across_far_walls(self, axis: int, place: float) -> np.ndarray:

@@ -34,6 +34,10 @@ def tick_text(value: float) -> str:
     return text.replace("-", "−")
 
 
+def linear_ticks(low: float, high: float, most: int = 5) -> list[tuple[float, str]]:
+    return [(value, tick_text(value)) for value in round_ticks(low, high, most)]
+
+
 def power_of_ten(exponent: int) -> str:
     return "10" + str(exponent).translate(_SUPERSCRIPTS)
 

@@ -110,18 +110,17 @@ class View:
     def together(self, parts: Sequence[tuple[str, Study, Results]]) -> Figure:
         """Several scenarios in the same plots: lines differ by their dashes, dots by their colour."""
         figures = [self.figure(study, results) for _, study, results in parts]
-        plots = []
-        alike = [figure.plots for figure in figures if len(figure.plots) == len(figures[-1].plots)]
-        for place, plot in enumerate(figures[-1].plots):
+        last, plots = figures[-1].plots, []
+        alike = {number: own for number, figure in enumerate(figures) if len(own := figure.plots) == len(last)}
+        for place, plot in enumerate(last):
+            alone = sum(isinstance(each, Curve) for each in plot.layers) <= 1
             layers = [
-                _restyled(
-                    layer, number, parts[number][0], alone=sum(isinstance(each, Curve) for each in plot.layers) <= 1
-                )
-                for number, figure in enumerate(figures)
-                for layer in (figure.plots[place].layers if len(figure.plots) == len(figures[-1].plots) else ())
+                _restyled(layer, number, parts[number][0], alone=alone)
+                for number, own in alike.items()
+                for layer in own[place].layers
                 if number == len(figures) - 1 or (isinstance(layer, Marks) and layer.framed)
             ]
-            ends = np.array([each[place].limits() for each in alike])
+            ends = np.array([own[place].limits() for own in alike.values()])
             x, y = zip(ends[..., 0].min(axis=0).tolist(), ends[..., 1].max(axis=0).tolist(), strict=True)
             plots.append(replace(plot, layers=layers).within(x, y))
         return replace(figures[-1], stacks=[plots] if plots else [])
@@ -233,5 +232,5 @@ def failure(results: Results, name: str) -> str:
     return str(results[name]) if isinstance(results.get(name), RefugeError) else ""
 
 
-def marker(study: Study, parameter: str, *, vertical: bool = True) -> Rule:
-    return Rule(study.scenario.parameters[parameter], vertical, parameter)
+def marker(study: Study, parameter: str) -> Rule:
+    return Rule(study.scenario.parameters[parameter], vertical=True, parameter=parameter)

@@ -43,9 +43,7 @@ class _Ruler(pg.AxisItem):
             return []
         most = max(2, int(size / (75 if self.orientation == "bottom" else 28)))
         ticks = self.axis.ticks or (
-            scales.log_ticks(low, high, most)
-            if self.axis.log
-            else [(each, scales.tick_text(each)) for each in scales.round_ticks(low, high, most + 1)]
+            scales.log_ticks(low, high, most) if self.axis.log else scales.linear_ticks(low, high, most + 1)
         )
         self._texts = dict(ticks)
         return [
@@ -176,11 +174,7 @@ def left_margin(stack: Sequence[Plot], font: QFont) -> int:
     metrics, texts = QFontMetrics(font), ["0.00"]
     for plot in stack:
         low, high = plot.limits()[1]
-        ticks = plot.y.ticks or (
-            scales.log_ticks(low, high, 8)
-            if plot.y.log
-            else [(0, scales.tick_text(each)) for each in scales.round_ticks(low, high, 10)]
-        )
+        ticks = plot.y.ticks or (scales.log_ticks(low, high, 8) if plot.y.log else scales.linear_ticks(low, high, 10))
         texts += [text for _, text in ticks]
     widest = max(map(metrics.horizontalAdvance, texts))
     # In coarse steps, so that the plot does not jitter as a slider moves.
