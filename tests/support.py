@@ -22,6 +22,17 @@ def typed(equations, initial=None, **parameters):
     return Scenario.of(model_from_table({"equations": equations, "initial": initial or {}, "parameters": parameters}))
 
 
+def handling(eps=1e-6):
+    """Stiff: the share c of predators that are handling prey settles a million times faster than the densities."""
+    equations = "x' = x*(1 - x/K) - c*y\nc' = ((1 - m)*x*(1 - c) - c)/eps\ny' = y*(0.5*c - 0.2)"
+    return typed(equations, {"x": 1, "c": 0.5, "y": 0.5}, K=4, m=0.1, eps=eps)
+
+
+def handling_rates(_, state, m=0.1, eps=1e-6):
+    x, c, y = state
+    return [x * (1 - x / 4) - c * y, ((1 - m) * x * (1 - c) - c) / eps, y * (0.5 * c - 0.2)]
+
+
 def shipped(name, **parameters):
     return Scenario.of(built_in(name)).with_parameters(parameters)
 

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QMessageBox, QProgressBar, QStatusBar, QWidget
 
 from refugeapp.analysis.verdict import Verdict, classify
 from refugeapp.figures.view import Task, task
-from refugeapp.solvers.kernel_cache import kernel, kernels_are_cached
+from refugeapp.solvers.kernel_store import FLOWS, is_compiling, kernel
 from refugeapp.solvers.monitor import Monitor
 
 from .dialogs.messages import message_box
@@ -21,7 +21,7 @@ PROGRESS_AFTER_MS = 250
 
 
 def _load_solvers(*, monitor: Monitor) -> bool:
-    kernel(False)
+    kernel(FLOWS, monitor)
     # So that no later collection stalls the window by walking through the compiler's objects.
     gc.freeze()
     return True
@@ -33,7 +33,6 @@ class StatusBar(QStatusBar):
         self.store, self.jobs = store, jobs
         self.verdict: Verdict | None = None
         self._loading = task(_load_solvers)
-        self._first_start = not kernels_are_cached()
         self._task = self._loading
         self.sentence, self.bar = ElidedLabel(), QProgressBar(maximum=100, textVisible=False)
         self.why = button("Why?", self.show_evidence, "The evidence for this verdict.")
@@ -72,7 +71,7 @@ class StatusBar(QStatusBar):
         else:
             text = (
                 PREPARING
-                if self._first_start and not self.jobs.is_done(self._loading)
+                if is_compiling()
                 else "Finding the long-term behaviour…"
             )
         self.sentence.setText(text)

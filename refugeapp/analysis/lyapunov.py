@@ -31,7 +31,7 @@ BATCHES = 20
 POINTS_PER_BATCH = 10
 WARM_UP = 0.25
 MOST_WARM_UPS = 12
-STIFF_STEP_COST = 20
+IMPLICIT_STEP_COST = 2.0
 CHUNK = {"flow": 32, "delay": 8, "map": 256}
 
 
@@ -136,7 +136,7 @@ def _measure(
     else:
         span = end_time(scenario, until) / blocks
     runs.advance(monitor, scenario.settings.transient)
-    warm_up, runs.stiff_step_cost = WARM_UP * blocks, STIFF_STEP_COST
+    warm_up, runs.implicit_step_cost = WARM_UP * blocks, IMPLICIT_STEP_COST
     runs.follow_tangents(generic_frame(size)[: _vector_count(scenario)])
     waiting = np.arange(runs.count)
     for _ in range(MOST_WARM_UPS):

@@ -1,7 +1,6 @@
 """Spreads chunks of work over the processor's cores."""
 
 import contextlib
-import functools
 import os
 import sys
 import threading
@@ -11,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from refugeapp.once import once
 from refugeapp.solvers.monitor import Monitor
 
 Item = TypeVar("Item")
@@ -30,7 +30,7 @@ def give_way() -> None:
             )
 
 
-@functools.cache
+@once
 def _workers() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(CORES, "refuge-solver", give_way)
 

@@ -55,8 +55,6 @@ def classify(scenario: Scenario, other_starts: int = OTHER_STARTS, *, monitor: M
     verdict = verdict_of(scenario, fates[0], starts[0])
     if verdict.regime == "undecided" or not other_starts:
         return verdict
-    if fates.stiff[0]:
-        return replace(verdict, evidence=[*verdict.evidence, "The model is stiff, so no other starts were tried."])
     monitor.report(0.5, lambda: verdict)
     fates[1:] = find_fates(scenario, None, starts[1:], monitor)
     labels, examples = attractor_labels(fates, scenario.scale)

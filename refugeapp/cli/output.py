@@ -22,7 +22,7 @@ from refugeapp.figures.views import VIEWS
 from refugeapp.files import write_atomically
 from refugeapp.session.figure_files import KINDS, write_figure
 from refugeapp.session.sessions import Session
-from refugeapp.solvers.kernel_cache import kernels_are_cached
+from refugeapp.solvers.kernel_store import is_compiling
 from refugeapp.solvers.monitor import Monitor
 
 QUIET_SECONDS = 1.0
@@ -100,8 +100,6 @@ def terminal_monitor(threads: int | None) -> Monitor:
     """Progress goes to stderr, once the work has lasted a second."""
     began, shown = time.monotonic(), [-1]
     live = sys.stderr.isatty()
-    if live and not kernels_are_cached():
-        print("note: the solvers are prepared on first use, which takes about half a minute", file=sys.stderr)
 
     def show(fraction: float, _partial: Any) -> None:
         percent = int(100 * fraction) // (1 if live else 10) * (1 if live else 10)

@@ -4,12 +4,9 @@ The code holds only numbers, offsets and operations from a fixed table; no name 
 """
 
 import ctypes
-import functools
 import struct
-import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -17,9 +14,11 @@ from refugeapp.model import expr as ex
 from refugeapp.model.expr import Expr
 from refugeapp.solvers.elementary import lowered
 from refugeapp.solvers.layout import WIDTH
+from refugeapp.solvers.machine import MachineCode, llvm, target_machine, this_processor
 
 # Beyond this many operations, optimal scheduling costs more time than it saves.
 LARGE = 3000
+EFFORT = 2
 
 _PACK, _WHOLE, _MASK = (f"<{WIDTH} x {kind}>" for kind in ("double", "i64", "i1"))
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
@@ -27,7 +26,6 @@ _COMPARE = {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne
 _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "atan": "atan"}
 _ARGUMENTS = "ptr %memory, i64 %blocks, i64 %size, i64 %shift, i64 %repeats"
 _SIGNATURE = ctypes.PYFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 4)
-_compiling = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class Pass:
     stride: int = 0
 
 
-class Routine:
+class Routine(MachineCode):
     """`f(memory, blocks, block_size, shift, repeats)`, with sizes in numbers.
 
     It makes its passes in turn, each over all blocks. Outputs are written `shift` numbers past their place.
@@ -62,15 +60,12 @@ class Routine:
         source = "\n".join(
             [*functions, f"define void @routine({_ARGUMENTS}) nounwind {{", *calls, "ret void }", *declarations]
         )
-        with _compiling:
-            self._engine = _compile(source, quick=max(each.count("\n") for each in functions) > LARGE)
-            self.address: int = self._engine.get_function_address("routine")
+        is_large = max(each.count("\n") for each in functions) > LARGE
+        super().__init__(source, "routine", _SIGNATURE, 0 if is_large else EFFORT)
         self._source = source
-        self.call = _SIGNATURE(self.address)
 
     def assembly(self) -> str:
-        llvm = _llvm()
-        return str(_machine(quick=False).emit_assembly(llvm.parse_assembly(self._source)))
+        return str(target_machine(this_processor(), EFFORT).emit_assembly(llvm().parse_assembly(self._source)))
 
 
 class Function:
@@ -92,32 +87,6 @@ class Function:
         self._routine.call(packs.ctypes.data, blocks, self._size * WIDTH, 0, 0)
         outputs = packs[:, self._inputs :].transpose(0, 2, 1)
         return outputs.reshape(blocks * WIDTH, self._size - self._inputs)[:count]
-
-
-@functools.cache
-def _llvm() -> Any:
-    import llvmlite.binding as llvm  # 50 ms, which the window need not wait for
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm
-
-
-def _machine(*, quick: bool) -> Any:
-    llvm = _llvm()
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(llvm.get_host_cpu_name(), features, opt=0 if quick else 2, jit=True)
-
-
-def _compile(source: str, *, quick: bool) -> Any:
-    llvm = _llvm()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), _machine(quick=quick))
-    engine.finalize_object()
-    return engine
 
 
 def _splat(value: float) -> str:

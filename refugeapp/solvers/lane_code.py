@@ -1,11 +1,11 @@
 """The routines that the kernels call: the rates with their tangents, and the test for switches in time."""
 
 from collections.abc import Mapping
-from functools import cached_property
 
 from refugeapp.model import calculus
 from refugeapp.model import expr as ex
 from refugeapp.model.expr import Expr
+from refugeapp.once import once_property
 from refugeapp.solvers import dop853, switches
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.compiler import Function, Pass, Routine, Section
@@ -34,7 +34,7 @@ class LaneCode:
         # A map has no stages, so it is evaluated at the state itself.
         clock, source = (at.TIME, at.VALUE) if discrete else (at.CLOCK, at.STAGE)
         state = {x: (index, source) for index, x in enumerate(variables)}
-        state |= {name: (index, at.ROW + lag) for name, (index, lag) in past.items()}
+        state |= {name: (index, at.ROW + at.PER_LAG * lag) for name, (index, lag) in past.items()}
         tangent = {x: ex.name(f"tangent {x.label}") for x in state}
         echoes = [ex.make("lt", ex.TIME, k * lag) for lag in lags for k in range(1, ECHOES + 1)]
         alarm = ex.ZERO if discrete else switches.may_switch([*rates, *echoes], state)
@@ -43,14 +43,15 @@ class LaneCode:
             [*rates, *calculus.derivative(rates, tangent), alarm], varying, lags, [] if jumps else [*state]
         )
         self.constants = Function(parameters, constants)
-        self.first_row, self.row_size = at.HEADER + len(constants), at.ROW + len(lags)
-        self._fixed = {_constant(index): at.HEADER + index for index in range(len(constants))}
+        self.first_row, self.row_size = at.HEADER + len(constants), at.ROW + at.PER_LAG * len(lags)
+        self.fixed = {_constant(index): at.HEADER + index for index in range(len(constants))}
         n = len(variables)
+        self.variables, self.past, self.formulas = variables, past, outputs[:n]
         self._own, self._carried = lowered(outputs[:n]), lowered(outputs[n:-1])
-        self._variables, self._directions = variables, [tangent[x] for x in variables]
+        self._directions = [tangent[x] for x in variables]
         self._may_fuse = not discrete and not lags
         once = Section(
-            self._fixed | {ex.TIME: clock} | {x: self.place(*where) for x, where in state.items()},
+            self.fixed | {ex.TIME: clock} | {x: self.place(*where) for x, where in state.items()},
             [(rate, self.place(row, at.SLOPES)) for row, rate in enumerate(self._own)],
         )
         repeated = Section(
@@ -58,7 +59,7 @@ class LaneCode:
             [(rate, self.place(row, at.SLOPES)) for row, rate in enumerate(self._carried, n)],
         )
         self.rates = Routine(Pass(once, repeated, n * self.row_size))
-        interval = self._fixed | {switches.START: at.TIME, switches.END: at.TARGET}
+        interval = self.fixed | {switches.START: at.TIME, switches.END: at.TARGET}
         self.switches = (
             None if alarm is ex.ZERO else Routine(Pass(Section(interval, [(lowered(outputs[-1:])[0], at.FLAG)])))
         )
@@ -66,15 +67,15 @@ class LaneCode:
     def place(self, row: int, field: int) -> int:
         return self.first_row + row * self.row_size + field
 
-    @cached_property
+    @once_property
     def all_stages(self) -> Routine | None:
         """For a small model, a step's stages with the rates written in. Its results equal the kernel's to the bit."""
         small = len(ex.walk([*self._own, *self._carried])) <= MOST_FUSED
         return Routine(*map(self._stage, range(1, dop853.LAST_STAGE + 1))) if small and self._may_fuse else None
 
     def _stage(self, stage: int) -> Pass:
-        n = len(self._variables)
-        inputs: tuple[dict[Expr, int], dict[Expr, int]] = dict(self._fixed), {}
+        n = len(self.variables)
+        inputs: tuple[dict[Expr, int], dict[Expr, int]] = dict(self.fixed), {}
 
         def load(place: int, *, repeated: bool = False) -> Expr:
             inputs[repeated][symbol := ex.name(f"pack {place}")] = place
@@ -91,7 +92,7 @@ class LaneCode:
         clock = ex.node(
             "min", ex.node("fma", load(at.TRIAL), ex.number(dop853.NODES[stage]), load(at.TIME)), load(at.TARGET)
         )
-        values = dict(zip([*self._variables, *self._directions], states, strict=True)) | {ex.TIME: clock}
+        values = dict(zip([*self.variables, *self._directions], states, strict=True)) | {ex.TIME: clock}
         outputs = [
             [(rate, self.place(row, at.SLOPES + stage))]
             for row, rate in enumerate(_instance([*self._own, *self._carried], values))

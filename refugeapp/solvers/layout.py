@@ -1,10 +1,13 @@
 """How runs lie in memory: what the kernels, the compiled equations and Python agree on.
 
 A *pack* holds one number for each of `WIDTH` lanes. A *block* is a header of packs, the model's constants,
-and then a row of packs for each variable and each component of a tangent vector.
+and then a row of packs for each variable and each component of a tangent vector. For the implicit method, the
+Jacobian's columns lie before the header: one for each variable, and one for time.
 """
 
-from typing import NamedTuple
+import ctypes
+import struct
+from typing import Annotated, Any, NamedTuple
 
 WIDTH = 8
 
@@ -22,12 +25,15 @@ WIDTH = 8
     EVENTS,
     NEXT_SAMPLE,
     STIFF_CHECKS,
+    CREDIT,  # the explicit steps that the implicit method has saved lately; above zero while it is in use
+    UNREVIEWED,  # the steps since it was last judged whether the run will ever end
+    REVIEWED_AT,
     REMEMBERED,
     HEADER_KEPT,
-) = range(14)
+) = range(17)
 # Header fields that only a busy lane has.
 (
-    RUN,
+    PLACE,
     ACTIVE,
     CLOCK,  # the time at which the rates are wanted
     TRIAL,
@@ -37,25 +43,36 @@ WIDTH = 8
     FLAG,
     SQUARED_ERROR,
     CHECK_IN,
+    CHECK_SPAN,
     CHECKED_AT,
     LAST_IDEAL,  # log2 of the length that the last step should have had
     LAST_STEP,
-    SLOW_CHECKS,
+    DRIFT,  # the implicit method's move in time within a stage
+    DEMAND,  # the explicit steps that this implicit one stands for
     HEADER,
-) = range(HEADER_KEPT, HEADER_KEPT + 15)
+) = range(HEADER_KEPT, HEADER_KEPT + 17)
 
 # Row fields that a run keeps. The first row of a tangent vector holds its growth.
 VALUE, LIFTS, LOWEST, HIGHEST, AREA, STRETCH, GROWTH, ROW_KEPT = range(8)
-# Row fields that only a busy lane has; delayed values follow them.
+# Row fields that only a busy lane has.
 LOWER, UPPER, STAGE, BEFORE_LAST, NEW, AT_CHECK, SLOPES = range(ROW_KEPT, ROW_KEPT + 7)
+END_SLOPE = SLOPES + 12
 DENSE = SLOPES + 16
 DENSE_TERMS = 7
-ROW = DENSE + DENSE_TERMS
+# The implicit method moves a density that is present by its logarithm: the row is then LOGGED.
+LOGGED, NEW_LIFTS, ROW = range(DENSE + DENSE_TERMS, DENSE + DENSE_TERMS + 3)
+# That method has its own uses for the places of the inner slopes. Its eight stages are kept from SOLVED on.
+SOLVED, AT_STAGE = SLOPES + 1, BEFORE_LAST
+RATE, BEND, START = range(SLOPES + 9, END_SLOPE)
+PURE, PURE_SLOPE = END_SLOPE + 1, END_SLOPE + 2
+# A row ends with these for each lag: the delayed value at a stage; and at the start of an implicit step, with its slope.
+DELAYED, DELAYED_AT_START, DELAYED_SLOPE, PER_LAG = range(4)
 
 # What is the same for a row in every run.
 FLOOR_IF_POSITIVE, FLOOR, IS_DENSITY, IS_NONNEGATIVE, TRAITS = range(5)
 
-RUNNING, DIVERGED, NON_FINITE, STALLED, STIFF, HISTORY_FULL = range(6)
+# A run that is CHANGING_METHOD leaves its kernel, and goes on in the other.
+RUNNING, DIVERGED, NON_FINITE, STALLED, CHANGING_METHOD, HISTORY_FULL = range(6)
 
 # What to record. An event is its time, a tag, the variables' values and their lifts.
 NOTHING, AT_TIMES, STROBE, PATH, EXTREMA, PEAKS, CROSSINGS = range(7)
@@ -69,17 +86,41 @@ PAST_START, PAST_LENGTH, PAST_GROWTH, PAST_ROWS = range(4)
 TINY = 2.0**-830
 LIFT = 2.0**166
 UNLIFT_ABOVE = TINY * LIFT * 2.0**40
+# However a lifted density changes within a step, e to this power leaves it unfelt.
+MOST_UNFELT_CHANGE = 50.0
 HUGE = 1e100
 # The end time of a run that is limited by its steps instead.
 ENDLESS = 1e18
 
 
-class Plan(NamedTuple):
-    """What is the same for all runs of one call. Sizes count numbers, not packs."""
+# To a kernel these are addresses. In Python they are the owners: a MachineCode or None, and contiguous arrays.
+Code = Annotated[Any, "code"]
+Numbers = Annotated[Any, "float64"]
+Wholes = Annotated[Any, "int64"]
 
-    rates: int
-    all_stages: int
-    switches: int
+
+class Plan(NamedTuple):
+    """All that one call of a kernel needs. Sizes count numbers, not packs."""
+
+    rates: Code
+    all_stages: Code
+    switches: Code
+    jacobian: Code
+    bends: Code
+    memory: Numbers
+    traits: Numbers
+    headers: Numbers  # [run, field], with the constants
+    rows: Numbers  # [run, row, field]
+    past: Numbers  # [run, remembered step, field]
+    times: Numbers
+    events: Numbers  # [place, event, field]
+    runs: Wholes  # the run at each place
+    places: Wholes  # those that this call advances
+    stop: Wholes
+    place_count: int
+    time_count: int
+    event_capacity: int
+    past_capacity: int
     variables: int
     vectors: int
     delays: int
@@ -88,7 +129,30 @@ class Plan(NamedTuple):
     row_size: int
     block_size: int
     record: int
-    survey: bool
-    orthonormalise: bool
-    jumps: bool
+    survey: int
+    orthonormalise: int
+    jumps: int
     tolerance: float
+    step_cost: float
+
+    def packed(self) -> ctypes.Array:
+        """As a C structure, which is good only while this plan exists."""
+        fields = [_FIELDS[kind][1](value) for kind, value in zip(_KINDS, self, strict=True)]
+        return ctypes.create_string_buffer(_STRUCTURE.pack(*fields))
+
+
+def _address(array: Any, kind: str) -> int:
+    if array.dtype != kind or not array.flags.c_contiguous:
+        raise TypeError(f"a kernel needs a contiguous array of {kind}")
+    return int(array.ctypes.data)
+
+
+_FIELDS: dict[Any, tuple[str, Any]] = {
+    int: ("q", int),
+    float: ("d", float),
+    Code: ("P", lambda code: code.address if code else 0),
+    Numbers: ("P", lambda array: _address(array, "float64")),
+    Wholes: ("P", lambda array: _address(array, "int64")),
+}
+_KINDS = list(Plan.__annotations__.values())
+_STRUCTURE = struct.Struct("".join(_FIELDS[kind][0] for kind in _KINDS))

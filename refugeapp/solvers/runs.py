@@ -8,7 +8,7 @@ import numpy as np
 from refugeapp.errors import RefugeError
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.events import Events, Recording, true_logs, true_values
-from refugeapp.solvers.kernel_cache import kernel
+from refugeapp.solvers.kernel_store import FLOWS, MAPS, STIFF_FLOWS, run_kernel
 from refugeapp.solvers.layout import ENDLESS, WIDTH, Plan
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.system import System
@@ -24,6 +24,8 @@ ROWS_IN_FLIGHT = 24
 MAX_BLOCKS = 4
 # Fewer runs are over before the compiling of a whole step would have paid for itself.
 FUSING_FROM = 24
+# What an implicit step takes from a budget of steps: being of lower order, it covers less of a cycle.
+IMPLICIT_STEP_COST = 0.25
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ class Runs:
         self.rows = np.zeros((self.count, system.size, at.ROW_KEPT))
         self.rows[..., at.VALUE] = starts
         self.vectors, self.orthonormalise = 0, False
-        self.stiff_step_cost = 0.5  # what an implicit step takes from a budget of steps
+        self.stiff = np.zeros(self.count, dtype=bool)  # whether the run has ever needed the implicit method
+        self.implicit_step_cost = IMPLICIT_STEP_COST
         self.traits = _traits(system, scale)
         self.past = np.zeros((0, 1, 1))
         if system.lags:
@@ -77,17 +80,11 @@ class Runs:
 
     @property
     def status(self) -> np.ndarray:
-        """A stiff run is still running, only by another method."""
-        status = self.headers[:, at.STATUS].astype(int)
-        return np.where(status == at.STIFF, at.RUNNING, status)
+        return self.headers[:, at.STATUS].astype(int)
 
     @property
     def alive(self) -> np.ndarray:
         return self.status == at.RUNNING
-
-    @property
-    def stiff(self) -> np.ndarray:
-        return self.headers[:, at.STATUS] == at.STIFF
 
     @property
     def negative_at(self) -> np.ndarray:
@@ -142,21 +139,21 @@ class Runs:
         survey: bool = False,
     ) -> Leg:
         """Take the runs `which` on to time `until`, or by `steps` steps if that comes first."""
-        which = np.arange(self.count) if which is None else np.array(which, dtype=np.int64)
+        which = np.array(np.arange(self.count) if which is None else which, dtype=np.int64)
         record, size = record or Recording(), self.system.size
-        began = self.time[which]
+        began, explicit = self.time[which], MAPS if self.system.discrete else FLOWS
         self._prepare(which, until, steps, record)
         ring = np.empty((len(which), record.capacity, 2 + 2 * size))
-        plan = self._plan(len(which), record, survey)
-        memory = _aligned(plan.blocks * plan.block_size)
-        kernel(self.system.discrete)(
-            plan, memory, self.traits, which, self.headers, self.rows, record.times, ring, self.past, monitor.stop
-        )
-        monitor.check()
-        for place in np.flatnonzero(self.headers[which, at.STATUS] == at.STIFF):
-            from refugeapp.solvers.stiff import StiffRun
-
-            StiffRun(self, which[place], record, ring[place]).advance(monitor)
+        places = np.arange(len(which), dtype=np.int64)
+        while len(places):
+            is_implicit = self.headers[which[places], at.CREDIT] > 0
+            self.stiff[which[places[is_implicit]]] = True
+            for name, chosen in ((explicit, places[~is_implicit]), (STIFF_FLOWS, places[is_implicit])):
+                if len(chosen):
+                    run_kernel(name, self._plan(name, which, chosen, record, ring, survey, monitor), monitor)
+            monitor.check()
+            places = places[self.headers[which[places], at.STATUS] == at.CHANGING_METHOD]
+            self.headers[which[places], at.STATUS] = at.RUNNING
         rows = self.rows[which]
         growth = rows[:, size::size, at.GROWTH]
         if self.system.lags and self.vectors:
@@ -170,6 +167,7 @@ class Runs:
         headers[:, at.UNTIL] = np.maximum(until, headers[:, at.TIME])
         # A flow's first step has length zero, and only finds the slopes.
         headers[:, at.STEPS_LEFT] = steps + (not self.system.discrete)
+        headers[:, at.UNREVIEWED], headers[:, at.REVIEWED_AT] = 0, headers[:, at.TIME]
         headers[:, at.MARK], headers[:, at.LEVEL], headers[:, at.EVENTS] = record.mark, record.level, 0
         headers[:, at.NEXT_SAMPLE] = record.times[0] if len(record.times) else np.inf
         if record.mode == at.STROBE:
@@ -179,26 +177,54 @@ class Runs:
         rows[..., at.AREA] = rows[..., at.GROWTH] = 0
         self.headers[which], self.rows[which] = headers, rows
 
-    def _plan(self, count: int, record: Recording, survey: bool) -> Plan:
-        system, code = self.system, self.system.lanes
-        rows = self.rows.shape[1]
-        fused = code.all_stages if count >= FUSING_FROM else None
+    def _plan(
+        self,
+        kernel: str,
+        which: np.ndarray,
+        places: np.ndarray,
+        record: Recording,
+        ring: np.ndarray,
+        survey: bool,
+        monitor: Monitor,
+    ) -> Plan:
+        system, code, rows = self.system, self.system.lanes, self.rows.shape[1]
+        implicit = system.implicit if kernel == STIFF_FLOWS else None
+        blocks = max(1, min(MAX_BLOCKS, ROWS_IN_FLIGHT // rows, -(-len(places) // WIDTH)))
+        matrix_size = implicit.matrix_size * WIDTH if implicit else 0
+        block_size = matrix_size + (code.first_row + rows * code.row_size) * WIDTH
         return Plan(
-            rates=code.rates.address,
-            all_stages=fused.address if fused else 0,
-            switches=code.switches.address if code.switches else 0,
+            rates=implicit.rates if implicit else code.rates,
+            all_stages=code.all_stages if len(places) >= FUSING_FROM and not implicit else None,
+            switches=code.switches,
+            jacobian=implicit.jacobian if implicit else None,
+            bends=implicit.bends if implicit and self.vectors else None,
+            memory=_aligned(blocks * block_size)[matrix_size:],
+            traits=self.traits,
+            headers=self.headers,
+            rows=self.rows,
+            past=self.past,
+            times=np.ascontiguousarray(record.times, dtype=float),
+            events=ring,
+            runs=which,
+            places=places,
+            stop=monitor.stop,
+            place_count=len(places),
+            time_count=len(record.times),
+            event_capacity=ring.shape[1],
+            past_capacity=self.past.shape[1],
             variables=system.size,
             vectors=self.vectors,
             delays=len(system.lags),
-            blocks=max(1, min(MAX_BLOCKS, ROWS_IN_FLIGHT // rows, -(-count // WIDTH))),
+            blocks=blocks,
             first_row=code.first_row * WIDTH,
             row_size=code.row_size * WIDTH,
-            block_size=(code.first_row + rows * code.row_size) * WIDTH,
+            block_size=block_size,
             record=record.mode,
             survey=survey,
             orthonormalise=self.orthonormalise,
             jumps=system.jumps,
-            tolerance=float(self.tolerance),
+            tolerance=self.tolerance,
+            step_cost=self.implicit_step_cost if implicit else 1.0,
         )
 
 

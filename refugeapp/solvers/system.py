@@ -3,7 +3,6 @@
 import functools
 import threading
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +12,9 @@ from refugeapp.model.equations import parse_equations, parse_formula
 from refugeapp.model.expr import Expr
 from refugeapp.model.model import ties_in_order
 from refugeapp.model.scenario import Scenario
+from refugeapp.once import Shelf, once_property
 from refugeapp.solvers.compiler import Function
+from refugeapp.solvers.implicit_code import ImplicitCode
 from refugeapp.solvers.lane_code import LaneCode
 
 _building = threading.Lock()
@@ -61,7 +62,7 @@ class System:
             return None
         return ex.substitute([quotient], {each: ex.name(each.label) for each in self._delayed})[0]
 
-    @cached_property
+    @once_property
     def only_fed(self) -> np.ndarray:
         """Variables whose rate at zero is a sum of inflows: no cancellation blurs their small values."""
         plain = [x for x, signed in zip(self.variables, self.signed, strict=True) if not signed]
@@ -76,16 +77,21 @@ class System:
         rates = [*self.rates, parameter if self.discrete else ex.ZERO]
         return System([*self.variables, parameter], others, rates, [*self.signed, True], discrete=self.discrete)
 
-    @cached_property
+    @once_property
     def backwards(self) -> "System":
         """The same flow with time reversed."""
         return System(self.variables, self.parameters, [-f for f in self.rates], list(self.signed), discrete=False)
 
-    @cached_property
+    @once_property
     def lanes(self) -> LaneCode:
         return LaneCode(
             self.variables, self.parameters, self.lags, *self._with_past(), discrete=self.discrete, jumps=self.jumps
         )
+
+    @once_property
+    def implicit(self) -> ImplicitCode:
+        # The past is remembered in the variables' own units, so with delays nothing goes by its logarithm.
+        return ImplicitCode(self.lanes, [bool(each) and not self.lags for each in self.densities])
 
     def _with_past(self) -> tuple[list[Expr], dict[Expr, tuple[int, int]]]:
         """The rates with a name for each delayed value, and each such name's variable and lag."""
@@ -101,12 +107,12 @@ class System:
             replacements[delayed] = ex.make("if", lag, past, variable)
         return ex.substitute(self.rates, replacements), places
 
-    @cached_property
+    @once_property
     def field(self) -> "Field":
         """The rates, or a map's next state."""
         return Field(self, self.resting)
 
-    @cached_property
+    @once_property
     def balance(self) -> "Field":
         """Zero at an equilibrium where the variable is present: per capita for a density."""
         rates = zip(self.variables, self.resting, self._per_capita, strict=True)
@@ -114,7 +120,7 @@ class System:
             return Field(self, [f - x if g is None else g - 1 for x, f, g in rates])
         return Field(self, [f if g is None else g for _, f, g in rates])
 
-    @cached_property
+    @once_property
     def delayed_jacobians(self) -> Function:
         """At rest: (state, parameters) to the lags, then the Jacobian for the present and for each lag."""
         outputs = list(self.lags)
@@ -133,18 +139,19 @@ class Field:
         self._inputs = [*system.variables, *system.parameters, ex.TIME]
         self._moving = len(self._inputs) - 1
         self._outputs = list(outputs)
-        self._functions: dict[int, Function] = {}
+        self._functions = Shelf()
         self.size = len(self._outputs)
 
     def _function(self, order: int) -> Function:
-        if order not in self._functions:
-            inputs, outputs = list(self._inputs), self._outputs
-            for level in range(order):
-                direction = {x: ex.name(f"direction {level} {x.label}") for x in self._inputs[:-1]}
-                inputs += direction.values()
-                outputs = calculus.derivative(outputs, direction)
-            self._functions[order] = Function(inputs, outputs + (self._outputs if order == 1 else []))
-        return self._functions[order]
+        return self._functions.get(order, lambda: self._compile(order))
+
+    def _compile(self, order: int) -> Function:
+        inputs, outputs = list(self._inputs), self._outputs
+        for level in range(order):
+            direction = {x: ex.name(f"direction {level} {x.label}") for x in self._inputs[:-1]}
+            inputs += direction.values()
+            outputs = calculus.derivative(outputs, direction)
+        return Function(inputs, outputs + (self._outputs if order == 1 else []))
 
     def __call__(self, points: np.ndarray, time: float | np.ndarray = 0.0) -> np.ndarray:
         """Values at rows of (state, parameters)."""

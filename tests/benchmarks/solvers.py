@@ -13,7 +13,9 @@ import pynamicalsys
 import refugeapp
 from refugeapp.analysis.lyapunov import WARM_UP
 from refugeapp.cli.main import main as command
-from refugeapp.solvers.kernel_cache import kernel
+from refugeapp.solvers.kernel_store import FLOWS
+from refugeapp.solvers.kernels import build
+from refugeapp.solvers.machine import target_machine, this_processor
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.system import system_of
 from tests.benchmarks.common import START, UNTIL, best_time, ratio, report, scipy_ends
@@ -120,15 +122,9 @@ def vector_instructions(assembly):
 
 
 def vector_code():
-    cached = kernel(False)
-    fresh = numba.njit(cached.signatures[0], **{k: v for k, v in cached.targetoptions.items() if k != "nopython"})(
-        cached.py_func
-    )
-    report(
-        "Vector instructions in the flow kernel",
-        vector_instructions(fresh.inspect_asm(fresh.signatures[0])),
-        at_least=1,
-    )
+    machine = target_machine(this_processor(), build.EFFORT)
+    assembly = machine.emit_assembly(build.optimised(FLOWS, machine))
+    report("Vector instructions in the flow kernel", vector_instructions(assembly), at_least=1)
 
 
 @numba.njit

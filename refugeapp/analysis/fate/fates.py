@@ -23,7 +23,6 @@ class Fates:
     status: np.ndarray
     time: np.ndarray
     negative_at: np.ndarray
-    stiff: np.ndarray
     lost: np.ndarray
     own_rate: np.ndarray  # a lost species' long-run per-capita growth rate
     state: np.ndarray
@@ -45,7 +44,6 @@ class Fates:
             np.zeros(count, dtype=np.int8),
             unknown(count),
             unknown(count),
-            np.zeros(count, dtype=bool),
             np.zeros((count, size), dtype=bool),
             *(unknown(count, size) for _ in range(5)),
         )

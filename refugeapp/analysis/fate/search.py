@@ -71,9 +71,7 @@ class _Search:
             self._round(steps, SECTION_POINTS[1 + (number >= 6)])
         if len(self.open):
             fates.note(self.open, state=runs.states[self.open], **self.wandering.summary(self.open))
-        fates.note(
-            np.arange(runs.count), status=runs.status, time=runs.time, negative_at=runs.negative_at, stiff=runs.stiff
-        )
+        fates.note(np.arange(runs.count), status=runs.status, time=runs.time, negative_at=runs.negative_at)
         fates.lost[np.isfinite(runs.negative_at)] &= self.system.densities
         if self.interval is not None:
             self._measure_cycle_exponents()
@@ -170,7 +168,7 @@ class _Search:
             keep = recurrence.oscillation_size(self.runs, lap) > 0.7 * section.size[places]
             places, chosen, returns, period, lost = (each[keep] for each in (places, chosen, returns, period, lost))
         if len(chosen):
-            if self.polish and not self.runs.stiff.any():
+            if self.polish:
                 period = self._polished_period(chosen, returns, period)
             self._describe_cycles(chosen, returns, period, lost)
         return places

@@ -1,1 +1,1 @@
-"""The numba kernels. Importing `flows` or `maps` loads them from the cache, or compiles them."""
+"""The kernels, written for numba. They are imported only to be compiled; `kernel_store` runs the result."""

@@ -3,32 +3,16 @@
 import math
 from typing import Any
 
-from refugeapp.solvers import dop853
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels import lanes
 from refugeapp.solvers.kernels.jit import called, inlined
-from refugeapp.solvers.kernels.lanes import row_count, row_of
-from refugeapp.solvers.kernels.packs import get, moved, put
-from refugeapp.solvers.kernels.sums import weighted_slopes
+from refugeapp.solvers.kernels.lanes import block_of, row_count, row_of
+from refugeapp.solvers.kernels.packs import get, lane_bits, moved
+from refugeapp.solvers.layout import END_SLOPE, Plan
 from refugeapp.solvers.layout import WIDTH as W
-from refugeapp.solvers.layout import Plan
 
-END_SLOPE = at.SLOPES + dop853.LAST_STAGE
 ROOT_ITERATIONS = 30
 ROOT_TOLERANCE = 1e-11
-
-
-@inlined
-def fit_polynomials(plan: Plan, block: Any) -> None:
-    step = get(block, at.TRIAL)
-    for index in range(row_count(plan) if plan.delays else plan.variables):
-        row = row_of(plan, block, index)
-        change = get(row, at.NEW) - get(row, at.VALUE)
-        put(row, at.DENSE, change)
-        put(row, at.DENSE + 1, step * get(row, at.SLOPES) - change)
-        put(row, at.DENSE + 2, 2.0 * change - step * (get(row, at.SLOPES) + get(row, END_SLOPE)))
-        for term in range(4):
-            put(row, at.DENSE + 3 + term, step * weighted_slopes(row, dop853.DENSE_SUMS + term))
 
 
 @inlined
@@ -46,12 +30,14 @@ def _polynomial(terms: Any, stride: int, share: float) -> tuple[float, float]:
 def _locate(row: Any, level: float, of_slope: bool) -> float:
     """Where in the step the slope is zero, or the value is `level`: the Illinois method."""
     terms, offset = moved(row, at.DENSE * W), row[at.VALUE * W] - level
+    if row[at.LOGGED * W] and not of_slope:
+        offset = math.log(row[at.VALUE * W] / level) - row[at.LIFTS * W] * lanes.LOG_LIFT
     a, b = 0.0, 1.0
     at_a = terms[0] + terms[W] if of_slope else offset
     at_b = -terms[W] + terms[0] - terms[2 * W] if of_slope else offset + terms[0]
     for _ in range(ROOT_ITERATIONS):
         if at_a == at_b or (at_a > 0) == (at_b > 0):
-            break
+            return a if abs(at_a) < abs(at_b) else b
         share = b - at_b * (b - a) / (at_b - at_a)
         change, slope = _polynomial(terms, W, share)
         found = slope if of_slope else offset + change
@@ -63,18 +49,45 @@ def _locate(row: Any, level: float, of_slope: bool) -> float:
 
 
 @called
-def _write(plan: Plan, lane: Any, ring: Any, capacity: int, share: float, tag: int) -> Any:
-    event = lanes.new_event(plan, lane, ring, capacity, lane[at.TIME * W] + share * lane[at.TRIAL * W], tag)
+def _write(plan: Plan, lane: Any, share: float, tag: int) -> Any:
+    event = lanes.new_event(plan, lane, lane[at.TIME * W] + share * lane[at.TRIAL * W], tag)
     for index in range(plan.variables):
         row = row_of(plan, lane, index)
-        inside = row[at.VALUE * W] + _polynomial(moved(row, at.DENSE * W), W, share)[0]
-        event[2 + index] = row[at.NEW * W] if share >= 1 else inside
+        change = _polynomial(moved(row, at.DENSE * W), W, share)[0]
+        event[2 + index] = row[at.NEW * W] if share >= 1 else row[at.VALUE * W] + change
+        if row[at.LOGGED * W]:
+            pair = (row[at.NEW * W], row[at.NEW_LIFTS * W]) if share >= 1 else lanes.multiplied(row, change)
+            event[2 + index], event[2 + plan.variables + index] = pair
     return event
 
 
 @inlined
-def events_due(plan: Plan, block: Any) -> Any:
-    """The lanes whose step may hold something to record."""
+def events_due(plan: Plan) -> int:
+    """A bit for each lane, block after block, whose step may hold something to record."""
+    due = 0
+    for b in range(plan.blocks if plan.record or plan.delays else 0):
+        due |= lane_bits(_due_in(plan, block_of(plan, b))) << (b * W)
+    return due
+
+
+@inlined
+def _lane(plan: Plan, index: int) -> Any:
+    return moved(block_of(plan, index // W), index % W)
+
+
+@inlined
+def record(plan: Plan, due: int) -> None:
+    """Once the polynomials of the lanes that are `due` have been fitted."""
+    for index in range(plan.blocks * W):
+        if due >> index & 1:
+            lane = _lane(plan, index)
+            _record_events(plan, lane)
+            if plan.delays and lane[at.TRIAL * W] > 0:
+                _remember(plan, lane)
+
+
+@inlined
+def _due_in(plan: Plan, block: Any) -> Any:
     due = get(block, at.NEXT_SAMPLE) <= get(block, at.TARGET)
     if plan.record == at.PATH or plan.delays:
         due = due | (get(block, at.TRIAL) > 0.0)
@@ -92,16 +105,16 @@ def events_due(plan: Plan, block: Any) -> Any:
 
 
 @called
-def record(plan: Plan, lane: Any, times: Any, count: int, ring: Any, capacity: int) -> None:
+def _record_events(plan: Plan, lane: Any) -> None:
     """An extremum's tag is twice its variable's index, plus one for a minimum."""
     step = lane[at.TRIAL * W]
     while lane[at.NEXT_SAMPLE * W] <= lane[at.TARGET * W]:
         time = lane[at.NEXT_SAMPLE * W]
         share = (time - lane[at.TIME * W]) / step if time < lane[at.TARGET * W] else 1.0
-        _write(plan, lane, ring, capacity, share, 0)[0] = time
-        lanes.schedule_sample(plan, lane, times, count)
+        _write(plan, lane, share, 0)[0] = time
+        lanes.schedule_sample(plan, lane)
     for point in range(at.PATH_POINTS if plan.record == at.PATH and step > 0 else 0):
-        _write(plan, lane, ring, capacity, (point + 1) / at.PATH_POINTS, 0)
+        _write(plan, lane, (point + 1) / at.PATH_POINTS, 0)
     for index in range(plan.variables if plan.record >= at.EXTREMA else 0):
         row, level = row_of(plan, lane, index), lane[at.LEVEL * W]
         before, after = row[at.SLOPES * W], row[END_SLOPE * W]
@@ -113,7 +126,7 @@ def record(plan: Plan, lane: Any, times: Any, count: int, ring: Any, capacity: i
             found = lane[at.MARK * W] == index and row[at.VALUE * W] < level <= row[at.NEW * W]
         if found:
             share = _locate(row, level, plan.record != at.CROSSINGS)
-            _write(plan, lane, ring, capacity, share, 2 * index + (before < 0))
+            _write(plan, lane, share, 2 * index + (before < 0))
 
 
 @inlined
@@ -127,11 +140,16 @@ def _tangent_growth(plan: Plan, lane: Any) -> float:
     return row[at.GROWTH * W] + math.log(row[at.STRETCH * W]) if plan.vectors else 0.0
 
 
+@inlined
+def _past_of(plan: Plan, lane: Any) -> Any:
+    """This run's ring of steps."""
+    return moved(plan.past, lanes.run_in(plan, lane) * plan.past_capacity * _past_size(plan))
+
+
 @called
-def remember(plan: Plan, lane: Any, past: Any, capacity: int) -> None:
-    """`past` is this run's ring of steps."""
+def _remember(plan: Plan, lane: Any) -> None:
     count = int(lane[at.REMEMBERED * W])
-    entry = moved(past, count % capacity * _past_size(plan))
+    entry = moved(_past_of(plan, lane), count % plan.past_capacity * _past_size(plan))
     lane[at.REMEMBERED * W] = count + 1
     entry[at.PAST_START], entry[at.PAST_LENGTH] = lane[at.TIME * W], lane[at.TRIAL * W]
     entry[at.PAST_GROWTH] = _tangent_growth(plan, lane)
@@ -143,8 +161,17 @@ def remember(plan: Plan, lane: Any, past: Any, capacity: int) -> None:
 
 
 @called
-def recall(plan: Plan, lane: Any, past: Any, capacity: int) -> None:
-    """Fill in the delayed values for the lane's clock. The lags are the first constants."""
+def recall(plan: Plan, field: int) -> None:
+    """Fill in the delayed values for each lane's clock: as DELAYED, or as DELAYED_AT_START with their slopes."""
+    for index in range(plan.blocks * W):
+        if _lane(plan, index)[at.ACTIVE * W]:
+            _recall(plan, _lane(plan, index), field)
+
+
+@inlined
+def _recall(plan: Plan, lane: Any, field: int) -> None:
+    """The lags are the first constants."""
+    past, capacity = _past_of(plan, lane), plan.past_capacity
     size, count = _past_size(plan), int(lane[at.REMEMBERED * W])
     for delay in range(plan.delays):
         time = lane[at.CLOCK * W] - lane[(at.HEADER + delay) * W]
@@ -162,5 +189,9 @@ def recall(plan: Plan, lane: Any, past: Any, capacity: int) -> None:
         shrunk = math.exp(entry[at.PAST_GROWTH] - _tangent_growth(plan, lane)) if plan.vectors else 1.0
         for index in range(row_count(plan)):
             kept = moved(entry, at.PAST_ROWS + index * (1 + at.DENSE_TERMS))
-            value = kept[0] + _polynomial(moved(kept, 1), 1, share)[0]
-            row_of(plan, lane, index)[(at.ROW + delay) * W] = value if index < plan.variables else value * shrunk
+            change, slope = _polynomial(moved(kept, 1), 1, share)
+            delayed = moved(row_of(plan, lane, index), (at.ROW + at.PER_LAG * delay) * W)
+            factor = 1.0 if index < plan.variables else shrunk
+            delayed[field * W] = (kept[0] + change) * factor
+            if field == at.DELAYED_AT_START:
+                delayed[at.DELAYED_SLOPE * W] = slope / entry[at.PAST_LENGTH] * factor

@@ -1,143 +1,138 @@
-"""Integrates a flow, with or without delays, on all lanes at once."""
+"""Integrates a flow, with or without delays, on all lanes at once by Dormand and Prince's explicit method."""
 
 from typing import Any
 
+import numpy as np
+
 from refugeapp.solvers import dop853
 from refugeapp.solvers import layout as at
-from refugeapp.solvers.kernels import dense, diagnosis, lanes, stepping
-from refugeapp.solvers.kernels.jit import RUN_SIGNATURE, called, entry_point, inlined
-from refugeapp.solvers.kernels.lanes import row_of
-from refugeapp.solvers.kernels.packs import call_routine, get, lane_bits, moved, put, start_of
+from refugeapp.solvers.kernels import control, dense, lanes
+from refugeapp.solvers.kernels.driving import driver
+from refugeapp.solvers.kernels.jit import inlined
+from refugeapp.solvers.kernels.lanes import block_of, row_count, row_of
+from refugeapp.solvers.kernels.packs import (
+    call_routine,
+    get,
+    lane_bits,
+    larger,
+    magnitude,
+    moved,
+    multiply_add,
+    put,
+    smaller,
+    spread,
+    unless,
+    where,
+)
+from refugeapp.solvers.kernels.sums import weighted_slopes
 from refugeapp.solvers.layout import WIDTH as W
 from refugeapp.solvers.layout import Plan
 
-
-@inlined
-def _past_of(lane: Any, which: Any, past: Any) -> Any:
-    return start_of(past[which[int(lane[at.RUN * W])]])
-
-
-@called
-def _recall_all(plan: Plan, memory: Any, which: Any, past: Any) -> None:
-    for index in range(plan.blocks * W):
-        lane = moved(memory, index // W * plan.block_size + index % W)
-        if lane[at.ACTIVE * W]:
-            dense.recall(plan, lane, _past_of(lane, which, past), past.shape[1])
+NODES = np.array(dop853.NODES)
+ERROR_ORDER = 8
+SAFETY = -0.45  # log2 of the share of the ideal step that is tried
 
 
 @inlined
-def _stage(plan: Plan, memory: Any, stage: int, which: Any, past: Any) -> None:
-    stepping.prepare_stage(plan, memory, stage)
+def _stage(plan: Plan, stage: int) -> None:
+    for b in range(plan.blocks):
+        block = block_of(plan, b)
+        step = get(block, at.TRIAL)
+        control.set_clock(block, NODES[stage])
+        for index in range(row_count(plan)):
+            row = row_of(plan, block, index)
+            put(row, at.STAGE, multiply_add(step, weighted_slopes(row, stage), get(row, at.VALUE)))
     if plan.delays:
-        _recall_all(plan, memory, which, past)
-    call_routine(plan.rates, memory, plan.blocks, plan.block_size, stage * W, plan.vectors)
+        dense.recall(plan, at.DELAYED)
+    call_routine(plan.rates, plan.memory, plan.blocks, plan.block_size, stage * W, plan.vectors)
 
 
 @inlined
-def _stages_in_turn(plan: Plan, memory: Any, which: Any, past: Any) -> None:
+def _stages_in_turn(plan: Plan) -> None:
     for stage in range(1, dop853.LAST_STAGE + 1):
         for b in range(plan.blocks if stage == dop853.LAST_STAGE else 0):
             for index in range(plan.variables):
-                row = row_of(plan, moved(memory, b * plan.block_size), index)
+                row = row_of(plan, block_of(plan, b), index)
                 put(row, at.BEFORE_LAST, get(row, at.STAGE))
-        _stage(plan, memory, stage, which, past)
+        _stage(plan, stage)
 
 
 @inlined
-def _try_steps(plan: Plan, memory: Any, traits: Any, which: Any, past: Any) -> None:
-    for b in range(plan.blocks):
-        stepping.propose(moved(memory, b * plan.block_size))
-        if plan.switches:
-            stepping.stop_at_switches(plan, moved(memory, b * plan.block_size))
+def _measure_error(plan: Plan, block: Any) -> None:
+    """Relative to the tolerance; UNSOUND where a rate has no value or a density would cross zero."""
+    step, slack = get(block, at.TRIAL), control.slack(plan, block)
+    fifth, third = spread(0.0), spread(0.0)
+    unsound = fifth > 0.0
+    for index in range(row_count(plan)):
+        row, trait = row_of(plan, block, index), moved(plan.traits, index * at.TRAITS)
+        old, new = get(row, at.VALUE), get(row, at.STAGE)
+        put(row, at.NEW, new)
+        weight = 1.0 / (larger(magnitude(old), magnitude(new)) + control.error_floor(trait, old, slack))
+        error5 = weight * step * weighted_slopes(row, dop853.ERROR_5)
+        error3 = weight * multiply_add(step, weighted_slopes(row, dop853.THIRD_ORDER), old - new)
+        fifth, third = fifth + error5 * error5, third + error3 * error3
+        unsound = unsound | unless(get(row, at.END_SLOPE) * 0.0 == 0.0)
+        if trait[at.IS_DENSITY]:
+            unsound = unsound | ((old > 0.0) & (new <= 0.0))
+    allowed = (fifth + 0.01 * third + 1e-300) * (row_count(plan) * plan.tolerance * plan.tolerance)
+    squared = smaller(fifth * fifth / (allowed + 1e-300), control.UNSOUND / 2)
+    put(block, at.SQUARED_ERROR, where(unsound, control.UNSOUND, squared))
+
+
+@inlined
+def _fit_polynomials(plan: Plan, block: Any) -> None:
+    step = get(block, at.TRIAL)
+    for index in range(row_count(plan) if plan.delays else plan.variables):
+        row = row_of(plan, block, index)
+        change = get(row, at.NEW) - get(row, at.VALUE)
+        put(row, at.DENSE, change)
+        put(row, at.DENSE + 1, step * get(row, at.SLOPES) - change)
+        put(row, at.DENSE + 2, 2.0 * change - step * (get(row, at.SLOPES) + get(row, at.END_SLOPE)))
+        for term in range(4):
+            put(row, at.DENSE + 3 + term, step * weighted_slopes(row, dop853.DENSE_SUMS + term))
+
+
+@inlined
+def _try_steps(plan: Plan) -> None:
+    control.propose(plan)
     if plan.all_stages:
-        call_routine(plan.all_stages, memory, plan.blocks, plan.block_size, 0, plan.vectors)
+        call_routine(plan.all_stages, plan.memory, plan.blocks, plan.block_size, 0, plan.vectors)
     else:
-        _stages_in_turn(plan, memory, which, past)
+        _stages_in_turn(plan)
     for b in range(plan.blocks):
-        stepping.measure_error(plan, moved(memory, b * plan.block_size), traits)
+        _measure_error(plan, block_of(plan, b))
     # In a loop of its own, so that the blocks' long chains of dependent operations overlap.
     for b in range(plan.blocks):
-        stepping.judge(moved(memory, b * plan.block_size))
+        control.judge(block_of(plan, b), ERROR_ORDER, SAFETY)
+    due = dense.events_due(plan)
+    if due:
+        for stage in range(dop853.LAST_STAGE + 1, dop853.STAGES):
+            _stage(plan, stage)
+        for b in range(plan.blocks):
+            if due >> (b * W) & (2**W - 1):
+                _fit_polynomials(plan, block_of(plan, b))
+        dense.record(plan, due)
 
 
 @inlined
-def _record(plan: Plan, memory: Any, which: Any, times: Any, events: Any, past: Any) -> None:
-    due = 0
-    for b in range(plan.blocks):
-        due |= lane_bits(dense.events_due(plan, moved(memory, b * plan.block_size))) << (b * W)
-    if not due:
-        return
-    for stage in range(dop853.LAST_STAGE + 1, dop853.STAGES):
-        _stage(plan, memory, stage, which, past)
-    for b in range(plan.blocks):
-        block, due_here = moved(memory, b * plan.block_size), due >> (b * W) & (2**W - 1)
-        if due_here:
-            dense.fit_polynomials(plan, block)
-        for index in range(W if due_here else 0):
-            lane = moved(block, index)
-            if due_here >> index & 1:
-                dense.record(plan, lane, start_of(times), len(times), start_of(events), events.shape[1])
-                if plan.delays and lane[at.TRIAL * W] > 0:
-                    dense.remember(plan, lane, _past_of(lane, which, past), past.shape[1])
+def _commit(plan: Plan, block: Any) -> int:
+    accepted = get(block, at.ACCEPTED) > 0.0
+    step = get(block, at.TRIAL)
+    due = control.move_clock(plan, block)
+    for index in range(row_count(plan)):
+        row = row_of(plan, block, index)
+        old = get(row, at.VALUE)
+        new = where(accepted, get(row, at.NEW), old)
+        if index < plan.variables:
+            due = due | lanes.out_of_bounds(row, new)
+            if plan.survey:
+                area = step * (old + step * weighted_slopes(row, dop853.AREA_SUM))
+                lanes.survey(row, new, where(accepted, area, 0.0))
+        put(row, at.VALUE, new)
+        put(row, at.SLOPES, where(accepted, get(row, at.END_SLOPE), get(row, at.SLOPES)))
+    if plan.orthonormalise:
+        due = due | lanes.orthonormalise(plan, block)
+    return lane_bits(due & (get(block, at.ACTIVE) > 0.0))
 
 
-@called
-def _tend(plan: Plan, lane: Any, traits: Any) -> None:
-    lanes.tend_bounds(plan, lane, traits)
-    lanes.fold_stretches(plan, lane)
-    if lane[at.STATUS * W] != at.RUNNING:
-        return
-    check_in = lane[at.CHECK_IN * W]
-    if check_in < 0 and not lane[at.ACCEPTED * W]:
-        lane[at.STATUS * W] = at.NON_FINITE
-    elif check_in < 0 and lane[at.STEP * W] == 0:
-        lane[at.STEP * W] = stepping.first_step(plan, lane, traits)
-    elif lane[at.STEP * W] <= stepping.SHORTEST_STEP * lane[at.TIME * W] + 1e-290:
-        lane[at.STATUS * W] = diagnosis.breakdown(plan, lane, traits)
-    elif check_in == 0:
-        lane[at.STATUS * W] = diagnosis.review_progress(plan, lane, traits)
-    if check_in <= 0:
-        lane[at.CHECK_IN * W] = diagnosis.STEPS_BETWEEN_CHECKS
-        lane[at.CHECKED_AT * W] = lane[at.TIME * W]
-        for index in range(plan.variables):
-            row_of(plan, lane, index)[at.AT_CHECK * W] = row_of(plan, lane, index)[at.VALUE * W]
-
-
-@entry_point(RUN_SIGNATURE)
-def advance(
-    plan: Plan,
-    work: Any,
-    traits: Any,
-    which: Any,
-    headers: Any,
-    rows: Any,
-    times: Any,
-    events: Any,
-    past: Any,
-    stop: Any,
-) -> None:
-    """Take the runs `which` to their end, refilling each lane as it finishes."""
-    memory, started, busy = start_of(work), 0, 0
-    first = True
-    while not stop[0]:
-        for b in range(plan.blocks):
-            block = moved(memory, b * plan.block_size)
-            due = 2**W - 1 if first else stepping.commit(plan, block)
-            for index in range(W if due else 0):
-                lane = moved(block, index)
-                if due >> index & 1 and lane[at.ACTIVE * W]:
-                    _tend(plan, lane, start_of(traits))
-                    if lanes.is_finished(lane):
-                        run = which[int(lane[at.RUN * W])]
-                        lanes.unload(plan, lane, start_of(headers[run]), start_of(rows[run]))
-                        busy -= 1
-                if not lane[at.ACTIVE * W] and started < len(which):
-                    lanes.load(plan, lane, started, start_of(headers[which[started]]), start_of(rows[which[started]]))
-                    started += 1
-                    busy += 1
-        if not busy:
-            return
-        first = False
-        _try_steps(plan, memory, start_of(traits), which, past)
-        if plan.record or plan.delays:
-            _record(plan, memory, which, times, events, past)
+advance = driver(_try_steps, _commit)

@@ -6,6 +6,8 @@ A `block` points at a header; a `lane` is a block moved on by the lane's index.
 import math
 from typing import Any
 
+import numpy as np
+
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels.jit import called, inlined
 from refugeapp.solvers.kernels.packs import get, larger, moved, put, root, smaller, spread, unless, where
@@ -15,6 +17,12 @@ from refugeapp.solvers.layout import Plan
 # Below this share of its error floor, a negative value is rounding, not a result.
 NEGATIVE_NOISE = 1e-6
 MAX_STRETCH = 1e40
+LOG_TINY, LOG_LIFT = math.log(at.TINY), math.log(at.LIFT)
+
+
+@inlined
+def block_of(plan: Plan, index: int) -> Any:
+    return moved(plan.memory, index * plan.block_size)
 
 
 @inlined
@@ -27,15 +35,28 @@ def row_count(plan: Plan) -> int:
     return plan.variables * (1 + plan.vectors)
 
 
+@inlined
+def run_in(plan: Plan, lane: Any) -> int:
+    return plan.runs[int(lane[at.PLACE * W])]
+
+
+@inlined
+def _kept(plan: Plan, run: int) -> tuple[Any, Any]:
+    """Where a run's header and rows are between calls."""
+    header_size = at.HEADER_KEPT + plan.first_row // W - at.HEADER
+    return moved(plan.headers, run * header_size), moved(plan.rows, run * row_count(plan) * at.ROW_KEPT)
+
+
 @called
-def load(plan: Plan, lane: Any, run: int, header: Any, rows: Any) -> None:
+def load(plan: Plan, lane: Any, place: int) -> None:
+    header, rows = _kept(plan, plan.runs[place])
     for field in range(at.HEADER_KEPT):
         lane[field * W] = header[field]
     for field in range(at.HEADER_KEPT, at.HEADER):
         lane[field * W] = 0.0
     for constant in range(plan.first_row // W - at.HEADER):
         lane[(at.HEADER + constant) * W] = header[at.HEADER_KEPT + constant]
-    lane[at.RUN * W] = run
+    lane[at.PLACE * W] = place
     lane[at.ACTIVE * W] = 1.0
     for index in range(row_count(plan)):
         row = row_of(plan, lane, index)
@@ -45,7 +66,8 @@ def load(plan: Plan, lane: Any, run: int, header: Any, rows: Any) -> None:
 
 
 @called
-def unload(plan: Plan, lane: Any, header: Any, rows: Any) -> None:
+def unload(plan: Plan, lane: Any) -> None:
+    header, rows = _kept(plan, run_in(plan, lane))
     fold_stretches(plan, lane)
     for field in range(at.HEADER_KEPT):
         header[field] = lane[field * W]
@@ -68,10 +90,10 @@ def fold_stretches(plan: Plan, lane: Any) -> None:
 
 
 @called
-def tend_bounds(plan: Plan, lane: Any, traits: Any) -> None:
+def tend_bounds(plan: Plan, lane: Any) -> None:
     """Lift rare densities, note divergence and negative values, and set when to look again."""
     for index in range(plan.variables):
-        row, trait = row_of(plan, lane, index), moved(traits, index * at.TRAITS)
+        row, trait = row_of(plan, lane, index), moved(plan.traits, index * at.TRAITS)
         value = row[at.VALUE * W]
         lower, upper = -at.HUGE, at.HUGE
         if not abs(value) <= at.HUGE:
@@ -97,6 +119,16 @@ def tend_bounds(plan: Plan, lane: Any, traits: Any) -> None:
         row[at.LOWER * W], row[at.UPPER * W] = lower, upper
 
 
+@called
+def multiplied(row: Any, exponent: float) -> tuple[float, float]:
+    """A lane's density times e to the `exponent`, as a lifted value and its lifts."""
+    log, lifts = math.log(row[at.VALUE * W]) + exponent, row[at.LIFTS * W]
+    more = max(-lifts, np.ceil((LOG_TINY - log) / LOG_LIFT))
+    log += more * LOG_LIFT
+    # After a crash through very many decades, rounding leaves only the number of lifts meaningful.
+    return max(at.TINY, math.exp(min(log, LOG_TINY + LOG_LIFT) if lifts + more else log)), lifts + more
+
+
 @inlined
 def out_of_bounds(row: Any, value: Any) -> Any:
     return unless((value >= get(row, at.LOWER)) & (value <= get(row, at.UPPER)))
@@ -111,35 +143,47 @@ def survey(row: Any, value: Any, area: Any) -> None:
 
 @inlined
 def orthonormalise(plan: Plan, block: Any) -> Any:
-    """Gram-Schmidt. Slopes are linear in the vectors, so they follow. Returns the lanes to look at."""
-    n = plan.variables
+    """Slopes are linear in the vectors, so they follow. Returns the lanes to look at."""
     extreme = spread(0.0) > 0.0
-    for vector in range(n, row_count(plan), n):
-        for earlier in range(n, vector, n):
-            overlap = dot(plan, block, n, vector, earlier)
-            for index in range(n):
-                row, other = row_of(plan, block, vector + index), row_of(plan, block, earlier + index)
-                put(row, at.VALUE, get(row, at.VALUE) - overlap * get(other, at.VALUE))
-                put(row, at.SLOPES, get(row, at.SLOPES) - overlap * get(other, at.SLOPES))
-        length = root(dot(plan, block, n, vector, vector))
-        shrink = where(length > 0.0, 1.0 / length, 0.0)
-        for index in range(n):
-            row = row_of(plan, block, vector + index)
-            put(row, at.VALUE, get(row, at.VALUE) * shrink)
-            put(row, at.SLOPES, get(row, at.SLOPES) * shrink)
-        first = row_of(plan, block, vector)
-        stretch = get(first, at.STRETCH) * length
-        put(first, at.STRETCH, stretch)
-        extreme = extreme | (stretch > MAX_STRETCH) | ((stretch < 1 / MAX_STRETCH) & (stretch > 0.0))
+    for first in range(plan.variables, row_count(plan), plan.variables):
+        length = orthonormalise_one(plan, block, first, at.VALUE, at.SLOPES)
+        extreme = extreme | stretch(row_of(plan, block, first), length)
     return extreme
 
 
 @inlined
-def dot(plan: Plan, block: Any, n: int, first: int, second: int) -> Any:
+def orthonormalise_one(plan: Plan, block: Any, first: int, field: int, follower: int) -> Any:
+    """One round of Gram-Schmidt, for the vector whose rows begin at `first`. Returns the length that it had left."""
+    n = plan.variables
+    for earlier in range(n, first, n):
+        overlap = dot(plan, block, n, first, field, earlier, field)
+        for index in range(n):
+            row, other = row_of(plan, block, first + index), row_of(plan, block, earlier + index)
+            put(row, field, get(row, field) - overlap * get(other, field))
+            put(row, follower, get(row, follower) - overlap * get(other, follower))
+    length = root(dot(plan, block, n, first, field, first, field))
+    shrink = where(length > 0.0, 1.0 / length, 0.0)
+    for index in range(n):
+        row = row_of(plan, block, first + index)
+        put(row, field, get(row, field) * shrink)
+        put(row, follower, get(row, follower) * shrink)
+    return length
+
+
+@inlined
+def stretch(row: Any, factor: Any) -> Any:
+    """Returns the lanes where the product must be folded into the growth."""
+    product = get(row, at.STRETCH) * factor
+    put(row, at.STRETCH, product)
+    return (product > MAX_STRETCH) | ((product < 1 / MAX_STRETCH) & (product > 0.0))
+
+
+@inlined
+def dot(plan: Plan, block: Any, n: int, first: int, field: int, other: int, other_field: int) -> Any:
     total = spread(0.0)
     for index in range(n):
-        a, b = row_of(plan, block, first + index), row_of(plan, block, second + index)
-        total = total + get(a, at.VALUE) * get(b, at.VALUE)
+        a, b = row_of(plan, block, first + index), row_of(plan, block, other + index)
+        total = total + get(a, field) * get(b, other_field)
     return total
 
 
@@ -150,10 +194,11 @@ def is_finished(lane: Any) -> bool:
 
 
 @inlined
-def new_event(plan: Plan, lane: Any, ring: Any, capacity: int, time: float, tag: int) -> Any:
+def new_event(plan: Plan, lane: Any, time: float, tag: int) -> Any:
     """The next place in the run's ring of events, filled but for the variables' values."""
     n, count = plan.variables, int(lane[at.EVENTS * W])
-    event = moved(ring, (int(lane[at.RUN * W]) * capacity + count % capacity) * (2 + 2 * n))
+    capacity = plan.event_capacity
+    event = moved(plan.events, (int(lane[at.PLACE * W]) * capacity + count % capacity) * (2 + 2 * n))
     lane[at.EVENTS * W] = count + 1
     event[0], event[1] = time, tag
     for index in range(n):
@@ -162,10 +207,10 @@ def new_event(plan: Plan, lane: Any, ring: Any, capacity: int, time: float, tag:
 
 
 @inlined
-def schedule_sample(plan: Plan, lane: Any, times: Any, count: int) -> None:
+def schedule_sample(plan: Plan, lane: Any) -> None:
     taken = int(lane[at.EVENTS * W])
     if plan.record == at.STROBE:
         interval = lane[at.MARK * W]
         lane[at.NEXT_SAMPLE * W] = (math.floor(lane[at.NEXT_SAMPLE * W] / interval + 0.5) + 1) * interval
     else:
-        lane[at.NEXT_SAMPLE * W] = times[taken] if taken < count else math.inf
+        lane[at.NEXT_SAMPLE * W] = plan.times[taken] if taken < plan.time_count else math.inf

@@ -5,9 +5,9 @@ from typing import Any
 
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels import lanes
-from refugeapp.solvers.kernels.jit import RUN_SIGNATURE, called, entry_point, inlined
-from refugeapp.solvers.kernels.lanes import row_count, row_of
-from refugeapp.solvers.kernels.packs import call_routine, get, lane_bits, moved, put, spread, start_of
+from refugeapp.solvers.kernels.jit import called, inlined
+from refugeapp.solvers.kernels.lanes import block_of, row_count, row_of
+from refugeapp.solvers.kernels.packs import call_routine, get, lane_bits, moved, put, spread
 from refugeapp.solvers.layout import WIDTH as W
 from refugeapp.solvers.layout import Plan
 
@@ -17,10 +17,10 @@ def _orthogonalise(plan: Plan, block: Any, n: int, rows: int) -> Any:
     """Gram-Schmidt without square roots: lengths are left to grow. Returns the lanes where one is extreme."""
     extreme = spread(0.0) > 0.0
     for vector in range(n, rows, n):
-        square = lanes.dot(plan, block, n, vector, vector)
+        square = lanes.dot(plan, block, n, vector, at.VALUE, vector, at.VALUE)
         extreme = extreme | (square > lanes.MAX_STRETCH**2) | ((square < lanes.MAX_STRETCH**-2) & (square > 0.0))
         for later in range(vector + n, rows, n):
-            overlap = lanes.dot(plan, block, n, later, vector) / (square + 1e-300)
+            overlap = lanes.dot(plan, block, n, later, at.VALUE, vector, at.VALUE) / (square + 1e-300)
             for index in range(n):
                 row = row_of(plan, block, later + index)
                 put(row, at.VALUE, get(row, at.VALUE) - overlap * get(row_of(plan, block, vector + index), at.VALUE))
@@ -69,43 +69,38 @@ def _take_rows(plan: Plan, block: Any, n: int, rows: int) -> int:
 
 
 @called
-def _tend(plan: Plan, lane: Any, traits: Any, times: Any, count: int, ring: Any, capacity: int) -> None:
-    lanes.tend_bounds(plan, lane, traits)
+def _tend(plan: Plan, lane: Any) -> None:
+    lanes.tend_bounds(plan, lane)
     _normalise(plan, lane, lanes.is_finished(lane))
     while lane[at.NEXT_SAMPLE * W] <= lane[at.TIME * W] and lane[at.STATUS * W] == at.RUNNING:
-        event = lanes.new_event(plan, lane, ring, capacity, lane[at.TIME * W], 0)
+        event = lanes.new_event(plan, lane, lane[at.TIME * W], 0)
         for index in range(plan.variables):
             event[2 + index] = row_of(plan, lane, index)[at.VALUE * W]
-        lanes.schedule_sample(plan, lane, times, count)
+        lanes.schedule_sample(plan, lane)
 
 
-@entry_point(RUN_SIGNATURE)
-def advance(
-    plan: Plan, work: Any, traits: Any, which: Any, headers: Any, rows: Any, times: Any, events: Any, _: Any, stop: Any
-) -> None:
-    """Take the runs `which` to their end, refilling each lane as it finishes."""
-    memory, started, busy = start_of(work), 0, 0
+@called
+def advance(plan: Plan) -> None:
+    """Take the runs to their end, refilling each lane as it finishes."""
+    started, busy = 0, 0
     first = True
-    while (first or busy) and not stop[0]:
+    while (first or busy) and not plan.stop[0]:
         for b in range(plan.blocks):
-            block = moved(memory, b * plan.block_size)
+            block = block_of(plan, b)
             due = 2**W - 1 if first else _take_next_state(plan, block)
             for index in range(W if due else 0):
                 lane = moved(block, index)
                 while due >> index & 1:
                     if lane[at.ACTIVE * W]:
-                        _tend(
-                            plan, lane, start_of(traits), start_of(times), len(times), start_of(events), events.shape[1]
-                        )
+                        _tend(plan, lane)
                         if not lanes.is_finished(lane):
                             break
-                        run = which[int(lane[at.RUN * W])]
-                        lanes.unload(plan, lane, start_of(headers[run]), start_of(rows[run]))
+                        lanes.unload(plan, lane)
                         busy -= 1
-                    if started == len(which):
+                    if started == plan.place_count:
                         break
-                    lanes.load(plan, lane, started, start_of(headers[which[started]]), start_of(rows[which[started]]))
+                    lanes.load(plan, lane, plan.places[started])
                     started += 1
                     busy += 1
         first = False
-        call_routine(plan.rates, memory, plan.blocks, plan.block_size, 0, plan.vectors)
+        call_routine(plan.rates, plan.memory, plan.blocks, plan.block_size, 0, plan.vectors)

@@ -144,14 +144,6 @@ def moved(_: Any, pointer: Any, numbers: Any) -> Any:
 
 
 @intrinsic
-def start_of(_: Any, array: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.make_array(array)(context, builder, values[0]).data
-
-    return types.CPointer(array.dtype)(array), generate
-
-
-@intrinsic
 def call_routine(_: Any, address: Any, memory: Any, blocks: Any, size: Any, shift: Any, repeats: Any) -> Any:
     """Call a `compiler.Routine`."""
 
