@@ -64,7 +64,7 @@ LOGGED, NEW_LIFTS, ROW = range(DENSE + DENSE_TERMS, DENSE + DENSE_TERMS + 3)
 # That method has its own uses for the places of the inner slopes. Its eight stages are kept from SOLVED on.
 SOLVED, AT_STAGE = SLOPES + 1, BEFORE_LAST
 RATE, BEND, START = range(SLOPES + 9, END_SLOPE)
-PURE, PURE_SLOPE = END_SLOPE + 1, END_SLOPE + 2
+PURE, PURE_SLOPE, LASTING = range(END_SLOPE + 1, DENSE)
 # A row ends with these for each lag: the delayed value at a stage; and at the start of an implicit step, with its slope.
 DELAYED, DELAYED_AT_START, DELAYED_SLOPE, PER_LAG = range(4)
 
@@ -88,6 +88,8 @@ LIFT = 2.0**166
 UNLIFT_ABOVE = TINY * LIFT * 2.0**40
 # However a lifted density changes within a step, e to this power leaves it unfelt.
 MOST_UNFELT_CHANGE = 50.0
+# So the implicit method cannot know a variable that such a density feeds more finely than this.
+UNFELT = 1e-150
 HUGE = 1e100
 # The end time of a run that is limited by its steps instead.
 ENDLESS = 1e18

@@ -25,7 +25,7 @@ MAX_BLOCKS = 4
 # Fewer runs are over before the compiling of a whole step would have paid for itself.
 FUSING_FROM = 24
 # What an implicit step takes from a budget of steps: being of lower order, it covers less of a cycle.
-IMPLICIT_STEP_COST = 0.25
+IMPLICIT_STEP_COST = 1 / 6
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,11 @@ class Runs:
     @property
     def alive(self) -> np.ndarray:
         return self.status == at.RUNNING
+
+    @property
+    def creeping(self) -> np.ndarray:
+        """Runs that hardly move only because they are stiff, and are about to change their method."""
+        return self.headers[:, at.STIFF_CHECKS] > 0
 
     @property
     def negative_at(self) -> np.ndarray:

@@ -40,7 +40,7 @@ def find_resting(runs: Runs, which: np.ndarray, leg: Leg, shrinking: np.ndarray,
     """`shrinking`: the motion is smaller than before. `rising`: some rare species is on the increase."""
     system, scale = runs.system, runs.scale
     extent = relative_extent(runs, leg)
-    places = np.flatnonzero((extent < NEARLY_STILL) & runs.alive[which] & ~rising)
+    places = np.flatnonzero((extent < NEARLY_STILL) & runs.alive[which] & ~runs.creeping[which] & ~rising)
     if not len(places):
         return Resting(places, np.zeros((0, system.size)), np.zeros(0), np.zeros((0, system.size)))
     chosen = which[places]

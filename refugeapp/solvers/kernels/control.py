@@ -73,11 +73,15 @@ def set_clock(block: Any, share: float) -> None:
 
 
 @inlined
+def is_blurred(block: Any) -> Any:
+    return get(block, at.TRIAL) <= BLURRED_STEP * get(block, at.TIME)
+
+
+@inlined
 def slack(plan: Plan, block: Any) -> Any:
     """Rounding blurs the moment of a switch. No step there is short enough for a variable that is just leaving zero,
     so the very shortest are judged by the variable's ordinary size."""
-    blurred = get(block, at.TRIAL) <= BLURRED_STEP * get(block, at.TIME)
-    return where(blurred, ORDINARY_FLOORS if plan.switches else 0.0, 0.0)
+    return where(is_blurred(block), ORDINARY_FLOORS if plan.switches else 0.0, 0.0)
 
 
 @inlined

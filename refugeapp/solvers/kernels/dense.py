@@ -55,6 +55,8 @@ def _write(plan: Plan, lane: Any, share: float, tag: int) -> Any:
         row = row_of(plan, lane, index)
         change = _polynomial(moved(row, at.DENSE * W), W, share)[0]
         event[2 + index] = row[at.NEW * W] if share >= 1 else row[at.VALUE * W] + change
+        if plan.jacobian and -at.UNFELT < event[2 + index] < 0:
+            event[2 + index] = 0.0
         if row[at.LOGGED * W]:
             pair = (row[at.NEW * W], row[at.NEW_LIFTS * W]) if share >= 1 else lanes.multiplied(row, change)
             event[2 + index], event[2 + plan.variables + index] = pair

@@ -25,8 +25,10 @@ STABILITY_BOUNDARY = 6.0
 PACE_SETTING = 0.2
 # Where nothing visible changes by more than this share in a step, implicit steps would be ten times as long.
 CREEPING = 3e-3
-# Each implicit step must save more explicit ones than it costs, but may draw on this many saved earlier.
-MOST_CREDIT = 3000.0
+# Each implicit step must save more explicit ones than it costs, but may draw on those saved earlier.
+FIRST_CREDIT, MOST_CREDIT = 300.0, 10_000.0
+# After going back to the explicit method, a run stays with it for this many checks.
+CHECKS_OF_PATIENCE = 16.0
 
 
 @called
@@ -54,7 +56,8 @@ def check(plan: Plan, lane: Any) -> int:
         lane[at.UNREVIEWED * W], lane[at.REVIEWED_AT * W] = 0.0, lane[at.TIME * W]
         if ahead * _work_of_a_step(plan) > (SLIDING_STEPS_AHEAD if plan.jumps else HOPELESS_STEPS_AHEAD):
             return at.STALLED
-    if plan.jacobian:
+    if plan.jacobian or lane[at.STIFF_CHECKS * W] < 0:
+        lane[at.STIFF_CHECKS * W] = min(0.0, lane[at.STIFF_CHECKS * W] + 1)
         return at.RUNNING
     suspicious = _has_far_to_go(plan, lane, span) and _is_held_back(plan, lane)
     if suspicious:
@@ -63,16 +66,17 @@ def check(plan: Plan, lane: Any) -> int:
     lane[at.STIFF_CHECKS * W] = max(0.0, lane[at.STIFF_CHECKS * W] + (1.0 if stiff else -1.0))
     if lane[at.STIFF_CHECKS * W] < STIFF_CHECKS_NEEDED:
         return at.RUNNING
-    lane[at.STIFF_CHECKS * W], lane[at.CREDIT * W] = 0.0, MOST_CREDIT
+    lane[at.CREDIT * W] = FIRST_CREDIT
     return at.CHANGING_METHOD
 
 
 @inlined
 def count_savings(plan: Plan, block: Any) -> None:
     """A run goes back to the explicit method when the implicit one has long been the dearer."""
-    saved = where(get(block, at.ACCEPTED) > 0.0, get(block, at.DEMAND), 0.0) - 1.0
+    saved = where(get(block, at.ACCEPTED) > 0.0, get(block, at.DEMAND), 0.0) - _work_of_a_step(plan)
     credit = smaller(get(block, at.CREDIT) + saved, MOST_CREDIT)
     put(block, at.CREDIT, credit)
+    put(block, at.STIFF_CHECKS, where(credit <= 0.0, -CHECKS_OF_PATIENCE, get(block, at.STIFF_CHECKS)))
     status = get(block, at.STATUS)
     put(block, at.STATUS, where((credit <= 0.0) & (status == at.RUNNING), at.CHANGING_METHOD, status))
 

@@ -13,7 +13,7 @@ from refugeapp.solvers.layout import Plan
 
 @called
 def _tend(plan: Plan, lane: Any) -> None:
-    lanes.tend_bounds(plan, lane)
+    lifted = lanes.tend_bounds(plan, lane)
     lanes.fold_stretches(plan, lane)
     if lane[at.STATUS * W] != at.RUNNING:
         return
@@ -33,6 +33,8 @@ def _tend(plan: Plan, lane: Any) -> None:
         lane[at.CHECKED_AT * W] = lane[at.TIME * W]
         for index in range(plan.variables):
             row_of(plan, lane, index)[at.AT_CHECK * W] = row_of(plan, lane, index)[at.VALUE * W]
+    if lifted:
+        lane[at.CHECK_IN * W] = 0.0  # a step of length zero renews the slopes of what that density feeds
 
 
 def driver(try_steps: Any, commit: Any) -> Any:

@@ -90,8 +90,9 @@ def fold_stretches(plan: Plan, lane: Any) -> None:
 
 
 @called
-def tend_bounds(plan: Plan, lane: Any) -> None:
-    """Lift rare densities, note divergence and negative values, and set when to look again."""
+def tend_bounds(plan: Plan, lane: Any) -> bool:
+    """Lift rare densities, note divergence and negative values, and set when to look again. True if any was lifted."""
+    lifted = False
     for index in range(plan.variables):
         row, trait = row_of(plan, lane, index), moved(plan.traits, index * at.TRAITS)
         value = row[at.VALUE * W]
@@ -108,6 +109,7 @@ def tend_bounds(plan: Plan, lane: Any) -> None:
                     scaled[at.VALUE * W] *= factor
                     scaled[at.SLOPES * W] *= factor
             row[at.LIFTS * W] += lifts
+            lifted = lifted or lifts != 0
             lower, upper = at.TINY, at.UNLIFT_ABOVE if row[at.LIFTS * W] else at.HUGE
         elif trait[at.IS_NONNEGATIVE] and math.isnan(lane[at.NEGATIVE_AT * W]):
             lower = -NEGATIVE_NOISE * trait[at.FLOOR]
@@ -117,6 +119,7 @@ def tend_bounds(plan: Plan, lane: Any) -> None:
                 lane[at.NEGATIVE_AT * W] = lane[at.TIME * W] - since
                 lower = -at.HUGE
         row[at.LOWER * W], row[at.UPPER * W] = lower, upper
+    return lifted
 
 
 @called

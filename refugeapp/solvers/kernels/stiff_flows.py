@@ -37,14 +37,15 @@ NODES, DRIFTS = np.array(rodas.NODES), np.array(rodas.DRIFTS)
 ERROR_ORDER = 5
 SAFETY = -0.25  # log2 of the share of the ideal step that is tried
 ESTIMATE = at.SOLVED + rodas.STAGES - 1
-# The error inside a step does not add up over the steps, so it may be this many times the tolerance.
-DEFECT_ALLOWANCE = 30.0
-# A variable that is fed by a lifted density cannot be known more finely than this.
-LEAST_FLOOR = 1e-150
+# Errors that do not add up over the steps may be this many times the tolerance: those inside a step, and those of
+# a fast variable, which the next step damps.
+PASSING_ERROR = 30.0
 # The most that the logarithm of a visible density changes in a step, so that plots and means stay smooth.
 VISIBLE_CHANGE = 0.4
 # A smaller relative change in a step is rounding.
 STILL = 1e-13
+# Not to move in a step as long as this many explicit ones is to rest; and that soon uses up a budget of steps.
+RESTING_DEMAND, RESTING_COST = 1e5, 10.0
 
 
 @inlined
@@ -105,7 +106,7 @@ def _stage(plan: Plan, stage: int) -> None:
 
 @inlined
 def _conclude(plan: Plan, block: Any) -> None:
-    """The polynomial through the step, and the values at its end."""
+    """The polynomial through the step, the values at its end, and what one more solve leaves of the error."""
     n, step = plan.variables, get(block, at.TRIAL)
     vanishing = spread(0.0) > 0.0
     for index in range(row_count(plan)):
@@ -123,7 +124,9 @@ def _conclude(plan: Plan, block: Any) -> None:
         # The last stage lies within the tolerance of the end, so a short series does for the exponential.
         logged, rest = get(row, at.LOGGED) > 0.0, get(row, ESTIMATE)
         grown = get(row, at.AT_STAGE) * (1.0 + rest + 0.5 * rest * rest)
-        put(row, at.NEW, where(logged, grown, get(row, at.VALUE) + change))
+        moved_on = get(row, at.VALUE) + change
+        moved_on = where((moved_on < 0.0) & (moved_on > -at.UNFELT), 0.0, moved_on)
+        put(row, at.NEW, where(logged, grown, moved_on))
         put(row, at.NEW_LIFTS, get(row, at.LIFTS))
         vanishing = vanishing | (logged & ((grown < at.TINY) | (get(row, at.LIFTS) > 0.0)))
         # Slopes come from the polynomial: the rates themselves magnify the state's error by the stiffness.
@@ -131,6 +134,9 @@ def _conclude(plan: Plan, block: Any) -> None:
         opening = (change + first) * per_time * unit_of(row, at.VALUE)
         put(row, at.SLOPES, where(get(row, at.SLOPES) == 0.0, opening, get(row, at.SLOPES)))
         put(row, at.END_SLOPE, (change - first - second) * per_time * unit_of(row, at.NEW))
+    matrices.solve(plan, block, 0)  # the last stage has left the estimate in RATE
+    for index in range(n):
+        put(row_of(plan, block, index), at.LASTING, get(row_of(plan, block, index), at.RATE))
     due = lane_bits(vanishing & (get(block, at.ACTIVE) > 0.0))
     for index in range(W if due else 0):
         if due >> index & 1:
@@ -186,11 +192,11 @@ def _measure_error(plan: Plan, block: Any) -> Any:
         row, trait = row_of(plan, block, index), moved(plan.traits, index * at.TRAITS)
         old, new, change = get(row, at.VALUE), get(row, at.NEW), get(row, at.DENSE)
         logged, size = get(row, at.LOGGED) > 0.0, larger(magnitude(old), magnitude(new))
-        floor = larger(control.error_floor(trait, old, slack), LEAST_FLOOR)
+        floor = larger(control.error_floor(trait, old, slack), at.UNFELT)
         weight = 1.0 / where(logged, 1.0 + magnitude(change), size + floor)
         error = magnitude(get(row, ESTIMATE))
         if index < plan.variables:
-            error = larger(error, magnitude(get(row, at.RATE)) * (1 / DEFECT_ALLOWANCE))
+            error = larger(larger(error, magnitude(get(row, at.RATE))) * (1 / PASSING_ERROR), magnitude(get(row, at.LASTING)))
             visibility = size / (size + trait[at.FLOOR])
             square = change * change * (1 / VISIBLE_CHANGE**2)
             coarseness = larger(where(logged, square * square * square * square * square * visibility, 0.0), coarseness)
@@ -202,9 +208,21 @@ def _measure_error(plan: Plan, block: Any) -> Any:
         unsound = unsound | unless(new * 0.0 + error * 0.0 == 0.0)
         if trait[at.IS_DENSITY]:
             unsound = unsound | ((old > 0.0) & (new <= 0.0))
-    squared = larger(total / (rows * plan.tolerance * plan.tolerance), coarseness) + get(block, at.SQUARED_ERROR)
+    squared = larger(total / (rows * plan.tolerance * plan.tolerance), coarseness)
+    if plan.jumps or plan.switches:
+        # After a switch, a fast variable may settle sooner than the clock can tell. The method gets its end right.
+        squared = where(control.is_blurred(block), 0.0, squared)
+    squared = squared + get(block, at.SQUARED_ERROR)
     put(block, at.SQUARED_ERROR, where(unsound, control.UNSOUND, smaller(squared, control.UNSOUND / 2)))
     return moving
+
+
+@inlined
+def _idle(block: Any, step_before: Any, moving: Any) -> None:
+    """A run at rest that has no end would leap to the end of time, where it could never be disturbed again."""
+    resting = unless(moving) & (get(block, at.UNTIL) >= at.ENDLESS) & (get(block, at.DEMAND) > RESTING_DEMAND)
+    put(block, at.STEP, where(resting, smaller(get(block, at.STEP), step_before), get(block, at.STEP)))
+    put(block, at.STEPS_LEFT, get(block, at.STEPS_LEFT) - where(resting, RESTING_COST, 0.0))
 
 
 @inlined
@@ -220,9 +238,8 @@ def _try_steps(plan: Plan) -> None:
         block = block_of(plan, b)
         before, moving = get(block, at.STEP), _measure_error(plan, block)
         control.judge(block, ERROR_ORDER, SAFETY)
-        # A run without an end would otherwise leap from its rest to the end of time, and could not be disturbed there.
-        may_grow = moving | (get(block, at.UNTIL) < at.ENDLESS) | (plan.orthonormalise > 0.0 * before)
-        put(block, at.STEP, where(may_grow, get(block, at.STEP), smaller(get(block, at.STEP), before)))
+        if not plan.orthonormalise:
+            _idle(block, before, moving)
     due = dense.events_due(plan)
     if due:
         dense.record(plan, due)
