@@ -1,5 +1,6 @@
 """Builds the double-click app for this platform, and packs it into one file in dist/."""
 
+import os
 import platform
 import runpy
 import shutil
@@ -14,6 +15,22 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
 DIST, WORK = ROOT / "dist", ROOT / "build"
 FOLDER = DIST / "Refuge"
+
+
+def compile_kernels() -> None:
+    """For every level of processor, so that the app never compiles them, and needs no numba."""
+    sys.path.append(str(ROOT))
+    os.environ["NUMBA_OPT"] = "0"
+    from refugeapp.solvers.kernel_store import KERNELS, sealed, shipped_name
+    from refugeapp.solvers.kernels.build import compile_kernel
+    from refugeapp.solvers.machine import LEVELS, Processor
+
+    folder = WORK / "kernels"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    for name in KERNELS:
+        for level in LEVELS:
+            (folder / shipped_name(name, level)).write_bytes(sealed(compile_kernel(name, Processor(level))))
 
 
 def freeze() -> None:
@@ -60,6 +77,7 @@ def _disk_image(image: Path) -> Path:
 
 
 def main() -> None:
+    compile_kernels()
     freeze()
     if sys.platform == "linux":
         strip_symbols()

@@ -1,7 +1,7 @@
 # PyInstaller's recipe for Linux, Windows and macOS. Run packaging/build.py, which adds the notices and the archive.
 import fnmatch
+import os
 import sys
-import tomllib
 from pathlib import Path
 
 from PyInstaller.depend.bindepend import get_imports, resolve_library_path
@@ -11,18 +11,19 @@ ROOT = Path(SPECPATH).parent
 sys.path.insert(0, str(ROOT))
 
 from refugeapp.about import VERSION
+from ui.launch import system_libraries
 
 LINUX, MACOS = sys.platform == "linux", sys.platform == "darwin"
 ICON = None if LINUX else str(ROOT / "resources" / "icon.png")
 
 # Imported by name at run time.
-HIDDEN = ["ui.launch", "numba._devicearray"]
+HIDDEN = ["ui.launch"]
 HIDDEN += [f"matplotlib.backends.backend_{each}" for each in ("agg", "pdf", "ps", "svg")]
 UNUSED_MODULES = """
     IPython PyQt5 PyQt6 dask distributed heyoka hypothesis jinja2 mpmath mypy pandas psutil pygments pytest rich
     setuptools sklearn sympy tkinter tornado yaml _hashlib _ssl ssl readline _curses _sqlite3
-    PIL.AvifImagePlugin PIL.ImageQt PIL.ImageTk PIL.WebPImagePlugin matplotlib.pyplot numba.cuda numba.pycc numba.tests
-    numba.np.ufunc.omppool numba.np.ufunc.tbbpool pyqtgraph.examples pyqtgraph.opengl
+    PIL.AvifImagePlugin PIL.ImageQt PIL.ImageTk PIL.WebPImagePlugin matplotlib.pyplot
+    numba refugeapp.solvers.kernels pyqtgraph.examples pyqtgraph.opengl
     scipy.cluster scipy.io scipy.ndimage scipy.signal scipy.stats
     PySide6.QtDBus PySide6.QtNetwork PySide6.QtQml PySide6.QtQuick PySide6.QtUiTools
 """.split()
@@ -36,10 +37,10 @@ UNUSED_FILES = """
 """.split()
 
 
-def system_libraries():
+def carried_libraries():
     """Carried, so that the user need install nothing; PyInstaller leaves some of them out."""
-    listed = tomllib.loads((ROOT / "resources" / "system-libraries.toml").read_text(encoding="utf-8"))
-    return [(resolve_library_path(name), ".") for name in [*listed.values(), "libGLX.so.0", "libGLdispatch.so.0"]]
+    names = [*system_libraries().values(), "libGLX.so.0", "libGLdispatch.so.0"]
+    return [(resolve_library_path(name), ".") for name in names]
 
 
 def used(entries):
@@ -67,20 +68,15 @@ def without_orphans(files, roots):
 analysis = Analysis(
     [str(ROOT / "main.py")],
     pathex=[str(ROOT)],
-    binaries=system_libraries() if LINUX else [],
+    binaries=carried_libraries() if LINUX else [],
     datas=[
         *((str(ROOT / folder), folder) for folder in ("resources", "docs")),
+        (str(ROOT / "build" / "kernels"), "resources/kernels"),
         *(entry for package in ("ziamath", "ziafont", "latex2mathml") for entry in collect_data_files(package)),
     ],
     hiddenimports=HIDDEN,
     excludes=UNUSED_MODULES,
     hooksconfig={"matplotlib": {"backends": "Agg"}},
-    # numba caches only functions whose source file exists.
-    module_collection_mode={
-        "refugeapp.solvers.kernels": "py",
-        "refugeapp.solvers.layout": "pyz+py",
-        "refugeapp.solvers.dop853": "pyz+py",
-    },
 )
 program = EXE(
     PYZ(analysis.pure),
@@ -89,10 +85,13 @@ program = EXE(
     name="refuge" if LINUX else "Refuge",
     console=LINUX,
     icon=ICON,
+    # A signed app may run the code that it compiles only with these entitlements.
+    codesign_identity=os.environ.get("REFUGE_SIGNING_IDENTITY") or None,
+    entitlements_file=str(ROOT / "packaging" / "entitlements.plist") if MACOS else None,
 )
 files = used(analysis.binaries) + used(analysis.datas)
 if LINUX:
-    files = without_orphans(files, ("libpython", "libllvmlite", *(Path(path).name for path, _ in system_libraries())))
+    files = without_orphans(files, ("libpython", "libllvmlite", *(Path(path).name for path, _ in carried_libraries())))
 folder = COLLECT(program, files, name="Refuge")
 if MACOS:
     sessions = {"CFBundleTypeName": "Refuge session", "CFBundleTypeExtensions": ["json"], "LSHandlerRank": "Alternate"}
@@ -102,5 +101,9 @@ if MACOS:
         icon=ICON,
         version=VERSION,
         bundle_identifier="app.refuge.Refuge",
-        info_plist={"NSHighResolutionCapable": True, "CFBundleDocumentTypes": [sessions]},
+        info_plist={
+            "NSHighResolutionCapable": True,
+            "LSMinimumSystemVersion": "14.0",
+            "CFBundleDocumentTypes": [sessions],
+        },
     )

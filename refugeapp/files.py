@@ -73,12 +73,25 @@ def write_atomically(path: Path, content: bytes | str) -> None:
                 os.fsync(file.fileno())
             if target.is_file():
                 shutil.copymode(target, draft)
-            draft.replace(target)
+            _replace(target, draft)
         finally:
             if draft.exists():
                 draft.unlink()
     except OSError as error:
         raise RefugeError(f"cannot write {path}: {_cause(error)}") from None
+
+
+def _replace(target: Path, draft: Path) -> None:
+    """The folder has just proved writable, so a refusal here is Windows guarding a file that is in use."""
+    try:
+        draft.replace(target)
+    except PermissionError as error:
+        if not target.is_file():
+            raise
+        raise RefugeError(
+            f"cannot write {target}: it seems to be open in another program, such as Excel; "
+            "close it there, or choose another name"
+        ) from error
 
 
 def make_folder(path: Path) -> Path:

@@ -160,7 +160,10 @@ class Commands:
             path = choose_path(
                 self.window, "Export numbers", {"CSV": ".csv"}, f"{self.window.documents.stem()}-{view.key}"
             )
-            self._write(path, lambda monitor: to_csv(tabulated(view, study, computed(view, study, monitor, known))))
+            # Without the byte-order mark, Excel reads the file in a code page that has no Greek letters.
+            self._write(
+                path, lambda monitor: "\ufeff" + to_csv(tabulated(view, study, computed(view, study, monitor, known)))
+            )
 
     def export_report(self) -> None:
         study, known = self.store.study, self.jobs.finished_results()

@@ -7,8 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QEvent, QObject
-from PySide6.QtGui import QFileOpenEvent
+from PySide6.QtCore import QObject
 
 from refugeapp.about import NAME
 from refugeapp.figures.page import Page
@@ -166,9 +165,3 @@ class Documents(QObject):
 
     def _remember(self, path: Path) -> None:
         preferences().setValue("recent", list(dict.fromkeys([str(path.resolve()), *recent_files()]))[:MOST_RECENT])
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        """macOS hands over a double-clicked file as an event, not as an argument."""
-        if isinstance(event, QFileOpenEvent):
-            self.open(event.file())
-        return False

@@ -30,6 +30,7 @@ class _Job:
     task: Task
     monitor: Monitor = field(default_factory=Monitor)
     started: bool = False
+    is_preparing: bool = False
     progress: float = 0.0
     partial: Any = None
 
@@ -47,6 +48,7 @@ class JobPool(QObject):
     activity_changed = Signal()
     crashed = Signal(object)
     _reported = Signal(object, float, object)
+    _prepared = Signal(object, bool)
     _ended = Signal(object, object)
 
     def __init__(self, parent: QObject) -> None:
@@ -70,6 +72,7 @@ class JobPool(QObject):
         self._hesitation = QTimer(self, singleShot=True, interval=HESITATION_MS)
         self._hesitation.timeout.connect(self._start_waiting)
         self._reported.connect(self._on_report, Qt.ConnectionType.QueuedConnection)
+        self._prepared.connect(self._on_preparing, Qt.ConnectionType.QueuedConnection)
         self._ended.connect(self._on_end, Qt.ConnectionType.QueuedConnection)
 
     def _window_woke(self) -> None:
@@ -105,6 +108,7 @@ class JobPool(QObject):
     def _add(self, task: Task) -> None:
         job = self._jobs[task] = _Job(task)
         job.monitor.listener = functools.partial(self._reported.emit, job)
+        job.monitor.on_preparing = functools.partial(self._prepared.emit, task)
         if task.urgent:
             self._hurry_over.start()
         else:
@@ -149,6 +153,15 @@ class JobPool(QObject):
             self.activity_changed.emit()
             if partial is not None:
                 self.updated.emit(job.task)
+
+    def _on_preparing(self, task: Task, waiting: bool) -> None:
+        if task in self._jobs:
+            self._jobs[task].is_preparing = waiting
+            self.activity_changed.emit()
+
+    def is_preparing(self) -> bool:
+        """Whether any job is waiting for a solver to be compiled."""
+        return any(job.is_preparing for job in self._jobs.values())
 
     def _on_end(self, job: _Job, result: _Result) -> None:
         if self._jobs.get(job.task) is not job:

@@ -3,18 +3,26 @@
 import ctypes
 import gc
 import os
+import platform
 import sys
+import threading
 import tomllib
 
 from refugeapp.about import NAME, VERSION, shipped
 from refugeapp.errors import RefugeError
+from refugeapp.solvers.kernel_store import prepare_all
+
+
+def system_libraries() -> dict[str, str]:
+    """What Qt needs on this Linux computer: Debian's packages, and the library in each."""
+    listed = tomllib.loads((shipped("resources") / "system-libraries.toml").read_text(encoding="utf-8"))
+    return dict(listed["all"] | listed.get(platform.machine(), {}))
 
 
 def missing_system_packages() -> list[str]:
     """Qt would abort without a useful word."""
-    needed = tomllib.loads((shipped("resources") / "system-libraries.toml").read_text(encoding="utf-8"))
     missing = []
-    for package, library in needed.items():
+    for package, library in system_libraries().items():
         try:
             ctypes.CDLL(library)
         except OSError:
@@ -46,17 +54,19 @@ def launch(source: str | None) -> int:
     application.setDesktopFileName("refuge")
     application.setWindowIcon(QIcon(str(shipped("resources") / "icon.png")))
 
+    from .finder import FinderEvents
     from .window import MainWindow
 
     window = MainWindow()
     sys.excepthook = window.mishaps.report_uncaught
     if sys.platform == "darwin":
-        application.installEventFilter(window.documents)
+        application.installEventFilter(FinderEvents(window.documents.open, source, window))
     window.show()
+    threading.Thread(target=prepare_all, daemon=True).start()
     gc.freeze()  # what has been loaded stays, so no collection need walk through it
     QTimer.singleShot(0, lambda: window.documents.start(source))
     status = application.exec()
     if not window.jobs.is_idle():
-        # Only the first compilation of the solvers cannot be interrupted, and nothing is lost with it.
+        # Only the compiling of a large model cannot be interrupted, and nothing is lost with it.
         os._exit(status)
     return status

@@ -23,6 +23,8 @@ Key = QKeySequence.StandardKey
 
 def _add(menu: QMenu, text: str, action: Callable[[], Any], shortcut: Key | str = "") -> QAction:
     item = menu.addAction(text)
+    # Or macOS would guess a role from the text, and take "About this model" for the program's own About.
+    item.setMenuRole(QAction.MenuRole.NoRole)
     item.setShortcut(QKeySequence(shortcut))
     item.triggered.connect(lambda: action())
     return item

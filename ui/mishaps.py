@@ -1,17 +1,14 @@
 """A fault in Refuge itself gives a dialog and a log file, and the session goes on."""
 
-import datetime
 import traceback
 from types import TracebackType
 
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QMessageBox, QWidget
 
-from refugeapp.about import VERSION, user_folder
+from refugeapp.faults import log_fault
 
 from .dialogs.messages import message_box
-
-MAX_LOG = 1_000_000
 
 
 class Mishaps(QObject):
@@ -28,7 +25,7 @@ class Mishaps(QObject):
 
     def _tell(self, error: BaseException) -> None:
         details = "".join(traceback.format_exception(error))
-        where = self._log(details)
+        where = log_fault(error)
         if not self._telling:
             self._telling = True
             box = message_box(
@@ -44,14 +41,3 @@ class Mishaps(QObject):
 
     def _told(self) -> None:
         self._telling = False
-
-    def _log(self, details: str) -> str:
-        path = user_folder() / "refuge.log"
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            mode = "w" if path.exists() and path.stat().st_size > MAX_LOG else "a"
-            with path.open(mode, encoding="utf-8", errors="replace") as log:
-                log.write(f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S} Refuge {VERSION}\n{details}\n")
-        except OSError:
-            return "The log file could not be written."
-        return f"The details are in {path}"

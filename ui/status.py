@@ -1,30 +1,19 @@
 """The status bar: the verdict, and the progress of whatever is being computed."""
 
-import gc
-
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QMessageBox, QProgressBar, QStatusBar, QWidget
 
 from refugeapp.analysis.verdict import Verdict, classify
 from refugeapp.figures.view import Task, task
-from refugeapp.solvers.kernel_store import FLOWS, is_compiling, kernel
-from refugeapp.solvers.monitor import Monitor
 
 from .dialogs.messages import message_box
 from .jobs import JobPool
 from .store import Store
 from .widgets import ElidedLabel, button, describe, row, sentence, tip
 
-PREPARING = "Preparing the solvers for this computer. This happens only once, and takes about half a minute…"
+PREPARING = "Preparing a solver for this computer. This happens only once, and takes about 15 seconds…"
 # Work that is over sooner than this shows no progress bar.
 PROGRESS_AFTER_MS = 250
-
-
-def _load_solvers(*, monitor: Monitor) -> bool:
-    kernel(FLOWS, monitor)
-    # So that no later collection stalls the window by walking through the compiler's objects.
-    gc.freeze()
-    return True
 
 
 class StatusBar(QStatusBar):
@@ -32,8 +21,7 @@ class StatusBar(QStatusBar):
         super().__init__(sizeGripEnabled=False)
         self.store, self.jobs = store, jobs
         self.verdict: Verdict | None = None
-        self._loading = task(_load_solvers)
-        self._task = self._loading
+        self._preparing = False
         self.sentence, self.bar = ElidedLabel(), QProgressBar(maximum=100, textVisible=False)
         self.why = button("Why?", self.show_evidence, "The evidence for this verdict.")
         self.cancel = button("Cancel", jobs.cancel, "Stop what is being computed (Esc).")
@@ -56,11 +44,11 @@ class StatusBar(QStatusBar):
 
     def refresh(self) -> None:
         self._task = task(classify, self.store.study.scenario)
-        self.jobs.want(self, [self._loading, self._task])
+        self.jobs.want(self, [self._task])
         self._look(self._task)
 
     def _look(self, updated: Task) -> None:
-        if updated not in (self._task, self._loading):
+        if updated != self._task:
             return
         result = self.jobs.result(self._task)
         self.verdict = result if isinstance(result, Verdict) else None
@@ -69,16 +57,15 @@ class StatusBar(QStatusBar):
         elif self.jobs.is_stopped(self._task):
             text = "The verdict was cancelled."
         else:
-            text = (
-                PREPARING
-                if is_compiling()
-                else "Finding the long-term behaviour…"
-            )
+            text = PREPARING if self._preparing else "Finding the long-term behaviour…"
         self.sentence.setText(text)
         self.sentence.setToolTip(tip(text))
         self.why.setVisible(self.verdict is not None)
 
     def _on_activity(self) -> None:
+        if self._preparing != self.jobs.is_preparing():
+            self._preparing = not self._preparing
+            self._look(self._task)
         if self.bar.isVisibleTo(self) or self.jobs.progress() is None:
             self._delay.stop()
             self._show_progress()

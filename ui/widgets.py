@@ -4,8 +4,8 @@ import html
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from PySide6.QtCore import QSize, Qt, Signal
-from PySide6.QtGui import QFont, QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtCore import QPointF, QRectF, QSize, Qt, Signal
+from PySide6.QtGui import QFont, QPainter, QPaintEvent, QPen, QWheelEvent
 from PySide6.QtWidgets import (
     QAbstractButton,
     QCheckBox,
@@ -92,6 +92,26 @@ def flat_button(text: str, action: Callable[[], Any], name: str, about: str = ""
     describe(made, name, about)
     on_click(made, action)
     return made
+
+
+class CloseButton(QToolButton):
+    """Its cross is drawn, since not every system has a font with one."""
+
+    ARM = 3.5
+
+    def __init__(self, action: Callable[[], Any], name: str, about: str = "") -> None:
+        super().__init__(autoRaise=True)
+        describe(self, name, about)
+        on_click(self, action)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        middle = QRectF(self.rect()).center()
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(QPen(self.palette().buttonText(), 1.3))
+            for arm in (QPointF(self.ARM, self.ARM), QPointF(self.ARM, -self.ARM)):
+                painter.drawLine(middle - arm, middle + arm)
 
 
 def tick_box(text: str = "") -> QCheckBox:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from refugeapp.analysis.batch import Vary
+from refugeapp.cli.terminal import say
 from refugeapp.errors import RefugeError
 from refugeapp.model.grammar import plain_name
 from refugeapp.model.scenario import Scenario
@@ -16,7 +17,7 @@ from refugeapp.words import read_number, shorten
 
 def tell(*notes: str) -> None:
     for note in filter(None, notes):
-        print(f"note: {note}", file=sys.stderr)
+        say(f"note: {note}\n", sys.stderr)
 
 
 def pairs(items: Sequence[str], flag: str) -> dict[str, str]:

@@ -4,7 +4,6 @@ import argparse
 import json
 import math
 import sys
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from refugeapp.cli.terminal import say
 from refugeapp.errors import RefugeError
 from refugeapp.figures.page import Page
 from refugeapp.figures.plot import Table
@@ -22,10 +22,7 @@ from refugeapp.figures.views import VIEWS
 from refugeapp.files import write_atomically
 from refugeapp.session.figure_files import KINDS, write_figure
 from refugeapp.session.sessions import Session
-from refugeapp.solvers.kernel_store import is_compiling
 from refugeapp.solvers.monitor import Monitor
-
-QUIET_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -72,11 +69,11 @@ def deliver(answer: Answer, options: argparse.Namespace, monitor: Monitor) -> No
         _write(answer, options.output, monitor)
     monitor.report(1.0)
     if options.json:
-        print(to_json(answer.data()), end="", flush=True)
+        say(to_json(answer.data()), sys.stdout)
+    elif options.output and options.command != "papers":
+        say(f"Wrote {options.output}\n", sys.stdout)
     else:
-        print(
-            f"Wrote {options.output}" if options.output and options.command != "papers" else answer.words(), flush=True
-        )
+        say(f"{answer.words()}\n", sys.stdout)
 
 
 def _write(answer: Answer, path: Path, monitor: Monitor) -> None:
@@ -94,18 +91,3 @@ def _write(answer: Answer, path: Path, monitor: Monitor) -> None:
         write_atomically(path, to_csv(tabulated(VIEWS[key], answer.study, results)))
     else:
         write_figure(Session(answer.study, Page.fitting(list(panels))), path, monitor, panels)
-
-
-def terminal_monitor(threads: int | None) -> Monitor:
-    """Progress goes to stderr, once the work has lasted a second."""
-    began, shown = time.monotonic(), [-1]
-    live = sys.stderr.isatty()
-
-    def show(fraction: float, _partial: Any) -> None:
-        percent = int(100 * fraction) // (1 if live else 10) * (1 if live else 10)
-        if time.monotonic() - began > QUIET_SECONDS and percent != shown[0] and (percent < 100 or shown[0] >= 0):
-            shown[0] = percent
-            line = ("\r     \r" if percent == 100 else f"\r{percent:3d} %") if live else f"{percent} %\n"
-            print(line, end="", file=sys.stderr, flush=True)
-
-    return Monitor(show, threads, partials=False)

@@ -42,8 +42,9 @@ class ImplicitCode:
     def _rates_at_a_stage(self) -> Routine:
         """From the changes in STAGE. It also gives the variables' own values there."""
         values = {x: _moved(x, logged) for x, logged in zip(self._code.variables, self._logged, strict=True)}
-        inputs = self._inputs(start=at.VALUE, lifts=at.LIFTS, change=at.STAGE) | self._past(at.DELAYED)
-        tangents = self._fields("tangent", at.STAGE, of_tangent=True) | self._past(at.DELAYED, "tangent", True)
+        inputs = self._inputs(start=at.VALUE, lifts=at.LIFTS, change=at.STAGE) | self._past("", at.DELAYED)
+        tangents = self._fields("tangent", at.STAGE, of_tangent=True)
+        tangents |= self._past("tangent", at.DELAYED, of_tangent=True)
         own = [*self._rows(ex.substitute(self._rates, values), at.RATE), *self._rows([*values.values()], at.AT_STAGE)]
         carried = self._rows(ex.substitute(self._tangent_rates, values), at.RATE, of_tangent=True)
         return self._routine(inputs | {ex.TIME: at.CLOCK}, own, tangents, carried, self._size * self._code.row_size)
@@ -64,7 +65,8 @@ class ImplicitCode:
         moves |= {_named("tangent", p): _named("tangent slope", p) * _DRIFT for p in self._code.past}
         inputs = self._at_start() | self._fields("move", at.RATE) | {_DRIFT: at.DRIFT}
         tangents = self._fields("tangent", at.START, of_tangent=True)
-        tangents |= self._past(at.DELAYED_AT_START, "tangent", True) | self._past(at.DELAYED_SLOPE, "tangent slope", True)
+        tangents |= self._past("tangent", at.DELAYED_AT_START, of_tangent=True)
+        tangents |= self._past("tangent slope", at.DELAYED_SLOPE, of_tangent=True)
         bends = self._rows(calculus.derivative(self._tangent_rates, moves), at.BEND, of_tangent=True)
         return self._routine(inputs, [], tangents, bends, self._size * self._code.row_size)
 
@@ -73,7 +75,7 @@ class ImplicitCode:
         return {ex.TIME: amount} | {p: _named("slope", p) * amount for p in self._code.past}
 
     def _at_start(self) -> dict[Expr, int]:
-        past = self._past(at.DELAYED_AT_START) | self._past(at.DELAYED_SLOPE, "slope")
+        past = self._past("", at.DELAYED_AT_START) | self._past("slope", at.DELAYED_SLOPE)
         return self._inputs(start=at.VALUE) | self._fields("", at.VALUE) | past | {ex.TIME: at.TIME}
 
     def _inputs(self, **fields: int) -> dict[Expr, int]:
@@ -85,7 +87,7 @@ class ImplicitCode:
     def _fields(self, role: str, field: int, *, of_tangent: bool = False) -> dict[Expr, int]:
         return dict(self._rows([_named(role, x) for x in self._code.variables], field, of_tangent=of_tangent))
 
-    def _past(self, field: int, role: str = "", of_tangent: bool = False) -> dict[Expr, int]:
+    def _past(self, role: str, field: int, *, of_tangent: bool = False) -> dict[Expr, int]:
         first = self._size if of_tangent else 0
         return {
             _named(role, symbol): self._code.place(first + row, at.ROW + at.PER_LAG * lag + field)

@@ -22,12 +22,11 @@ from refugeapp.solvers.monitor import Monitor
 # Modules of `kernels/`, in the order in which users are likely to need them.
 KERNELS = FLOWS, MAPS, STIFF_FLOWS = "flows", "maps", "stiff_flows"
 ENTRY = "advance"
-POLL_SECONDS = 0.05
+# A kernel that takes longer than the first to arrive is being compiled.
+LOADING_SECONDS, POLL_SECONDS = 0.6, 0.05
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)  # which lets other threads run meanwhile
 _HERE = Path(__file__).parent
-
-_compiling: set[str] = set()
 
 
 def run_kernel(name: str, plan: Plan, monitor: Monitor) -> None:
@@ -38,14 +37,20 @@ def run_kernel(name: str, plan: Plan, monitor: Monitor) -> None:
 def kernel(name: str, monitor: Monitor) -> MachineCode:
     """The wait can be cancelled. The compiling then goes on, for whoever asks next."""
     loading = _loading(name)
-    while not loading.done():
-        monitor.check()
-        wait([loading], POLL_SECONDS)
+    if not loading.done() and not wait([loading], LOADING_SECONDS).done:
+        monitor.on_preparing(True)
+        try:
+            while not wait([loading], POLL_SECONDS).done:
+                monitor.check()
+        finally:
+            monitor.on_preparing(False)
     return loading.result()
 
 
-def is_compiling() -> bool:
-    return bool(_compiling)
+def prepare_all() -> None:
+    """One after another, so that none delays the first."""
+    for name in KERNELS:
+        wait([_loading(name)])
 
 
 @once
@@ -72,11 +77,7 @@ def object_file(name: str) -> bytes:
     path = cache_folder() / f"{name}-{_version(processor)}.kernel"
     if code := _read(path):
         return code
-    _compiling.add(name)
-    try:
-        code = _compiled_apart(name, processor) or _compiled_here(name, processor)
-    finally:
-        _compiling.discard(name)
+    code = _compiled_apart(name, processor) or _compiled_here(name, processor)
     # Without a cache all still works, only the next start is slow again.
     with contextlib.suppress(RefugeError):
         make_folder(path.parent)

@@ -65,7 +65,7 @@ LOGGED, NEW_LIFTS, ROW = range(DENSE + DENSE_TERMS, DENSE + DENSE_TERMS + 3)
 SOLVED, AT_STAGE = SLOPES + 1, BEFORE_LAST
 RATE, BEND, START = range(SLOPES + 9, END_SLOPE)
 PURE, PURE_SLOPE, LASTING = range(END_SLOPE + 1, DENSE)
-# A row ends with these for each lag: the delayed value at a stage; and at the start of an implicit step, with its slope.
+# A row ends with these for each lag: the delayed value at a stage; and at an implicit step's start, with its slope.
 DELAYED, DELAYED_AT_START, DELAYED_SLOPE, PER_LAG = range(4)
 
 # What is the same for a row in every run.

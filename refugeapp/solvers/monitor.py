@@ -24,6 +24,8 @@ class Monitor:
         self._next_partial = 0.0
         # While this is cleared, the work pauses at each check, and leaves Python to whoever cleared it.
         self.right_of_way: threading.Event | None = None
+        # Called with True when the work begins to wait for a kernel to be compiled, and with False afterwards.
+        self.on_preparing: Callable[[bool], None] = lambda waiting: None
         self.stop = np.zeros(1, dtype=np.int64)  # the kernels poll this
 
     def cancel(self) -> None:

@@ -26,6 +26,7 @@ MAX_BLOCKS = 4
 FUSING_FROM = 24
 # What an implicit step takes from a budget of steps: being of lower order, it covers less of a cycle.
 IMPLICIT_STEP_COST = 1 / 6
+SHORT_STEP = 1e-10  # of the time
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,9 @@ class Runs:
         traits = np.zeros((self.vectors * size, at.TRAITS))
         traits[:, [at.FLOOR, at.FLOOR_IF_POSITIVE]] = LOOSE_TANGENT_FLOOR if orthonormalise else 1.0
         self.traits = np.concatenate([self.traits[:size], traits])
+        # An implicit step at rest can be far too long for the vectors. It soon grows again.
+        step, implicit = self.headers[:, at.STEP], self.headers[:, at.CREDIT] > 0
+        step[implicit] = np.clip(SHORT_STEP * self.time, 0, step)[implicit]
         if self.system.lags:
             kept = at.PAST_ROWS + size * (1 + at.DENSE_TERMS)
             self.past = np.concatenate([self.past[..., :kept], np.zeros_like(self.past[..., at.PAST_ROWS : kept])], 2)

@@ -42,13 +42,17 @@ def numbalsoda_ends(tolerance):
 
 def scipy_ends(tolerance):
     options = {"rtol": tolerance, "atol": ABSOLUTE * tolerance}
-    return np.array([solve_ivp(handling_rates, (0, UNTIL), START, "LSODA", args=(m,), **options).y[:, -1] for m in VALUES])
+    return np.array(
+        [solve_ivp(handling_rates, (0, UNTIL), START, "LSODA", args=(m,), **options).y[:, -1] for m in VALUES]
+    )
 
 
 refugeapp.simulate(MODEL.with_parameters({"m": "eps"}), UNTIL, 2)  # loads the kernels; its equations are others
 began = time.perf_counter()
 refugeapp.classify(MODEL)
-report("The verdict with 15 other starts, compiling the equations included", time.perf_counter() - began, "s", at_most=1)
+report(
+    "The verdict with 15 other starts, compiling the equations included", time.perf_counter() - began, "s", at_most=1
+)
 
 truth = scipy_ends(1e-13)
 

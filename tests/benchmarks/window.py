@@ -1,11 +1,13 @@
 """The window's responsiveness. It uses the screen if there is one, and otherwise draws off screen."""
 
+import atexit
 import gc
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 
 os.environ.setdefault("QT_QPA_PLATFORM", "xcb" if os.environ.get("DISPLAY") else "offscreen")
@@ -18,6 +20,7 @@ from PySide6.QtWidgets import QApplication  # noqa: E402
 
 from refugeapp.model.builder import Link, Species, Web, assemble  # noqa: E402
 from refugeapp.model.library import built_in, shelves  # noqa: E402
+from refugeapp.solvers.kernel_store import prepare_all  # noqa: E402
 from ui.dialogs.editor import EditorDialog  # noqa: E402
 from ui.window import MainWindow  # noqa: E402
 
@@ -166,10 +169,14 @@ gc.freeze()
 stalls = Stalls()
 if sys.argv[1:] == ["start"]:
     wait(lambda: True)
-    shown, told = time.time(), "Preparing" in window.status.sentence.text()
+    threading.Thread(target=prepare_all, daemon=True).start()
+    shown = time.time()
     stalls.take()
+    wait(lambda: window.workspaces.panel("phase").shown or window.jobs.is_preparing())
+    told = "Preparing" in window.status.sentence.text()
     wait(lambda: window.workspaces.panel("phase").shown)
     print(shown, time.time(), stalls.take(), int(told), flush=True)
+    atexit._run_exitfuncs()
     os._exit(0)
 
 from tests.benchmarks.common import report  # noqa: E402

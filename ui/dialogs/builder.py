@@ -12,7 +12,7 @@ from refugeapp.errors import RefugeError
 from refugeapp.model.builder import GROWTHS, MAX_SPECIES, REFUGES, RESPONSES, Link, Species, Web, assemble
 from refugeapp.model.model import Model
 
-from ..widgets import Choice, button, describe, flat_button, named, plain_label, row, sentence, show_message, tick_box
+from ..widgets import Choice, CloseButton, button, describe, named, plain_label, row, sentence, show_message, tick_box
 from .base import Dialog, table_widget
 from .web_diagram import WebDiagram
 
@@ -136,7 +136,7 @@ class BuilderDialog(Dialog):
                 )
                 describe(editor, f"{header}, row {index + 1}", _ABOUT.get(str(field), ""))
                 table.setCellWidget(index, column, editor)
-            remove = flat_button("✕", functools.partial(self._remove, part, index), f"Remove row {index + 1}")
+            remove = CloseButton(functools.partial(self._remove, part, index), f"Remove row {index + 1}")
             table.setCellWidget(index, table.columnCount() - 1, remove)
         table.horizontalHeader().setMinimumSectionSize(28)
         table.horizontalHeader().setStretchLastSection(False)

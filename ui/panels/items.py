@@ -32,13 +32,13 @@ PIXELS_PER_POINT = 1.45
 LONG_CURVE = 1500
 FEW_DOTS = 1500
 ACCENT = "#d6336c"
-_DASHES = {
+DASHES = {
     "solid": Qt.PenStyle.SolidLine,
     "dashed": Qt.PenStyle.DashLine,
     "dotted": Qt.PenStyle.DotLine,
     "dash-dot": Qt.PenStyle.DashDotLine,
 }
-_SYMBOLS = {"circle": "o", "diamond": "d", "cross": "+"}
+SYMBOLS = {"circle": "o", "diamond": "d", "cross": "+"}
 
 
 def on_screen(colour: str, ink: str) -> str:
@@ -73,7 +73,7 @@ class Look:
 
 
 def _pen(colour: QColor, width: float = 1.0, dash: str = "solid") -> QPen:
-    pen = QPen(colour, width, _DASHES[dash])
+    pen = QPen(colour, width, DASHES[dash])
     pen.setCosmetic(True)
     return pen
 
@@ -110,7 +110,7 @@ class DotsItem(pg.ScatterPlotItem):
         )
         brush = colour if style.filled else look.colour(look.paper)
         size = PIXELS_PER_POINT * style.size * (1.5 if style.symbol == "cross" else 1)
-        self.setData(x[shown], y[shown], symbol=_SYMBOLS[style.symbol], size=size, pen=pen, brush=brush, antialias=True)
+        self.setData(x[shown], y[shown], symbol=SYMBOLS[style.symbol], size=size, pen=pen, brush=brush, antialias=True)
 
     def mouseClickEvent(self, event: Any) -> None:
         event.ignore()

@@ -17,7 +17,7 @@ from refugeapp.words import brief
 from ..jobs import JobPool
 from ..store import Store
 from ..theme import ink, paper
-from ..widgets import button, describe, flat_button, heading, plain_label, row, sentence, show_message, tip
+from ..widgets import CloseButton, button, describe, heading, plain_label, row, sentence, show_message, tip
 from .canvas import Canvas
 from .legend import legend_html
 from .option_bar import OptionBar
@@ -110,7 +110,7 @@ class Panel(QDockWidget):
     def _title_bar(self) -> QWidget:
         title, bar = heading(self.view.title), QWidget()
         title.setToolTip(tip(self.view.about))
-        close = flat_button("✕", self.close, f"Close {self.view.title}", "The Analysis menu brings this panel back.")
+        close = CloseButton(self.close, f"Close {self.view.title}", "The Analysis menu brings this panel back.")
         layout = row(title, None, self.options, close)
         layout.setContentsMargins(4, 2, 0, 2)
         layout.setSpacing(4)
@@ -243,7 +243,7 @@ class Panel(QDockWidget):
         self._show_message("" if figure.stacks or figure.tables else " ".join(figure.notes))
         self._plot_side.setVisible(bool(figure.stacks))
         self.canvas.show_stacks(figure.stacks)
-        show_message(self.legend, legend_html(figure, ink(self), paper(self)))
+        show_message(self.legend, legend_html(figure, ink(self), paper(self), self.devicePixelRatioF()))
         show_message(self.notes, "" if figure.tables else " ".join(figure.notes))
         if figure.tables:
             position = self.details.verticalScrollBar().value()

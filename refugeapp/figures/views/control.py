@@ -99,7 +99,7 @@ class ControlView(View):
         found: Control = results[MAIN]
         rows = [
             (
-                f"{'▸ ' * (each is found.target)}{', '.join(f'{k} = {brief(v)}' for k, v in each.state.items())}",
+                f"{'► ' * (each is found.target)}{', '.join(f'{k} = {brief(v)}' for k, v in each.state.items())}",
                 each.kind,
             )
             for each in found.targets

@@ -55,7 +55,7 @@ class EquilibriaView(View):
         names = study.model.variable_names[:MOST_COLUMNS]
         rows = [
             (
-                f"{'▸ ' * (i == selected)}E{i + 1}",
+                f"{'► ' * (i == selected)}E{i + 1}",
                 *(brief(each.state[name]) for name in names),
                 ", ".join(each.present[:12]) or "nobody",
                 each.kind,

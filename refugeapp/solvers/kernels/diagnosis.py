@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from refugeapp.solvers import layout as at
-from refugeapp.solvers.kernels.control import UNSOUND
+from refugeapp.solvers.kernels.control import BLURRED_STEP, UNSOUND
 from refugeapp.solvers.kernels.jit import called, inlined
 from refugeapp.solvers.kernels.lanes import row_count, row_of
 from refugeapp.solvers.kernels.packs import get, put, smaller, where
@@ -42,7 +42,13 @@ def breakdown(plan: Plan, lane: Any) -> int:
             return at.DIVERGED
     if plan.jacobian:
         return at.STALLED if lane[at.SQUARED_ERROR * W] < UNSOUND else at.NON_FINITE
-    return at.STALLED if plan.jumps and math.isfinite(row_of(plan, lane, 0)[at.END_SLOPE * W]) else at.NON_FINITE
+    if not (plan.jumps and math.isfinite(row_of(plan, lane, 0)[at.END_SLOPE * W])):
+        return at.NON_FINITE
+    if lane[at.STIFF_CHECKS * W] < 0:
+        return at.STALLED
+    # The switch may be in a fast variable's rate, which the implicit method can cross.
+    lane[at.STEP * W], lane[at.CREDIT * W] = BLURRED_STEP / 2 * lane[at.TIME * W], FIRST_CREDIT
+    return at.CHANGING_METHOD
 
 
 @called

@@ -1,4 +1,4 @@
-"""Integrates a stiff flow on all lanes at once, by a Rosenbrock method. It has no iteration on which lanes could differ.
+"""Integrates a stiff flow on all lanes at once, by a Rosenbrock method: it has no iteration on which lanes differ.
 
 The changes within a step are those of `implicit_code`: for a LOGGED row, of the logarithm.
 """
@@ -196,7 +196,9 @@ def _measure_error(plan: Plan, block: Any) -> Any:
         weight = 1.0 / where(logged, 1.0 + magnitude(change), size + floor)
         error = magnitude(get(row, ESTIMATE))
         if index < plan.variables:
-            error = larger(larger(error, magnitude(get(row, at.RATE))) * (1 / PASSING_ERROR), magnitude(get(row, at.LASTING)))
+            error = larger(
+                larger(error, magnitude(get(row, at.RATE))) * (1 / PASSING_ERROR), magnitude(get(row, at.LASTING))
+            )
             visibility = size / (size + trait[at.FLOOR])
             square = change * change * (1 / VISIBLE_CHANGE**2)
             coarseness = larger(where(logged, square * square * square * square * square * visibility, 0.0), coarseness)
