@@ -15,6 +15,7 @@ windows() {
     ready windows
     local wine=$scripts/windows.sh app=$HERE/win/src/dist/Refuge/Refuge.exe picture=$SOURCE/build/windows.png
     "$wine" python "Z:$HERE/win/src/packaging/build.py" </dev/null 2>&1 | cat
+    cp "$HERE/win/cp311/ucrtbase.dll" "$(dirname "$app")" # which Windows has, and Wine's lacks a function of
     "$wine" wine "$app" self-test </dev/null 2>&1 | cat
     "$wine" stop || true
     Xvfb -displayfd 3 -screen 0 1400x840x24 3>"$HERE/display" &
