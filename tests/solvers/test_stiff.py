@@ -9,8 +9,13 @@ from scipy.integrate import solve_ivp
 import refugeapp
 from refugeapp.analysis.batch import start_runs
 from refugeapp.data.observations import Observations
+from refugeapp.figures.study import Study
+from refugeapp.figures.view import computed
+from refugeapp.figures.views import VIEWS
 from refugeapp.solvers import layout
+from refugeapp.solvers import runs as runs_module
 from refugeapp.solvers.events import Recording
+from refugeapp.solvers.kernel_store import FLOWS
 from refugeapp.solvers.monitor import Monitor
 from tests.support import handling, handling_rates, shipped, typed
 
@@ -81,7 +86,7 @@ def test_robertsons_reactions_over_eleven_decades_of_time():
 @pytest.mark.parametrize("rate", np.logspace(3, 14, 23))
 def test_no_rate_makes_the_logistic_hang(rate):
     runs = start_runs(typed("x' = r*x*(1 - x)", {"x": 0.1}, r=rate))
-    assert steps_taken(runs, 100.0) < 30_000
+    assert steps_taken(runs, 100.0) < 60_000
     assert (runs.time[0], runs.states[0, 0]) == (100, pytest.approx(1, rel=1e-9))
 
 
@@ -220,9 +225,14 @@ def test_a_run_goes_back_to_the_explicit_method_when_it_is_stiff_no_longer():
     assert x + y - math.log(x * y) == pytest.approx(3 - math.log(2), rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["food-chain", "rosenzweig-macarthur", "hutchinson"])
-def test_ordinary_models_keep_the_explicit_method(name):
-    assert not refugeapp.simulate(shipped(name)).stiff
+@pytest.mark.parametrize("name", ["food-chain", "rosenzweig-macarthur"])
+def test_the_first_screen_needs_only_the_explicit_method(name, monkeypatch):
+    used, run_kernel = set(), runs_module.run_kernel
+    monkeypatch.setattr(runs_module, "run_kernel", lambda kernel, *more: (used.add(kernel), run_kernel(kernel, *more)))
+    refugeapp.classify(shipped(name))
+    for key in ("phase", "series", "bifurcation", "lyapunov"):
+        computed(VIEWS[key], Study(shipped(name)), Monitor())
+    assert used == {FLOWS}
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,11 @@ def ask(parent: QWidget, title: str, text: str, buttons: Button, default: Button
     box = message_box(parent, QMessageBox.Icon.Question, title, text)
     box.setStandardButtons(buttons)
     box.setDefaultButton(default)
-    return Button(box.exec())
+    # On Windows the box can be deleted before `exec` returns, which then reports no answer at all.
+    answers: list[int] = []
+    box.finished.connect(answers.append)
+    box.exec()
+    return Button(answers[0])
 
 
 @contextlib.contextmanager

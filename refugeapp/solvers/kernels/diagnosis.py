@@ -18,13 +18,15 @@ SLIDING_STEPS_AHEAD, HOPELESS_STEPS_AHEAD = 1e8, 1e10
 
 STIFF_CHECKS_NEEDED = 4
 # Fewer explicit steps are over before the implicit method's equations are compiled.
-STIFF_STEPS_AHEAD = 2e4
+STIFF_STEPS_AHEAD = 5e4
 # The explicit method is stable while its step times the fastest rate is below this; half of it is suspicious.
 STABILITY_BOUNDARY = 6.0
 # A density or a tangent vector that changes by this share in a step is what keeps the step short.
 PACE_SETTING = 0.2
 # Where nothing visible changes by more than this share in a step, implicit steps would be ten times as long.
 CREEPING = 3e-3
+# The leading tangent vector limits both methods' steps, unless it creeps too, or would take this many.
+TANGENT_STEPS_AHEAD = 1e6
 # Each implicit step must save more explicit ones than it costs, but may draw on those saved earlier.
 FIRST_CREDIT, MOST_CREDIT = 300.0, 10_000.0
 # After going back to the explicit method, a run stays with it for this many checks.
@@ -137,8 +139,9 @@ def _creeps(plan: Plan, lane: Any, span: float) -> bool:
         if pace > slow * (abs(value) + plan.traits[index * at.TRAITS + at.FLOOR]):
             return False
         worthwhile = worthwhile or 0.3 * span * pace < abs(value - row[at.AT_CHECK * W]) < 3 * span * pace
-    # The leading tangent vector is followed by either method, unless that would take very long.
-    if plan.orthonormalise and not (has_an_end and lane[at.UNTIL * W] - lane[at.TIME * W] > 1e6 * step):
+    if plan.orthonormalise and not (has_an_end and lane[at.UNTIL * W] - lane[at.TIME * W] > TANGENT_STEPS_AHEAD * step):
+        # Near a threshold any model creeps; a stiff one also has steps that are tiny beside the time gone by.
+        worthwhile = worthwhile and lane[at.TIME * W] > 2 * STIFF_STEPS_AHEAD * step
         for index in range(plan.variables, 2 * plan.variables):
-            worthwhile = worthwhile and abs(row_of(plan, lane, index)[at.SLOPES * W]) * step < 10 * slow
+            worthwhile = worthwhile and abs(row_of(plan, lane, index)[at.SLOPES * W]) * step < slow
     return bool(worthwhile)
