@@ -13,6 +13,7 @@ from refugeapp.figures.view import MAIN
 from refugeapp.papers.catalogue import presets as all_presets
 from ui.dialogs.export import ExportDialog
 from ui.dialogs.help import HelpWindow
+from ui.widgets import CloseButton
 
 
 def slide(user, name, value):
@@ -209,7 +210,7 @@ def test_the_numbers_of_a_panel_go_to_csv(user, tmp_path):
 
 
 def test_a_closed_panel_comes_back_with_the_layout(user):
-    user.click(next(b for b in user.panel("series").findChildren(QAbstractButton) if b.text() == "✕"))
+    user.click(user.panel("series").findChild(CloseButton))
     assert "series" not in user.window.workspaces.open_keys()
     user.menu("Reset layout")
     user.wait(lambda: user.window.workspaces.open_keys() == ["phase", "series", "bifurcation", "lyapunov"])
