@@ -14,18 +14,18 @@ from tests.benchmarks.common import report
 
 PROGRAM = Path(__file__).parents[2] / "dist" / "Refuge" / "refuge"
 WIDTH, HEIGHT = 1400, 840
-# No button or legend has this many pixels in the colour of the second species.
-DRAWN = 500
+# No label or legend has this many of the sampled pixels in the colour of the third species.
+DRAWN = 150
 
 
 def first_start(folder, screen):
     """Seconds until the window appears, and until it shows a trajectory."""
     memory = np.memmap(folder / "Xvfb_screen0", np.uint8, "r")
     pixels = memory[-4 * WIDTH * HEIGHT :].reshape(HEIGHT, WIDTH, 4)[::2, :, 2::-1]
-    colour = np.array(list(bytes.fromhex(PALETTE[1][1:])))
+    colour = np.array(list(bytes.fromhex(PALETTE[2][1:])))
     with tempfile.TemporaryDirectory() as home:
         began = time.perf_counter()
-        app = subprocess.Popen([PROGRAM], env={"HOME": home, "DISPLAY": screen})
+        app = subprocess.Popen([PROGRAM], env={"HOME": home, "DISPLAY": screen, "LANG": "C.UTF-8"})
 
         def seconds_until(condition):
             while not condition():
@@ -34,7 +34,7 @@ def first_start(folder, screen):
             return time.perf_counter() - began
 
         shown = seconds_until(lambda: pixels[::20, ::20].any())
-        drawn = seconds_until(lambda: (np.abs(pixels[:, ::2] - colour).max(axis=2) < 70).sum() > DRAWN / 4)
+        drawn = seconds_until(lambda: (np.abs(pixels[:, ::2] - colour).max(axis=2) < 70).sum() > DRAWN)
         app.kill()
         app.wait()
     time.sleep(0.5)

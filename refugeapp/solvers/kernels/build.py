@@ -40,7 +40,10 @@ def optimised(name: str, machine: Any) -> Any:
     for symbol in [*module.functions, *module.global_variables]:
         if symbol.name != ENTRY and not symbol.is_declaration:
             symbol.linkage = "internal"
-    passes = llvm().create_pass_builder(machine, llvm().create_pipeline_tuning_options(EFFORT))
+    tuning = llvm().create_pipeline_tuning_options(EFFORT)
+    # The packs are vectors already, and the other loops are too short to gain.
+    tuning.loop_vectorization = tuning.slp_vectorization = False
+    passes = llvm().create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     outside = {each.name for each in module.functions if each.is_declaration and not each.name.startswith("llvm.")}
     if outside - C_LIBRARY:
