@@ -148,18 +148,19 @@ class Runs:
         survey: bool = False,
     ) -> Leg:
         """Take the runs `which` on to time `until`, or by `steps` steps if that comes first."""
+        chosen = slice(None) if which is None else which  # a slice spares the copying
         which = np.array(np.arange(self.count) if which is None else which, dtype=np.int64)
         record, size = record or Recording(), self.system.size
         began, explicit = self.time[which], MAPS if self.system.discrete else FLOWS
-        self._prepare(which, until, steps, record)
+        self._prepare(chosen, until, steps, record)
         ring = np.empty((len(which), record.capacity, 2 + 2 * size))
         places = np.arange(len(which), dtype=np.int64)
         while len(places):
             is_implicit = self.headers[which[places], at.CREDIT] > 0
             self.stiff[which[places[is_implicit]]] = True
-            for name, chosen in ((explicit, places[~is_implicit]), (STIFF_FLOWS, places[is_implicit])):
-                if len(chosen):
-                    run_kernel(name, self._plan(name, which, chosen, record, ring, survey, monitor), monitor)
+            for name, group in ((explicit, places[~is_implicit]), (STIFF_FLOWS, places[is_implicit])):
+                if len(group):
+                    run_kernel(name, self._plan(name, which, group, record, ring, survey, monitor), monitor)
             monitor.check()
             places = places[self.headers[which[places], at.STATUS] == at.CHANGING_METHOD]
             self.headers[which[places], at.STATUS] = at.RUNNING
@@ -171,7 +172,7 @@ class Runs:
         lowest, highest, area = (rows[:, :size, each] for each in (at.LOWEST, at.HIGHEST, at.AREA))
         return Leg(self.time[which] - began, events, lowest, highest, area, growth)
 
-    def _prepare(self, which: np.ndarray, until: float | np.ndarray, steps: float, record: Recording) -> None:
+    def _prepare(self, which: np.ndarray | slice, until: float | np.ndarray, steps: float, record: Recording) -> None:
         headers, rows = self.headers[which], self.rows[which]
         headers[:, at.UNTIL] = np.maximum(until, headers[:, at.TIME])
         # A flow's first step has length zero, and only finds the slopes.
