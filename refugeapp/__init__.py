@@ -6,22 +6,23 @@
 """
 
 from refugeapp.about import VERSION as __version__
-from refugeapp.analysis.basins import basins
-from refugeapp.analysis.batch import Vary
-from refugeapp.analysis.continuation.branches import branches
-from refugeapp.analysis.continuation.curves import curves
-from refugeapp.analysis.control import control
-from refugeapp.analysis.enough import enough
-from refugeapp.analysis.equilibria import equilibria
-from refugeapp.analysis.fit import fit
-from refugeapp.analysis.lyapunov import lyapunov, lyapunov_sweep
-from refugeapp.analysis.noise import Noise, ensemble, risk
-from refugeapp.analysis.regimes import regimes
-from refugeapp.analysis.sensitivity import sensitivity
-from refugeapp.analysis.sweep import sweep
-from refugeapp.analysis.trajectory import end_states, simulate
-from refugeapp.analysis.verdict import classify
-from refugeapp.api import figure, load, read_data
+from refugeapp.analysis.common.batch import Vary
+from refugeapp.analysis.equilibria.search import equilibria
+from refugeapp.analysis.fitting.fit import fit
+from refugeapp.analysis.management.control import control
+from refugeapp.analysis.management.enough import enough
+from refugeapp.analysis.management.noise import Noise, ensemble, risk
+from refugeapp.analysis.management.sensitivity import sensitivity
+from refugeapp.analysis.motion.lyapunov import lyapunov, lyapunov_sweep
+from refugeapp.analysis.motion.sweep import sweep
+from refugeapp.analysis.motion.trajectory import end_states, simulate
+from refugeapp.analysis.thresholds.branches import branches
+from refugeapp.analysis.thresholds.curves import curves
+from refugeapp.analysis.verdict.basins import basins
+from refugeapp.analysis.verdict.classify import classify
+from refugeapp.analysis.verdict.regimes import regimes
+from refugeapp.api import figure, load
+from refugeapp.data.reading import read_data
 from refugeapp.errors import RefugeError
 from refugeapp.model.scenario import Scenario
 

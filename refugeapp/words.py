@@ -3,10 +3,11 @@
 import difflib
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from refugeapp.errors import RefugeError
 
+MOST_PLACES = 9
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},000")
 
@@ -44,8 +45,8 @@ def with_error(value: float, error: float) -> str:
     """`0.0019 ± 0.0001`: the digits that the uncertainty leaves meaningful."""
     if not (math.isfinite(value) and math.isfinite(error)) or error <= 0:
         return brief(value)
-    places = min(9, max(0, -math.floor(math.log10(error))))
-    return f"{round(value, places) + 0.0:.{places}f} ± {max(error, 1e-9):.{places}f}"
+    places = min(MOST_PLACES, max(0, -math.floor(math.log10(error))))
+    return f"{round(value, places) + 0.0:.{places}f} ± {max(error, 10.0**-MOST_PLACES):.{places}f}"
 
 
 def listing(items: Iterable[str], joiner: str = "and") -> str:
@@ -67,3 +68,12 @@ def suggestion(name: str, known: Sequence[str]) -> str:
     same_letters = [other for other in known if other.lower() == name.lower()]
     close = same_letters or difflib.get_close_matches(name[:100], known, 1)
     return f"; did you mean {close[0]}?" if close else ""
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def in_words(values: Mapping[str, float], digits: int = 5, most: int = 8) -> str:
+    shown = [f"{name} = {brief(value, digits)}" for name, value in list(values.items())[:most]]
+    return ", ".join([*shown, "…"] if len(values) > most else shown)

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from refugeapp.model.library import built_in
-from refugeapp.model.modelfile import model_from_table
+from refugeapp.model.files.library import built_in
+from refugeapp.model.files.modelfile import model_from_table
 from refugeapp.model.scenario import Scenario
 
 FIXTURES = Path(__file__).parent / "fixtures"

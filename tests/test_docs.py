@@ -7,7 +7,7 @@ import pytest
 
 import refugeapp
 from refugeapp.cli.arguments import COMMANDS, parse
-from refugeapp.model.modelfile import model_from_toml
+from refugeapp.model.files.modelfile import model_from_toml
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -54,7 +54,7 @@ def launch(source: str | None) -> int:
     application.setDesktopFileName("refuge")
     application.setWindowIcon(QIcon(str(shipped("resources") / "icon.png")))
 
-    from .finder import FinderEvents
+    from .system.finder import FinderEvents
     from .window import MainWindow
 
     window = MainWindow()

@@ -4,19 +4,19 @@ from PySide6.QtCore import QByteArray, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QSplitter, QVBoxLayout, QWidget
 
-from .commands import Commands
-from .documents import Documents, first_study
-from .interpreter import Interpreter
-from .jobs import JobPool
-from .menus import build_menus
-from .mishaps import Mishaps
-from .preferences import preferences
-from .selectors import Selectors
-from .sidebar import Sidebar
-from .status import StatusBar
-from .store import Store
-from .theme import Theme
-from .workspaces import FIRST, Workspaces
+from .actions.commands import Commands
+from .actions.documents import Documents, first_study
+from .frame.menus import build_menus
+from .frame.selectors import Selectors
+from .frame.sidebar import Sidebar
+from .frame.status import StatusBar
+from .panels.workspaces import FIRST, Workspaces
+from .state.jobs import JobPool
+from .state.preferences import preferences
+from .state.store import Store
+from .system.interpreter import Interpreter
+from .system.mishaps import Mishaps
+from .widgets.theme import Theme
 
 USUAL_SIZE = (1366, 768)
 # Room for the borders and title bar, whose size is not known before the window is shown.
@@ -31,14 +31,15 @@ class MainWindow(QMainWindow):
         self.interpreter, self.theme, self.mishaps = Interpreter(self), Theme(self), Mishaps(self)
         self.store, self.jobs = Store(first_study(), self), JobPool(self)
         self.jobs.crashed.connect(self.mishaps.happened)
-        self.commands = Commands(self)
-        self.selectors = Selectors(self)
-        self.addToolBar(self.selectors)
         self.sidebar, self.workspaces = Sidebar(self.store, self.jobs), Workspaces(self.store, self.jobs)
-        self.status, self.documents = StatusBar(self.store, self.jobs), Documents(self)
+        self.status = StatusBar(self.store, self.jobs)
+        self.documents = Documents(self, self.store, self.jobs, self.workspaces)
+        self.commands = Commands(self, self.documents)
+        self.selectors = Selectors(self.commands)
+        self.addToolBar(self.selectors)
         self.documents.autosave.failed.connect(lambda text: self.status.showMessage(text, 6000))
         self._lay_out()
-        build_menus(self)
+        build_menus(self.commands, self.status, self.theme, self.reset_layout)
         self.workspaces.switch_to(FIRST)
 
     def _lay_out(self) -> None:

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from refugeapp.cli.arguments import COMMANDS, parse
+from refugeapp.cli.inputs import session_of, tell
 from refugeapp.cli.output import deliver
 from refugeapp.cli.terminal import alert, mend_streams, say, terminal_monitor
 from refugeapp.errors import CancelledError, RefugeError
 from refugeapp.faults import log_fault
-from refugeapp.model.library import built_in_names
+from refugeapp.model.files.library import built_in_names
+from refugeapp.views.command import Request
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -24,7 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _open_window(words[0] if words else None)
         options = parse(words)
         monitor = terminal_monitor(options.threads)
-        deliver(COMMANDS[options.command].run(options, monitor), options, monitor)
+        request = Request(options, monitor, lambda: session_of(options).study.scenario, tell)
+        deliver(COMMANDS[options.command].run(request), options, monitor)
     except RefugeError as error:
         return _complain(str(error), BAD_INPUT)
     except MemoryError:

@@ -4,37 +4,23 @@ import argparse
 import json
 import math
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from refugeapp.catalogue import VIEWS
 from refugeapp.cli.terminal import say
 from refugeapp.errors import RefugeError
-from refugeapp.figures.page import Page
-from refugeapp.figures.plot import Table
-from refugeapp.figures.study import Study
-from refugeapp.figures.tables import to_csv
-from refugeapp.figures.view import Results, tabulated
-from refugeapp.figures.views import VIEWS
+from refugeapp.export.figure_files import KINDS, write_figure
 from refugeapp.files import write_atomically
-from refugeapp.session.figure_files import KINDS, write_figure
+from refugeapp.plots.tables import to_csv
+from refugeapp.session.page import Page
 from refugeapp.session.sessions import Session
 from refugeapp.solvers.monitor import Monitor
-
-
-@dataclass(frozen=True)
-class Answer:
-    """Each form is made only if it is asked for. `panels` gives the results by panel, for figures and CSV."""
-
-    data: Callable[[], Mapping[str, Any]]
-    words: Callable[[], str]
-    study: Study | None = None
-    panels: Callable[[], Mapping[str, Results]] = field(default=dict)
-    table: Callable[[], Table] | None = None
-    written: bool = False
+from refugeapp.views.command import Answer
+from refugeapp.views.view import tabulated
 
 
 def strict(value: Any) -> Any:
@@ -83,9 +69,8 @@ def _write(answer: Answer, path: Path, monitor: Monitor) -> None:
     elif suffix == ".csv" and answer.table:
         write_atomically(path, to_csv(answer.table()))
     elif not (answer.study and (panels := answer.panels())):
-        raise RefugeError(
-            f"this command draws no figure; end the file's name with .json{' or .csv' * bool(answer.table)}"
-        )
+        kinds = ".json or .csv" if answer.table else ".json"
+        raise RefugeError(f"this command draws no figure; end the file's name with {kinds}")
     elif suffix == ".csv":
         key, results = next(iter(panels.items()))
         write_atomically(path, to_csv(tabulated(VIEWS[key], answer.study, results)))

@@ -8,15 +8,16 @@ import numpy as np
 
 import refugeapp as api
 from refugeapp.about import shipped
-from refugeapp.figures.page import Page
-from refugeapp.figures.study import Study
-from refugeapp.figures.typeset import equation_svgs
+from refugeapp.export.figure_files import write_figure
+from refugeapp.export.typeset import equation_svgs
 from refugeapp.papers.catalogue import presets
 from refugeapp.papers.claims import check
-from refugeapp.session.figure_files import CARRIERS, write_figure
+from refugeapp.session.embedded import CARRIERS
 from refugeapp.session.opening import open_source
+from refugeapp.session.page import Page
 from refugeapp.session.sessions import Session, save_session
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.study import Study
 
 
 class SelfTestError(Exception):

@@ -77,13 +77,8 @@ def find_table(cells: Cells) -> Table:
         if any(columns[i])
         and not (i == 0 and above and not any(row.cells[0] for row in above) and _counts_rows(columns[0]))
     ]
-    return Table(
-        [names[i] for i in kept],
-        [row.line for row in body],
-        [columns[i] for i in kept],
-        cells.separator,
-        [*cells.notes, *notes],
-    )
+    lines = [row.line for row in body]
+    return Table([names[i] for i in kept], lines, [columns[i] for i in kept], cells.separator, [*cells.notes, *notes])
 
 
 def _is_comment(row: Row) -> bool:

@@ -149,7 +149,7 @@ def moment(cell: str, day_first: bool, line: int) -> datetime.datetime:
         raise RefugeError(f"line {line}: '{cell}' does not say its century; write the year with four digits")
     hours, minutes, seconds, half, zone = match.groups()[-5:]
     clock = (
-        3600 * (int(hours or 0) % (12 if half else 25) + 12 * (half == "PM"))
+        3600 * (int(hours or 0) % (12 if half else 25) + (12 if half == "PM" else 0))
         + 60 * int(minutes or 0)
         + float(seconds or 0)
     )

@@ -84,7 +84,7 @@ class Web:
 
     def without_species(self, gone: int) -> "Web":
         def shifted(pair: tuple[int, int]) -> tuple[int, int]:
-            return pair[0] - (pair[0] > gone), pair[1] - (pair[1] > gone)
+            return pair[0] - 1 if pair[0] > gone else pair[0], pair[1] - 1 if pair[1] > gone else pair[1]
 
         kept = [
             (link, shifted((link.predator, link.prey))) for link in self.links if gone not in (link.predator, link.prey)
@@ -132,7 +132,7 @@ def assemble(web: Web, name: str = "My food web") -> Model:
         hunter, hunted = web.species[link.predator], web.species[link.prey]
         who, y = f"{hunter.title} on {hunted.title}", hunter.symbol
         reach = writer.fill(
-            "(1 + {alpha}*{y})*" * link.cooperation + REFUGES[link.refuge], number, who, x=hunted.symbol, y=y
+            ("(1 + {alpha}*{y})*" if link.cooperation else "") + REFUGES[link.refuge], number, who, x=hunted.symbol, y=y
         )
         if reach != hunted.symbol:
             terms.append(f"R{number} = {reach}   # {hunted.title} within reach")
@@ -168,7 +168,8 @@ def _rate(writer: _Writer, species: Species, number: int, fear: str, gains: str,
     damping = f"/(1{fear})" if fear else ""
     if fear and not births:
         gains = f" + ({gains.removeprefix(' + ') or 0}){damping}"
-    template = births + gains + deaths + " - {h}*{x}^2" * species.crowding + losses + " - {H}*{x}" * species.harvested
+    crowding, harvest = " - {h}*{x}^2" if species.crowding else "", " - {H}*{x}" if species.harvested else ""
+    template = births + gains + deaths + crowding + losses + harvest
     rate = writer.fill(template, number, species.title, x=species.symbol, fear=damping)
     return f"d{species.symbol}/dt = {re.sub('^ - ', '-', rate.removeprefix(' + '))}"
 

@@ -116,13 +116,8 @@ def with_season(model: Model, parameter: str, period: float) -> Model:
             is_index = model.kind == "map" and code[: use.start()].rstrip().endswith("[") and use[0] == "n"
             if plain_name(use[0]) == parameter and not is_index:
                 text = text[: use.start()] + term + text[use.end() :]
-    added = {
-        swing: Parameter(swing, SEASON_STRENGTH, (0.0, 1.0), f"seasonal swing of {entry.about or parameter}"),
-        **(
-            {}
-            if season in taken
-            else {season: Parameter(season, period, (period / 10, period * 3), "length of a season's cycle")}
-        ),
-    }
+    added = {swing: Parameter(swing, SEASON_STRENGTH, (0.0, 1.0), f"seasonal swing of {entry.about or parameter}")}
+    if season not in taken:
+        added[season] = Parameter(season, period, (period / 10, period * 3), "length of a season's cycle")
     seasonal = revised(model, f"{term} = {parameter}*(1 + {swing}*sin(2*pi*t/{season}))\n{text}", added)
     return replace(seasonal, name=model.name if model.name.endswith(", seasonal") else f"{model.name}, seasonal")

@@ -14,7 +14,7 @@ from refugeapp.model.expr import Expr
 from refugeapp.model.grammar import NAME, parse_expression, plain_name
 from refugeapp.model.printing import to_text
 from refugeapp.model.statements import Statement, parse_statements, without_comments
-from refugeapp.words import shorten, suggestion
+from refugeapp.words import counted, shorten, suggestion
 
 MAX_VARIABLES = 100
 MAX_PARAMETERS = 1000
@@ -193,7 +193,7 @@ class _Resolver:
 
     def _check_count(self, statement: Statement, label: str, wanted: int, given: int) -> None:
         if wanted != given:
-            self.fail(statement, f"{label} takes {wanted} argument{'s' * (wanted > 1)}, not {given}", label)
+            self.fail(statement, f"{label} takes {counted(wanted, 'argument')}, not {given}", label)
 
     def _past(self, statement: Statement, label: str, moment: Expr) -> Expr | None:
         """`x[n]`, `x(t)` or `x(t - tau)`; None if the bracket holds no time at all."""

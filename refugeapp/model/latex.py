@@ -19,16 +19,7 @@ _GREEK = {
     for word in f"{_SMALL} phi chi psi omega {_CAPITAL}".split()
 }
 _COMMANDS = {key: rf"\{word}" for word, letter in _GREEK.items() for key in (word, letter)}
-_INFIX = {
-    "add": "+",
-    "sub": "-",
-    "lt": "<",
-    "gt": ">",
-    "eq": "=",
-    "le": r"\leq",
-    "ge": r"\geq",
-    "ne": r"\neq",
-}
+_INFIX = {"add": "+", "sub": "-", "lt": "<", "gt": ">", "eq": "=", "le": r"\leq", "ge": r"\geq", "ne": r"\neq"}
 
 
 def split_name(label: str) -> tuple[str, str]:

@@ -8,14 +8,16 @@ from dataclasses import dataclass, field
 
 from refugeapp.errors import RefugeError
 from refugeapp.model import expr as ex
+from refugeapp.model.clock import CONTINUOUS, STEPPED, Clock
 from refugeapp.model.equations import RESERVED, Equations, Kind, parse_equations, parse_formula
 from refugeapp.model.latex import name_in_unicode
+from refugeapp.model.traits import Trait, traits_of
 from refugeapp.words import brief, shorten, suggestion
 
 Range = tuple[float, float]
 
 TOLERANCES = (1e-14, 1e-3)
-MAX_TIME = 1e12
+MAX_TIME = CONTINUOUS.latest
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,16 @@ class Model:
     @property
     def kind(self) -> Kind:
         return self.equations.kind
+
+    @functools.cached_property
+    def traits(self) -> Trait:
+        quiet = ex.substitute(self.equations.rates, dict.fromkeys(map(ex.name, self.wiener), ex.ZERO))
+        traits = traits_of([ex.name(each) for each in self.variable_names], quiet, stepped=self.clock.stepped)
+        return traits | Trait.NOISE if self.wiener else traits
+
+    @property
+    def clock(self) -> Clock:
+        return STEPPED if self.kind == "map" else CONTINUOUS
 
     @functools.cached_property
     def parameter_names(self) -> tuple[str, ...]:

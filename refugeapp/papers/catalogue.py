@@ -7,9 +7,9 @@ from typing import Any
 
 from refugeapp.about import shipped
 from refugeapp.errors import RefugeError
-from refugeapp.figures.study import Study
-from refugeapp.model.library import built_in
+from refugeapp.model.files.library import built_in
 from refugeapp.model.scenario import Scenario
+from refugeapp.study.study import Study
 from refugeapp.words import shorten, suggestion
 
 
@@ -87,15 +87,12 @@ def presets() -> dict[str, Preset]:
 def presets_named(name: str) -> list[Preset]:
     """One figure, all parts of one (`food-chain/fig2`), or all of a paper (`food-chain`)."""
     known = presets()
-    found = (
-        [known[name]]
-        if name in known
-        else [
-            each
-            for key, each in known.items()
-            if key.startswith(name) and (name == each.model or (key[len(name)].isalpha() and name[-1:].isdigit()))
-        ]
-    )
+    if name in known:
+        return [known[name]]
+    begun = {key: each for key, each in known.items() if key.startswith(name)}
+    found = [
+        each for key, each in begun.items() if name == each.model or (key[len(name)].isalpha() and name[-1:].isdigit())
+    ]
     if not found:
         raise RefugeError(f"there is no figure called '{shorten(name)}'{suggestion(name, list(known))}")
     return found

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refugeapp.analysis.batch import Vary, freed, parameter_rows, watching
-from refugeapp.analysis.control import control
-from refugeapp.analysis.fate.fates import CYCLE, REGIMES
-from refugeapp.analysis.fate.search import find_fates
-from refugeapp.analysis.verdict import classify
-from refugeapp.figures.views.control import gain_keys
+from refugeapp.analysis.common.batch import Vary, freed, parameter_rows, watching
+from refugeapp.analysis.management.control import control
+from refugeapp.analysis.verdict.classify import classify
+from refugeapp.analysis.verdict.fates import CYCLE, REGIMES
+from refugeapp.analysis.verdict.search import find_fates
 from refugeapp.papers.catalogue import Preset
 from refugeapp.papers.conditions import conditions
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.views.control import gain_keys
 from refugeapp.words import brief, listing
 
 SWEEP_VALUES = 201
@@ -30,13 +30,8 @@ class Check:
 
 
 def check(preset: Preset, *, monitor: Monitor | None = None) -> Check:
-    judge = (
-        _along_a_range
-        if "sequence" in preset.expect
-        else _with_control
-        if "controlled" in preset.expect
-        else _from_one_start
-    )
+    judges = {"sequence": _along_a_range, "controlled": _with_control}
+    judge = next((judges[key] for key in judges if key in preset.expect), _from_one_start)
     return Check(preset.id, preset.claim, *judge(preset, watching(monitor).quiet()), preset.note)
 
 
@@ -81,7 +76,7 @@ def _along_a_range(preset: Preset, monitor: Monitor) -> tuple[str, bool]:
     )
     names = scenario.model.variable_names
     described = [
-        kind + f" without {listing(np.array(names)[lost])}" * bool(lost.any())
+        kind + (f" without {listing(np.array(names)[lost])}" if lost.any() else "")
         for kind, lost in zip(kinds.tolist(), fates.lost, strict=True)
     ]
     return _stretches(vary, described), agrees
@@ -101,12 +96,8 @@ def _stretches(vary: Vary, kinds: list[str]) -> str:
         else f"{kind} at {brief(values[0], 4)}"
         for kind, values in widest
     ]
-    chaos = (
-        ""
-        if any(kind == "chaos" for kind, _ in widest)
-        else " There is chaos in narrower ranges."
-        if "chaos" in kinds
-        else " No chaos was found."
-    )
-    narrow = " Narrower windows lie between." * (len(runs) > len(widest))
+    chaos = " There is chaos in narrower ranges." if "chaos" in kinds else " No chaos was found."
+    if any(kind == "chaos" for kind, _ in widest):
+        chaos = ""
+    narrow = " Narrower windows lie between." if len(runs) > len(widest) else ""
     return f"At {vary.count} values of {vary.name}: {'; '.join(words)}.{narrow}{chaos}"

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from refugeapp.analysis.batch import watching
-from refugeapp.analysis.equilibria import Equilibrium, equilibria
-from refugeapp.analysis.trajectory import simulate
+from refugeapp.analysis.common.batch import watching
+from refugeapp.analysis.equilibria.search import Equilibrium, equilibria
+from refugeapp.analysis.motion.trajectory import simulate
 from refugeapp.errors import NotApplicableError
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import parse_formula
-from refugeapp.model.library import built_in_name_of
+from refugeapp.model.files.library import built_in_name_of
 from refugeapp.model.printing import INFIX
 from refugeapp.model.scenario import Scenario
 from refugeapp.papers.catalogue import Statement, papers

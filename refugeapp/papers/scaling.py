@@ -3,7 +3,7 @@
 from typing import Any
 
 from refugeapp.errors import NotApplicableError
-from refugeapp.model.library import built_in, built_in_name_of
+from refugeapp.model.files.library import built_in, built_in_name_of
 from refugeapp.model.model import Model
 from refugeapp.model.scenario import Scenario
 from refugeapp.papers.catalogue import papers

@@ -1,16 +1,17 @@
 """The two panels about the papers: a figure's claim, and the conditions."""
 
 from refugeapp.errors import NotApplicableError
-from refugeapp.figures.plot import Figure, Table
-from refugeapp.figures.study import Study
-from refugeapp.figures.view import MAIN, Results, Task, View, task
-from refugeapp.model.library import built_in_name_of
+from refugeapp.model.files.library import built_in_name_of
 from refugeapp.model.scenario import Scenario
 from refugeapp.papers.catalogue import paper_of, papers, presets
 from refugeapp.papers.claims import Check, check
 from refugeapp.papers.conditions import Finding, conditions
 from refugeapp.papers.scaling import scaled, scaling_of
+from refugeapp.plots.plot import Figure, Table
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.study import Study
+from refugeapp.study.tasks import Task, task
+from refugeapp.views.view import MAIN, Results, View
 from refugeapp.words import brief
 
 
@@ -18,9 +19,13 @@ class ClaimView(View):
     key = "claim"
     title = "The paper's figure"
     about = "What the paper says of this figure, and what Refuge computes."
+    cells = 0
+
+    def suits(self, study: Study) -> bool:
+        return study.preset in presets()
 
     def tasks(self, study: Study) -> dict[str, Task]:
-        if study.preset not in presets():
+        if not self.suits(study):
             raise NotApplicableError("Choose a figure from the Papers menu, or from the list in the toolbar.")
         return {MAIN: task(check, presets()[study.preset])}
 
@@ -53,6 +58,13 @@ class ConditionsView(View):
     key = "conditions"
     title = "The paper's conditions"
     about = "The paper's theorems in their corrected form, with both sides of each inequality at the present values."
+    cells = 0
+
+    def suits(self, study: Study) -> bool:
+        name = built_in_name_of(study.model)
+        return bool(scaling_of(study.model)) or any(
+            each.model == name for paper in papers() for each in paper.statements
+        )
 
     def tasks(self, study: Study) -> dict[str, Task]:
         return {MAIN: task(scaled_conditions, study.scenario, quick=True)}
@@ -87,10 +99,10 @@ class ConditionsView(View):
             for name, formula in statement.let.items()
             if len(formula) < 80 and not name.startswith("A")
         ]
-        defined += ["A1, A2, A3 are the coefficients of the characteristic polynomial"] * ("A1" in statement.let)
-        defined += [f"taken after the transient, of {statement.observe}"] * bool(statement.observe)
+        defined += ["A1, A2, A3 are the coefficients of the characteristic polynomial"] if "A1" in statement.let else []
+        defined += [f"taken after the transient, of {statement.observe}"] if statement.observe else []
         legend = f"({'; '.join(defined)}.)" if defined and rows else ""
-        remark = " ".join(filter(None, (finding.conclusion, legend, statement.note * (finding.holds is not None))))
+        remark = " ".join(filter(None, (finding.conclusion, legend, "" if finding.holds is None else statement.note)))
         return Table([], rows, statement.title + place, remark=remark)
 
     def numbers(self, study: Study, results: Results) -> Table:
@@ -100,15 +112,3 @@ class ConditionsView(View):
             for test in each.inequalities
         ]
         return Table(["statement", "condition", "left side", "right side", "holds", "conclusion"], rows)
-
-
-PAPER_VIEWS: dict[str, View] = {view.key: view for view in (ClaimView(), ConditionsView())}
-
-
-def paper_views_for(study: Study) -> list[View]:
-    """Those that have something to say about this study."""
-    name = built_in_name_of(study.model)
-    has_conditions = scaling_of(study.model) or any(
-        each.model == name for paper in papers() for each in paper.statements
-    )
-    return [PAPER_VIEWS["claim"]] * (study.preset in presets()) + [PAPER_VIEWS["conditions"]] * bool(has_conditions)

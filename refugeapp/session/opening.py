@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 
 from refugeapp.errors import RefugeError
-from refugeapp.figures.study import Study
-from refugeapp.model import library
+from refugeapp.model.files import library
 from refugeapp.model.scenario import Scenario
-from refugeapp.session.figure_files import CARRIERS, embedded_session
+from refugeapp.session.embedded import CARRIERS, embedded_session
 from refugeapp.session.sessions import Session, read_session
+from refugeapp.study.study import Study
 from refugeapp.words import shorten, suggestion
 
 MODEL_SUFFIXES = (".toml", ".ode")

@@ -11,12 +11,12 @@ from typing import Any
 from refugeapp.about import VERSION
 from refugeapp.data.observations import Observations
 from refugeapp.errors import RefugeError
-from refugeapp.figures.page import Page
-from refugeapp.figures.study import MAX_PINS, Study, is_number
 from refugeapp.files import MEGABYTE, read_text, write_atomically
+from refugeapp.model.files.modelfile import model_from_table, model_to_table
 from refugeapp.model.model import Model
-from refugeapp.model.modelfile import model_from_table, model_to_table
 from refugeapp.model.scenario import Scenario
+from refugeapp.session.page import Page
+from refugeapp.study.study import MAX_PINS, Study, is_number
 
 FORMAT = "refuge-session"
 FORMAT_VERSION = 1
@@ -103,12 +103,9 @@ def session_from_table(table: Any) -> Session:
         raise RefugeError(f"this session was saved by a newer Refuge (format {version}); update Refuge to open it")
     model = model_from_table(_part(table, "model", dict))
     pins = tuple(_scenario(model, pin) for pin in _part(table, "pins", list, [])[:MAX_PINS])
+    data = _data(_part(table, "data", dict, {}))
     study = Study(
-        _scenario(model, table),
-        _part(table, "options", dict, {}),
-        pins,
-        _data(_part(table, "data", dict, {})),
-        _part(table, "preset", str, ""),
+        _scenario(model, table), _part(table, "options", dict, {}), pins, data, _part(table, "preset", str, "")
     )
     layout = _part(table, "layout", dict, {})
     panels = tuple(each for each in _part(layout, "panels", list | tuple, ()) if isinstance(each, str))

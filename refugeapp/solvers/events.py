@@ -10,7 +10,7 @@ from refugeapp.solvers import layout as at
 
 @dataclass(frozen=True)
 class Recording:
-    """A ring of the last `capacity` events of each run. `mark` and `level` may differ between runs."""
+    """A ring of the last `capacity` events of each run. Variables and intervals may differ between runs."""
 
     mode: int = at.NOTHING
     capacity: int = 1
@@ -21,6 +21,27 @@ class Recording:
     @classmethod
     def at_times(cls, times: np.ndarray) -> "Recording":
         return cls(at.AT_TIMES, max(1, len(times)), times=np.array(times, dtype=float))
+
+    @classmethod
+    def path(cls, capacity: int) -> "Recording":
+        """Four points in each step."""
+        return cls(at.PATH, capacity)
+
+    @classmethod
+    def extrema(cls, capacity: int) -> "Recording":
+        return cls(at.EXTREMA, capacity)
+
+    @classmethod
+    def peaks(cls, capacity: int, variable: int | np.ndarray) -> "Recording":
+        return cls(at.PEAKS, capacity, variable)
+
+    @classmethod
+    def crossings(cls, capacity: int, variable: int, level: float) -> "Recording":
+        return cls(at.CROSSINGS, capacity, variable, level)
+
+    @classmethod
+    def strobe(cls, capacity: int, interval: np.ndarray, wait: float | np.ndarray = 0.0) -> "Recording":
+        return cls(at.STROBE, capacity, interval, wait)
 
 
 @dataclass(frozen=True)
@@ -50,6 +71,12 @@ class Ordered:
     tags: np.ndarray
     lifted: np.ndarray
     lifts: np.ndarray
+
+    def are_maxima(self, variable: int) -> np.ndarray:
+        return self.tags == 2 * variable
+
+    def are_minima(self, variable: int) -> np.ndarray:
+        return self.tags == 2 * variable + 1
 
     @property
     def values(self) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from refugeapp.model import calculus
 from refugeapp.model import expr as ex
 from refugeapp.model.expr import Expr
+from refugeapp.model.traits import Trait
 from refugeapp.once import once_property
 from refugeapp.solvers import dop853, switches
 from refugeapp.solvers import layout as at
@@ -27,10 +28,9 @@ class LaneCode:
         lags: list[Expr],
         rates: list[Expr],
         past: dict[Expr, tuple[int, int]],
-        *,
-        discrete: bool,
-        jumps: bool,
+        traits: Trait,
     ) -> None:
+        discrete, jumps = Trait.MAP in traits, Trait.SWITCHES in traits
         # A map has no stages, so it is evaluated at the state itself.
         clock, source = (at.TIME, at.VALUE) if discrete else (at.CLOCK, at.STAGE)
         state = {x: (index, source) for index, x in enumerate(variables)}

@@ -6,13 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from refugeapp.errors import RefugeError
+from refugeapp.model.traits import Trait
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.events import Events, Recording, true_logs, true_values
 from refugeapp.solvers.kernel_store import FLOWS, MAPS, STIFF_FLOWS, run_kernel
-from refugeapp.solvers.layout import ENDLESS, WIDTH, Plan
+from refugeapp.solvers.layout import WIDTH, Plan
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.outcomes import Outcome
 from refugeapp.solvers.system import System
 
+ENDLESS = at.ENDLESS
+STROBE_ROUNDING = 1e-9
 # A variable that may cross zero is followed to `tolerance` times this share of its typical size.
 FLOOR_SHARE = 1e-4
 NO_FLOOR = 1e-290
@@ -81,6 +85,7 @@ class Runs:
 
     @property
     def status(self) -> np.ndarray:
+        """Each run's Outcome so far."""
         return self.headers[:, at.STATUS].astype(int)
 
     @property
@@ -91,6 +96,14 @@ class Runs:
     def creeping(self) -> np.ndarray:
         """Runs that hardly move only because they are stiff, and are about to change their method."""
         return self.headers[:, at.STIFF_CHECKS] > 0
+
+    @property
+    def steps_left(self) -> np.ndarray:
+        """Of the budget that the last call was given."""
+        return self.headers[:, at.STEPS_LEFT]
+
+    def end(self, which: np.ndarray, outcome: Outcome) -> None:
+        self.headers[which, at.STATUS] = outcome
 
     @property
     def negative_at(self) -> np.ndarray:
@@ -151,7 +164,7 @@ class Runs:
         chosen = slice(None) if which is None else which  # a slice spares the copying
         which = np.array(np.arange(self.count) if which is None else which, dtype=np.int64)
         record, size = record or Recording(), self.system.size
-        began, explicit = self.time[which], MAPS if self.system.discrete else FLOWS
+        began, explicit = self.time[which], MAPS if self.system.clock.stepped else FLOWS
         self._prepare(chosen, until, steps, record)
         ring = np.empty((len(which), record.capacity, 2 + 2 * size))
         places = np.arange(len(which), dtype=np.int64)
@@ -176,12 +189,12 @@ class Runs:
         headers, rows = self.headers[which], self.rows[which]
         headers[:, at.UNTIL] = np.maximum(until, headers[:, at.TIME])
         # A flow's first step has length zero, and only finds the slopes.
-        headers[:, at.STEPS_LEFT] = steps + (not self.system.discrete)
+        headers[:, at.STEPS_LEFT] = steps if self.system.clock.stepped else steps + 1
         headers[:, at.UNREVIEWED], headers[:, at.REVIEWED_AT] = 0, headers[:, at.TIME]
         headers[:, at.MARK], headers[:, at.LEVEL], headers[:, at.EVENTS] = record.mark, record.level, 0
         headers[:, at.NEXT_SAMPLE] = record.times[0] if len(record.times) else np.inf
         if record.mode == at.STROBE:
-            passed = np.floor((headers[:, at.TIME] + record.level) / record.mark + 1e-9)
+            passed = np.floor((headers[:, at.TIME] + record.level) / record.mark + STROBE_ROUNDING)
             headers[:, at.NEXT_SAMPLE] = (passed + 1) * record.mark
         rows[..., at.LOWEST] = rows[..., at.HIGHEST] = rows[..., at.VALUE]
         rows[..., at.AREA] = rows[..., at.GROWTH] = 0
@@ -232,7 +245,7 @@ class Runs:
             record=record.mode,
             survey=survey,
             orthonormalise=self.orthonormalise,
-            jumps=system.jumps,
+            jumps=Trait.SWITCHES in system.traits,
             tolerance=self.tolerance,
             step_cost=self.implicit_step_cost if implicit else 1.0,
         )

@@ -8,15 +8,18 @@ import numpy as np
 
 from refugeapp.model import calculus
 from refugeapp.model import expr as ex
+from refugeapp.model.clock import CONTINUOUS, STEPPED, Clock
 from refugeapp.model.equations import parse_equations, parse_formula
 from refugeapp.model.expr import Expr
 from refugeapp.model.model import ties_in_order
 from refugeapp.model.scenario import Scenario
+from refugeapp.model.traits import traits_of
 from refugeapp.once import Shelf, once_property
 from refugeapp.solvers.compiler import Function
 from refugeapp.solvers.implicit_code import ImplicitCode
 from refugeapp.solvers.lane_code import LaneCode
 
+NEAR_ZERO = 1e-200
 _building = threading.Lock()
 
 
@@ -30,20 +33,16 @@ class System:
         rates: Sequence[Expr],
         signed: Sequence[bool],
         *,
-        discrete: bool,
+        clock: Clock,
         histories: Sequence[Expr | None] = (),
     ) -> None:
         self.variables, self.parameters, self.rates = list(variables), list(parameters), list(rates)
         self.size = len(self.variables)
-        self.discrete = discrete
+        self.clock, self.traits = clock, traits_of(variables, rates, stepped=clock.stepped)
         self.signed = np.array(signed, dtype=bool)
         self._histories = dict(zip(self.variables, histories, strict=False))
-        order = ex.walk(self.rates)
-        self._delayed = [each for each in order if each.op == "delay"]
+        self._delayed = [each for each in ex.walk(self.rates) if each.op == "delay"]
         self.lags = list(dict.fromkeys(each.args[0] for each in self._delayed))
-        self.autonomous = ex.TIME not in order
-        moving = ex.dependents(self.rates, [*self.variables, *self._delayed])
-        self.jumps = any(each.op in ex.JUMPS for each in moving)
         # At rest, the past equals the present.
         self.resting = ex.substitute(self.rates, {each: ex.name(each.label) for each in self._delayed})
         self._per_capita = [self._factor(index) for index in range(self.size)]
@@ -57,8 +56,8 @@ class System:
             return None
         names = ex.names_in([self.rates[index]])
         generic = {name: 1.1 + 0.4 * (0.618 * i % 1) for i, name in enumerate(names)}
-        [near_zero] = ex.evaluate([self.rates[index]], generic | {variable.label: 1e-200})
-        if abs(near_zero) > 1e-190:
+        [near_zero] = ex.evaluate([self.rates[index]], generic | {variable.label: NEAR_ZERO})
+        if abs(near_zero) > 1e10 * NEAR_ZERO:
             return None
         return ex.substitute([quotient], {each: ex.name(each.label) for each in self._delayed})[0]
 
@@ -74,19 +73,17 @@ class System:
         """Its tangent equations give the response to that parameter."""
         parameter = self.parameters[index]
         others = [ex.name("unused") if each is parameter else each for each in self.parameters]
-        rates = [*self.rates, parameter if self.discrete else ex.ZERO]
-        return System([*self.variables, parameter], others, rates, [*self.signed, True], discrete=self.discrete)
+        rates = [*self.rates, self.clock.still * parameter]
+        return System([*self.variables, parameter], others, rates, [*self.signed, True], clock=self.clock)
 
     @once_property
     def backwards(self) -> "System":
         """The same flow with time reversed."""
-        return System(self.variables, self.parameters, [-f for f in self.rates], list(self.signed), discrete=False)
+        return System(self.variables, self.parameters, [-f for f in self.rates], list(self.signed), clock=self.clock)
 
     @once_property
     def lanes(self) -> LaneCode:
-        return LaneCode(
-            self.variables, self.parameters, self.lags, *self._with_past(), discrete=self.discrete, jumps=self.jumps
-        )
+        return LaneCode(self.variables, self.parameters, self.lags, *self._with_past(), self.traits)
 
     @once_property
     def implicit(self) -> ImplicitCode:
@@ -116,9 +113,7 @@ class System:
     def balance(self) -> "Field":
         """Zero at an equilibrium where the variable is present: per capita for a density."""
         rates = zip(self.variables, self.resting, self._per_capita, strict=True)
-        if self.discrete:
-            return Field(self, [f - x if g is None else g - 1 for x, f, g in rates])
-        return Field(self, [f if g is None else g for _, f, g in rates])
+        return Field(self, [f - self.clock.still * x if g is None else g - self.clock.still for x, f, g in rates])
 
     @once_property
     def delayed_jacobians(self) -> Function:
@@ -211,6 +206,6 @@ def _system(
         [ex.name(each) for each in names],
         tied(names, ties, quiet),
         signed,
-        discrete=equations.kind == "map",
+        clock=STEPPED if equations.kind == "map" else CONTINUOUS,
         histories=[tied(names, ties, [parse_formula(each)])[0] if each else None for each in histories],
     )

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from refugeapp.figures.plot import PALETTE
+from refugeapp.plots.colours import PALETTE
 from tests.benchmarks.common import report
 
 PROGRAM = Path(__file__).parents[2] / "dist" / "Refuge" / "refuge"

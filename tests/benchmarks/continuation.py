@@ -8,9 +8,9 @@ import time
 from pathlib import Path
 
 import refugeapp
-from refugeapp.analysis.batch import freed
-from refugeapp.analysis.continuation.cycle_branches import CycleBranches
-from refugeapp.analysis.continuation.equilibrium_branches import EquilibriumBranches
+from refugeapp.analysis.common.batch import freed
+from refugeapp.analysis.thresholds.cycle_branches import CycleBranches
+from refugeapp.analysis.thresholds.equilibrium_branches import EquilibriumBranches
 from refugeapp.solvers.monitor import Monitor
 from tests.benchmarks.common import best_time, report
 

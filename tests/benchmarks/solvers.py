@@ -11,7 +11,7 @@ import numpy as np
 import pynamicalsys
 
 import refugeapp
-from refugeapp.analysis.lyapunov import WARM_UP
+from refugeapp.analysis.motion.lyapunov import WARM_UP
 from refugeapp.cli.main import main as command
 from refugeapp.solvers.kernel_store import FLOWS
 from refugeapp.solvers.kernels import build

@@ -19,7 +19,7 @@ from PySide6.QtCore import QEventLoop, Qt, QTimer  # noqa: E402
 from PySide6.QtWidgets import QApplication  # noqa: E402
 
 from refugeapp.model.builder import Link, Species, Web, assemble  # noqa: E402
-from refugeapp.model.library import built_in, shelves  # noqa: E402
+from refugeapp.model.files.library import built_in, shelves  # noqa: E402
 from refugeapp.solvers.kernel_store import prepare_all  # noqa: E402
 from ui.dialogs.editor import EditorDialog  # noqa: E402
 from ui.window import MainWindow  # noqa: E402
@@ -152,7 +152,7 @@ def everything():
     ]
     report("Switching to a model for the first time: slowest of seven", max(switches), "s", at_most=0.5)
     settle()
-    editor = EditorDialog(window, window.store.study.model)
+    editor = EditorDialog(window, window.store, window.jobs, window.store.study.model, bool)
     edit = until_painted(
         lambda: editor.text.setPlainText(editor.text.toPlainText().replace("n2*w", "n2*w - 0.0001*w^2"))
     )

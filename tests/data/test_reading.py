@@ -10,7 +10,7 @@ from refugeapp.data.cells import read_cells, split_text
 from refugeapp.data.observations import Reading, observations_from
 from refugeapp.data.table import find_table
 from refugeapp.errors import RefugeError
-from refugeapp.model.library import built_in
+from refugeapp.model.files.library import built_in
 
 MODEL = built_in("lotka-volterra")
 EXPECTED = [[0, 30.5, 4], [1, 1047.25, np.nan], [3, 70, 9.8]]

@@ -6,7 +6,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from refugeapp.analysis.trajectory import simulate
+from refugeapp.analysis.motion.trajectory import simulate
 from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.calculus import derivative

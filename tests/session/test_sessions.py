@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import refugeapp
+from refugeapp.catalogue import VIEWS
 from refugeapp.errors import RefugeError
-from refugeapp.figures.study import Study
-from refugeapp.figures.view import computed, drawn, needed, offered
-from refugeapp.figures.views import VIEWS
-from refugeapp.model.library import built_in_names
+from refugeapp.model.files.library import built_in_names
 from refugeapp.session.opening import open_source
 from refugeapp.session.sessions import Session, save_session, session_from_json, session_to_json
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.study import Study
+from refugeapp.views.view import computed, drawn, needed, offered
 from tests.support import FIXTURES, shipped
 
 FORMAT_1 = FIXTURES / "session-format-1.json"

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from refugeapp.analysis.batch import start_runs
+from refugeapp.analysis.common.batch import start_runs
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import FUNCTIONS, parse_formula
 from refugeapp.solvers import layout

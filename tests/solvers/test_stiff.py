@@ -7,16 +7,16 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import refugeapp
-from refugeapp.analysis.batch import start_runs
+from refugeapp.analysis.common.batch import start_runs
+from refugeapp.catalogue import VIEWS
 from refugeapp.data.observations import Observations
-from refugeapp.figures.study import Study
-from refugeapp.figures.view import computed
-from refugeapp.figures.views import VIEWS
 from refugeapp.solvers import layout
 from refugeapp.solvers import runs as runs_module
 from refugeapp.solvers.events import Recording
 from refugeapp.solvers.kernel_store import FLOWS
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.study import Study
+from refugeapp.views.view import computed
 from tests.support import handling, handling_rates, shipped, typed
 
 SLOW_FAST = "x' = (x*(1 - x/3) - x*y/(1 + x))/eps\ny' = y*(x/(1 + x) - 0.4)"

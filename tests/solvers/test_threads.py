@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import refugeapp
-from refugeapp.analysis.batch import start_runs
+from refugeapp.analysis.common.batch import start_runs
 from refugeapp.once import once, once_property
 from refugeapp.solvers import runs as runs_module
 from refugeapp.solvers import system

@@ -8,8 +8,8 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialogButtonBox, QInputDialog
 
 import refugeapp
-from refugeapp.figures.plot import Markers
-from refugeapp.figures.view import MAIN
+from refugeapp.plots.plot import Markers
+from refugeapp.views.view import MAIN
 from ui.dialogs.builder import BuilderDialog
 from ui.dialogs.data_import import DataDialog
 from ui.dialogs.editor import NAME, EditorDialog

@@ -11,9 +11,9 @@ from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QApplication
 
 import refugeapp
-from refugeapp.figures.view import MAIN
+from refugeapp.views.view import MAIN
 from tests.support import FIXTURES
-from ui.documents import recent_files
+from ui.actions.documents import recent_files
 
 
 def drop(user, path):

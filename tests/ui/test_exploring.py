@@ -8,12 +8,12 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QComboBox, QInputDialog, QLineEdit, QSlider, QWidget
 
 import refugeapp
-from refugeapp.figures.plot import Cloud, Curve
-from refugeapp.figures.view import MAIN
 from refugeapp.papers.catalogue import presets as all_presets
+from refugeapp.plots.plot import Cloud, Curve
+from refugeapp.views.view import MAIN
 from ui.dialogs.export import ExportDialog
 from ui.dialogs.help import HelpWindow
-from ui.widgets import CloseButton
+from ui.widgets.basic import CloseButton
 
 
 def slide(user, name, value):

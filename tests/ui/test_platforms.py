@@ -9,9 +9,9 @@ from PySide6.QtGui import QAction, QFileOpenEvent, QTextDocument
 from PySide6.QtWidgets import QApplication, QMenu
 
 from refugeapp.solvers import kernel_store
-from ui.finder import FinderEvents
-from ui.status import PREPARING
-from ui.widgets import CloseButton
+from ui.frame.status import PREPARING
+from ui.system.finder import FinderEvents
+from ui.widgets.basic import CloseButton
 
 
 def test_only_about_and_quit_go_to_the_application_menu(user):

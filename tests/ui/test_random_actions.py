@@ -7,14 +7,14 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QMessageBox, QPushButton
 
-from refugeapp.figures.plot import Marks
-from refugeapp.figures.view import computed, drawn
-from refugeapp.model.library import built_in_names
+from refugeapp.catalogue import ALL_VIEWS, PAGES
+from refugeapp.model.files.library import built_in_names
 from refugeapp.papers.catalogue import presets
+from refugeapp.plots.plot import Marks
 from refugeapp.session.sessions import save_session
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.views.view import computed, drawn
 from tests.support import FIXTURES
-from ui.workspaces import ALL_VIEWS, WORKSPACES
 
 ACTIONS, CHECK_EVERY = 1000, 100
 TEXTS = ["0", "0.2", "0,7", "1", "2.5", "30", "-1", "1e-9", "1e9", "", "x", "1/0"]
@@ -49,7 +49,7 @@ class Monkey:
         self.window.commands.use_preset(self.rng.choice(list(presets())))
 
     def do_workspace(self):
-        self.user.go_to(self.rng.choice(list(WORKSPACES)))
+        self.user.go_to(self.rng.choice(list(PAGES)))
 
     def do_dock(self):
         self.window.workspaces.toggle(self.rng.choice(list(ALL_VIEWS)))

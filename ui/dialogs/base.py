@@ -1,17 +1,15 @@
 """What the larger dialogs share."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
-from refugeapp.figures.view import Task
+from refugeapp.study.tasks import Task
 
-from ..widgets import named, plain_label
-
-if TYPE_CHECKING:
-    from ..jobs import JobPool
+from ..state.jobs import JobPool
+from ..widgets.basic import named, plain_label
 
 
 class Dialog(QDialog):
@@ -39,7 +37,7 @@ class Dialog(QDialog):
 class ComputingDialog(Dialog):
     """Has one task at a time computed for it; the newest request wins."""
 
-    def __init__(self, parent: QWidget, jobs: "JobPool", title: str, accept: str = "OK") -> None:
+    def __init__(self, parent: QWidget, jobs: JobPool, title: str, accept: str = "OK") -> None:
         super().__init__(parent, title, accept)
         self.jobs = jobs
         self._task: Task | None = None

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QTableWidget, QVBoxLayout, QWidget
@@ -12,12 +12,20 @@ from refugeapp.errors import RefugeError
 from refugeapp.model.builder import GROWTHS, MAX_SPECIES, REFUGES, RESPONSES, Link, Species, Web, assemble
 from refugeapp.model.model import Model
 
-from ..widgets import Choice, CloseButton, button, describe, named, plain_label, row, sentence, show_message, tick_box
+from ..widgets.basic import (
+    Choice,
+    CloseButton,
+    button,
+    describe,
+    named,
+    plain_label,
+    row,
+    sentence,
+    show_message,
+    tick_box,
+)
 from .base import Dialog, table_widget
 from .web_diagram import WebDiagram
-
-if TYPE_CHECKING:
-    from ..window import MainWindow
 
 FIRST_WEB = Web(
     (Species("x", "prey"), Species("y", "predator", "only by feeding")), (Link(1, 0, refuge="a fixed share"),)
@@ -55,8 +63,8 @@ _LISTS: dict[str, Iterable[str]] = {"growth": GROWTHS, "response": RESPONSES, "r
 class BuilderDialog(Dialog):
     built = Signal(object)
 
-    def __init__(self, window: "MainWindow") -> None:
-        super().__init__(window, "Build a food web", "Use this model")
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent, "Build a food web", "Use this model")
         self.web = FIRST_WEB
         self.model: Model | None = None
         self.title = named(QLineEdit("My food web"), "The model's name")
@@ -70,7 +78,7 @@ class BuilderDialog(Dialog):
         left, right, layout = QVBoxLayout(), QVBoxLayout(), QVBoxLayout(self)
         for part, heading in (("species", "Species"), ("links", "Feeding"), ("rivals", "Competition between species")):
             left.addLayout(row(plain_label(heading, wrap=False), None, self.adders[part]))
-            left.addWidget(self.tables[part], 3 - (part == "rivals"))
+            left.addWidget(self.tables[part], 2 if part == "rivals" else 3)
         right.addWidget(self.diagram, 1)
         right.addWidget(self.text, 1)
         body = row(left, right)
@@ -154,13 +162,12 @@ class BuilderDialog(Dialog):
             edit.setMaximumWidth(70 if field == "symbol" else 170)
             edit.textEdited.connect(lambda text: self._set(part, index, field, text.strip()))
             return edit
-        box = Choice(
-            "",
-            "",
+        choices = (
             [(each, each) for each in _LISTS[field]]
             if field in _LISTS
-            else enumerate(each.title for each in self.web.species),
+            else enumerate(each.title for each in self.web.species)
         )
+        box = Choice("", "", choices)
         box.select(value)
         box.activated.connect(lambda _: self._set(part, index, field, box.currentData()))
         return box

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PySide6.QtWidgets import QFormLayout, QScrollArea, QVBoxLayout, QWidget
 
 from refugeapp.data import values
-from refugeapp.data.cells import Cells, read_cells, sheet_names
+from refugeapp.data.cells import Cells
 from refugeapp.data.observations import (
     TIME_UNITS,
     Observations,
@@ -20,17 +19,16 @@ from refugeapp.data.observations import (
 )
 from refugeapp.data.table import Table, find_table
 from refugeapp.errors import CancelledError, RefugeError
-from refugeapp.figures.view import task
 from refugeapp.model.model import MAX_TIME, Model
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.tasks import task
 from refugeapp.words import brief, capital
 
-from ..waiting import wait_for
-from ..widgets import Choice, plain_label, row, sentence, show_message
+from ..state.jobs import JobPool
+from ..state.store import Store
+from ..state.waiting import wait_for
+from ..widgets.basic import Choice, plain_label, row, sentence, show_message
 from .base import ComputingDialog, cell, table_widget
-
-if TYPE_CHECKING:
-    from ..window import MainWindow
 
 DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt", ".dat", ".xls")
 PREVIEW_ROWS, PREVIEW_COLUMNS = 60, 30
@@ -59,12 +57,18 @@ class DataDialog(ComputingDialog):
     """`load(sheet)` gives the cells. Raises a RefugeError if they hold no table."""
 
     def __init__(
-        self, window: "MainWindow", title: str, load: Callable[[str | None], Cells], sheets: list[str]
+        self,
+        parent: QWidget,
+        store: Store,
+        jobs: JobPool,
+        title: str,
+        load: Callable[[str | None], Cells],
+        sheets: list[str],
     ) -> None:
-        self._cells = wait_for(window.jobs, window, "Reading…", lambda _: load(None))
-        first = wait_for(window.jobs, window, "Reading…", lambda _: _table_with_guesses(self._cells, None))
-        super().__init__(window, window.jobs, f"Import data: {title}", "Import")
-        self.main, self.title, self._load, self.model = window, title, load, window.store.study.model
+        self._cells = wait_for(jobs, parent, "Reading…", lambda _: load(None))
+        first = wait_for(jobs, parent, "Reading…", lambda _: _table_with_guesses(self._cells, None))
+        super().__init__(parent, jobs, f"Import data: {title}", "Import")
+        self.store, self.title, self._load, self.model = store, title, load, store.study.model
         self.data: Observations | None = None
         self.preview = table_widget("Preview", [])
         self.sheet = Choice("Sheet", "", [(None, "the first with numbers"), *((each, each) for each in sheets)])
@@ -89,15 +93,6 @@ class DataDialog(ComputingDialog):
             box.activated.connect(self._ask)
         self.time.activated.connect(lambda _: self._reread(self.time.currentData(), reload=False))
         self.sheet.activated.connect(lambda _: self._reread(None, reload=True))
-
-    @classmethod
-    def for_file(cls, window: "MainWindow", path: Path) -> "DataDialog":
-        return cls(
-            window,
-            path.name,
-            lambda sheet: read_cells(path, sheet),
-            wait_for(window.jobs, window, "Reading…", lambda _: sheet_names(path)),
-        )
 
     def _lay_out(self, has_sheets: bool) -> None:
         content, side = QWidget(), QScrollArea(widgetResizable=True)
@@ -171,13 +166,12 @@ class DataDialog(ComputingDialog):
     def accept(self) -> None:
         if self.data is None:
             return
-        store, end = self.main.store, float(self.data.time[-1])
-        study = replace(store.study, data=self.data).with_options(
+        end = float(self.data.time[-1])
+        study = replace(self.store.study, data=self.data).with_options(
             {"series.limits": None, "phase.limits": None, "fit.free": None}
         )
         # The run is made as long as the counts, so that they fill the plots.
         if 0 < end <= MAX_TIME:
             study = study.with_scenario(study.scenario.with_settings(until=end))
-        store.apply(study, "import data")
-        self.main.workspaces.switch_to("Data")
+        self.store.apply(study, "import data")
         super().accept()

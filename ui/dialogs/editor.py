@@ -1,29 +1,30 @@
 """The model editor. The window follows each edit that works; one that does not changes nothing."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QColor, QFontDatabase, QTextCharFormat, QTextCursor
-from PySide6.QtWidgets import QDialogButtonBox, QLineEdit, QPlainTextEdit, QScrollArea, QTextEdit, QVBoxLayout
+from PySide6.QtWidgets import QDialogButtonBox, QLineEdit, QPlainTextEdit, QScrollArea, QTextEdit, QVBoxLayout, QWidget
 
 from refugeapp.errors import EquationError, RefugeError
-from refugeapp.figures.plot import GOLD
-from refugeapp.figures.study import Study
-from refugeapp.figures.view import task
 from refugeapp.model.editing import doubts, revised
 from refugeapp.model.model import Model, Parameter, Range, Variable
 from refugeapp.model.scenario import Scenario
+from refugeapp.model.traits import Trait
+from refugeapp.plots.colours import GOLD
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.study import Study
+from refugeapp.study.tasks import task
 from refugeapp.words import exact, is_number, read_number
 
-from ..equations_view import EquationsView
-from ..theme import ERROR
-from ..widgets import button, named, plain_label, row, sentence, show_message
+from ..state.jobs import JobPool
+from ..state.store import Store
+from ..widgets.basic import button, named, plain_label, row, sentence, show_message
+from ..widgets.equations_view import EquationsView
+from ..widgets.theme import ERROR
 from .base import ComputingDialog, cell, table_widget, text_at
-
-if TYPE_CHECKING:
-    from ..window import MainWindow
 
 TYPING_PAUSE_MS = 120
 HINT = (
@@ -43,16 +44,25 @@ def _revise(
 
 
 class EditorDialog(ComputingDialog):
-    def __init__(self, window: "MainWindow", model: Model, *, fresh: bool = False) -> None:
-        super().__init__(window, window.jobs, "New model" if fresh else "Edit the model")
-        self.main, self.original, self.model, self.before = window, model, model, window.store.study
+    def __init__(
+        self,
+        parent: QWidget,
+        store: Store,
+        jobs: JobPool,
+        model: Model,
+        save: Callable[[Model], bool],
+        *,
+        fresh: bool = False,
+    ) -> None:
+        super().__init__(parent, jobs, "New model" if fresh else "Edit the model")
+        self.store, self.original, self.model, self.before, self._keep = store, model, model, store.study, save
         self.base = Study(Scenario.of(model), data=self.before.data) if fresh else self.before
         self.entries: dict[str, Entry] = {}
         self.title = named(QLineEdit(model.name), "The model's name")
         self.text = named(QPlainTextEdit(tabChangesFocus=True), "Equations")
         self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.text.setPlainText(model.text)
-        self.typeset = EquationsView(window.jobs)
+        self.typeset = EquationsView(jobs)
         self.table = table_widget(
             "Parameters and starting values", ["Name", "Value", "From", "To", "Before time 0", "Meaning"]
         )
@@ -64,11 +74,11 @@ class EditorDialog(ComputingDialog):
         self.text.textChanged.connect(self._typed)
         self.title.textEdited.connect(self._typed)
         self.table.cellChanged.connect(self._cell_changed)
-        self.finished.connect(lambda _: window.jobs.want(self.typeset, []))
-        window.store.end_gesture()
+        self.finished.connect(lambda _: jobs.want(self.typeset, []))
+        store.end_gesture()
         self._show(model, [])
         if fresh:
-            window.store.apply(self.base, "edit the model", gesture=True)
+            store.apply(self.base, "edit the model", gesture=True)
             self.text.selectAll()
         self.text.setFocus()
 
@@ -100,17 +110,8 @@ class EditorDialog(ComputingDialog):
         # A name that has been given a value or a meaning is meant.
         trusted = frozenset([*self.original.parameter_names, *self.entries])
         title = self.title.text().strip() or Model.name
-        self.request(
-            task(
-                _revise,
-                self.original,
-                self.text.toPlainText(),
-                tuple(self.entries.values()),
-                title,
-                trusted,
-                quick=True,
-            )
-        )
+        text, entries = self.text.toPlainText(), tuple(self.entries.values())
+        self.request(task(_revise, self.original, text, entries, title, trusted, quick=True))
 
     def answered(self, result: Any) -> None:
         if isinstance(result, RefugeError):
@@ -119,7 +120,7 @@ class EditorDialog(ComputingDialog):
             return
         model, doubtful = result
         self._show(model, doubtful)
-        self.main.store.apply(
+        self.store.apply(
             self.base if model == self.original else self.base.with_model(model), "edit the model", gesture=True
         )
 
@@ -154,12 +155,12 @@ class EditorDialog(ComputingDialog):
         self._listed = entries
         self.table.blockSignals(True)
         self.table.setRowCount(len(entries))
-        self.table.setColumnHidden(HISTORY, self.model.kind != "delay")
+        self.table.setColumnHidden(HISTORY, Trait.DELAYS not in self.model.traits)
         for index, entry in enumerate(entries):
             is_variable = isinstance(entry, Variable)
             value = entry.value if isinstance(entry.value, str) else exact(entry.value)
             texts = [
-                f"{entry.name}{' at the start' * is_variable}",
+                f"{entry.name} at the start" if is_variable else entry.name,
                 value,
                 *(map(exact, entry.range) if entry.range else ("", "")),
                 getattr(entry, "history", ""),
@@ -193,26 +194,22 @@ class EditorDialog(ComputingDialog):
 
     def _range(self, entry: Entry, low: str, high: str) -> Range | None:
         """While only one end has been typed, the other keeps its usual value."""
+        if not (low or high):
+            return None
         usual = Scenario.of(self.model).range_of(entry.name)
-        return (
-            (
-                read_number(low) if low else usual[0],
-                read_number(high) if high else max(usual[1], 2 * abs(read_number(low))),
-            )
-            if low or high
-            else None
-        )
+        first = read_number(low) if low else usual[0]
+        return first, read_number(high) if high else max(usual[1], 2 * abs(first))
 
     def _save(self) -> None:
-        if self.main.commands.save_to_library(self.model):
+        if self._keep(self.model):
             show_message(self.message, f"Saved as '{self.model.name}' in your library.")
 
     def reject(self) -> None:
         """A step of its own, so that Undo brings back what a hasty Esc threw away."""
-        self.main.store.apply(self.before, "cancel the edit")
+        self.store.apply(self.before, "cancel the edit")
         super().reject()
 
     def done(self, result: int) -> None:
         self._pause.stop()
-        self.main.store.end_gesture()
+        self.store.end_gesture()
         super().done(result)

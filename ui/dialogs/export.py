@@ -1,29 +1,29 @@
 """The export dialog, with a live preview. It waits for complete results before it draws."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QImage, QPixmap
-from PySide6.QtWidgets import QApplication, QDialogButtonBox, QLabel, QPlainTextEdit, QSizePolicy, QVBoxLayout
+from PySide6.QtWidgets import QApplication, QDialogButtonBox, QLabel, QPlainTextEdit, QSizePolicy, QVBoxLayout, QWidget
 
+from refugeapp.catalogue import VIEWS
 from refugeapp.errors import RefugeError
-from refugeapp.figures.page import MM_PER_INCH, Page, caption, cells_of
-from refugeapp.figures.study import Study
-from refugeapp.figures.view import Results, Task, needed, task
-from refugeapp.figures.views import VIEWS
-from refugeapp.session.figure_files import figure_bytes, python_script, write_figure
+from refugeapp.export.composition import caption, cells_of
+from refugeapp.export.figure_files import figure_bytes, python_script, write_figure
+from refugeapp.session.page import MM_PER_INCH, Page
 from refugeapp.session.sessions import Session
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.study import Study
+from refugeapp.study.tasks import Task, task
+from refugeapp.views.view import Results, needed
 
-from ..waiting import wait_for
-from ..widgets import button, named, row, sentence, show_message
+from ..state.jobs import JobPool
+from ..state.waiting import wait_for
+from ..widgets.basic import button, named, row, sentence, show_message
 from .base import ComputingDialog
 from .export_form import ExportForm
 from .messages import choose_path, told_to_user
-
-if TYPE_CHECKING:
-    from ..window import MainWindow
 
 KINDS = {"PDF": ".pdf", "SVG": ".svg", "EPS": ".eps", "PNG": ".png", "TIFF": ".tiff .tif"}
 PAUSE_MS = 150
@@ -38,21 +38,21 @@ class _Draft:
 
 
 def _preview(draft: _Draft, *, monitor: Monitor) -> tuple[bytes, str, int]:
-    from refugeapp.figures.writer import render
+    from refugeapp.export.drawing import render
 
     cells = cells_of(draft.study, draft.page, draft.results)
     return render(cells, draft.page, "png", dpi=draft.dpi), caption(draft.study, draft.page, draft.results), len(cells)
 
 
 class ExportDialog(ComputingDialog):
-    def __init__(self, window: "MainWindow") -> None:
-        super().__init__(window, window.jobs, "Export a figure", "Save…")
-        self.main, self.study = window, window.store.study
+    """Offers the panels `shown`. Files are named after `stem`."""
+
+    saved = Signal(object, object)  # the page, and the path
+
+    def __init__(self, parent: QWidget, jobs: JobPool, session: Session, shown: list[str], stem: str) -> None:
+        super().__init__(parent, jobs, "Export a figure", "Save…")
+        self.session, self.study, self.stem, last = session, session.study, stem, session.page
         self._tasks: dict[str, dict[str, Task]] = {}
-        workspaces, last = window.workspaces, window.documents.page
-        shown = [
-            key for key in workspaces.open_keys() if key in VIEWS and not workspaces.panels[key].message.text()
-        ] or ["series"]
         page = last if last and set(last.panels) <= set(shown) else Page.fitting(shown)
         self.form = ExportForm(page, shown)
         self.preview = named(QLabel(alignment=Qt.AlignmentFlag.AlignCenter), "Preview")
@@ -141,7 +141,7 @@ class ExportDialog(ComputingDialog):
         self.form.fit_to(cells)
 
     def _session(self) -> Session:
-        return replace(self.main.documents.session(), study=self.study, page=self.form.page)
+        return replace(self.session, page=self.form.page)
 
     def _copy(self, text: str, what: str) -> None:
         QApplication.clipboard().setText(text)
@@ -163,10 +163,9 @@ class ExportDialog(ComputingDialog):
     def accept(self) -> None:
         session, results = self._session(), self._results()
         with told_to_user(self, "The figure was not saved"):
-            path = choose_path(self, "Export a figure", KINDS, self.main.documents.stem())
+            path = choose_path(self, "Export a figure", KINDS, self.stem)
             wait_for(self.jobs, self, "Drawing…", lambda monitor: write_figure(session, path, monitor, results))
-            self.main.documents.set_page(self.form.page)
-            self.main.status.showMessage(f"Wrote {path}", 4000)
+            self.saved.emit(self.form.page, path)
             super().accept()
 
     def done(self, result: int) -> None:

@@ -8,13 +8,13 @@ from typing import Any
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFormLayout, QLineEdit, QListWidget, QListWidgetItem, QWidget
 
+from refugeapp.catalogue import VIEWS
 from refugeapp.errors import RefugeError
-from refugeapp.figures.page import DOUBLE_COLUMN, FONTS, MM_PER_INCH, SINGLE_COLUMN, TALLEST, Page, Wording
-from refugeapp.figures.study import as_span
-from refugeapp.figures.views import VIEWS
+from refugeapp.session.page import DOUBLE_COLUMN, FONTS, MM_PER_INCH, SINGLE_COLUMN, TALLEST, Page, Wording
+from refugeapp.study.study import as_span
 from refugeapp.words import brief, read_number
 
-from ..widgets import CheckedEdit, Choice, describe, named, plain_label, row, tick_box
+from ..widgets.basic import CheckedEdit, Choice, describe, named, plain_label, row, tick_box
 
 _WIDTHS = ((SINGLE_COLUMN, "Single column (85 mm)"), (DOUBLE_COLUMN, "Double column (178 mm)"), (0.0, "Custom"))
 _NUMBERS = {
@@ -116,8 +116,8 @@ class ExportForm(QWidget):
 
     def _panels_changed(self, changed: QListWidgetItem) -> None:
         key = changed.data(Qt.ItemDataRole.UserRole)
-        keys = [each for each in self.page.panels if each != key] + [key] * (
-            changed.checkState() == Qt.CheckState.Checked
+        keys = [each for each in self.page.panels if each != key] + (
+            [key] if changed.checkState() == Qt.CheckState.Checked else []
         )
         if keys:
             self._update(panels=tuple(keys))

@@ -2,14 +2,14 @@
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from refugeapp.analysis.misfit import MAX_FREE, default_bounds
+from refugeapp.analysis.fitting.misfit import MAX_FREE, default_bounds
 from refugeapp.errors import RefugeError
-from refugeapp.figures.views.fit import fit_bounds
 from refugeapp.model.model import check_range
+from refugeapp.views.fit import fit_bounds
 from refugeapp.words import brief, read_number
 
-from ..store import Store
-from ..widgets import sentence, show_message
+from ..state.store import Store
+from ..widgets.basic import sentence, show_message
 from .base import Dialog, cell, is_checked, table_widget, text_at
 
 
@@ -23,7 +23,7 @@ class FitChoices(Dialog):
         self.table = table_widget("Values to fit", ["Fit", "Now", "Lowest", "Highest"])
         self.table.setRowCount(len(values))
         for index, (name, value) in enumerate(values.items()):
-            label = study.model.label(name) + ", at the start" * (name in study.scenario.initial)
+            label = study.model.label(name) + (", at the start" if name in study.scenario.initial else "")
             limits = chosen.get(name) or default_bounds(study.scenario, name, study.observed)
             items = [
                 cell(label, editable=False, checked=name in chosen),

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QDialog, QListWidget, QMessageBox, QTextBrowser, Q
 
 from refugeapp.about import NAME, VERSION, shipped
 
-from ..widgets import named, row
+from ..widgets.basic import named, row
 from .messages import message_box
 
 FIRST_PAGES = ("tutorial.md", "panels.md", "models.md", "data.md", "figures.md")

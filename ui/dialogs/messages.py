@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from refugeapp.errors import CancelledError, RefugeError
 
-from ..preferences import preferences
-from ..widgets import sentence
+from ..state.preferences import preferences
+from ..widgets.basic import sentence
 
 Button = QMessageBox.StandardButton
 

@@ -4,10 +4,10 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from PySide6.QtWidgets import QWidget
 
-from refugeapp.figures.plot import FAINT, colour_of
 from refugeapp.model.builder import Web
+from refugeapp.plots.colours import FAINT, colour_of
 
-from ..theme import ink, paper
+from ..widgets.theme import ink, paper
 
 RADIUS, HEAD = 15.0, 9.0
 
@@ -28,19 +28,13 @@ class WebDiagram(QWidget):
     def _centres(self) -> list[QPointF]:
         levels = self.web.levels()
         top = max(levels, default=0)
-        return [
-            QPointF(
-                # Alternate levels are offset, so that an arrow that skips one stays clear of it.
-                self.width()
-                * (
-                    (levels[:index].count(level) + 0.5) / levels.count(level)
-                    - 0.08
-                    + 0.14 * (level % 2) * (top > 1) / levels.count(level)
-                ),
-                self.height() * (1 - (level + 0.5) / (top + 1)),
-            )
-            for index, level in enumerate(levels)
-        ]
+        places = []
+        for index, level in enumerate(levels):
+            # Alternate levels are offset, so that an arrow that skips one stays clear of it.
+            offset = 0.14 if level % 2 and top > 1 else 0.0
+            across = (levels[:index].count(level) + 0.5 + offset) / levels.count(level) - 0.08
+            places.append(QPointF(self.width() * across, self.height() * (1 - (level + 0.5) / (top + 1))))
+        return places
 
     def paintEvent(self, event: QPaintEvent) -> None:
         painter, centres = QPainter(self), self._centres()

@@ -6,9 +6,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent, QResizeEvent
 
-from refugeapp.figures.plot import Plot
+from refugeapp.plots.plot import Plot
 
-from ..theme import ink, paper
+from ..widgets.theme import ink, paper
 from .plot_area import NARROWEST, WIDEST, Gestures, PlotArea, left_margin
 
 ZOOM_PAUSE_MS = 250
@@ -55,13 +55,9 @@ class Canvas(pg.GraphicsLayoutWidget):
         for stack in stacks:
             width = left_margin(stack, self.font())
             for plot in stack:
+                panning = self._panning is not None
                 next(areas).show(
-                    plot,
-                    ink(self),
-                    self.font(),
-                    lowest=plot is stack[-1],
-                    left_width=width,
-                    keep_view=self._panning is not None,
+                    plot, ink(self), self.font(), lowest=plot is stack[-1], left_width=width, keep_view=panning
                 )
         self._paint_layers()
 
@@ -77,7 +73,7 @@ class Canvas(pg.GraphicsLayoutWidget):
                 area = PlotArea(plot, index, self.gestures)
                 column.addItem(area.item, index, 0)
                 # The lowest plot also has to hold the axis.
-                column.layout.setRowStretchFactor(index, int(100 * plot.weight) + 55 * (plot is stack[-1]))
+                column.layout.setRowStretchFactor(index, int(100 * plot.weight) + (55 if plot is stack[-1] else 0))
                 column.layout.setRowPreferredHeight(index, 0)
                 area.box.sigResized.connect(self._repaint_soon)
                 self.areas.append(area)

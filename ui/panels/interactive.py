@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from refugeapp.analysis.fit import applied
+from refugeapp.analysis.fitting.fit import applied
 from refugeapp.errors import RefugeError
-from refugeapp.figures.view import MAIN, View
-from refugeapp.figures.views import shared
-from refugeapp.figures.views.control import GAINS_AXIS, gain_keys
-from refugeapp.figures.views.phase import ANGLES
-from refugeapp.figures.views.regimes import TwoParameterView
+from refugeapp.views import shared
+from refugeapp.views.control import GAINS_AXIS, gain_keys
+from refugeapp.views.phase import ANGLES
+from refugeapp.views.two_parameters import TwoParameterView
+from refugeapp.views.view import MAIN, View
 
 from ..dialogs.fit_choices import FitChoices
-from ..jobs import JobPool
-from ..store import Store
-from ..values import rounded
-from ..widgets import button
+from ..state.jobs import JobPool
+from ..state.store import Store
+from ..widgets.basic import button
+from ..widgets.values import rounded
 from .panel import Panel
 from .plot_area import PlotArea
 

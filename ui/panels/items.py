@@ -9,23 +9,10 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainterPath, QPen
 from PySide6.QtWidgets import QGraphicsPathItem
 
-from refugeapp.figures import scales
-from refugeapp.figures.plot import (
-    FAINT,
-    INK,
-    PALETTE,
-    Cloud,
-    Curve,
-    Layer,
-    Markers,
-    Marks,
-    Raster,
-    Rule,
-    Shape,
-    Text,
-    blend,
-)
 from refugeapp.model.model import Range
+from refugeapp.plots import scales
+from refugeapp.plots.colours import FAINT, INK, PALETTE, blend
+from refugeapp.plots.plot import Cloud, Curve, Layer, Markers, Marks, Raster, Rule, Shape, Text
 
 PIXELS_PER_POINT = 1.45
 # Qt strokes a long line that is wider than a pixel a hundred times more slowly.

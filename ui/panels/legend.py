@@ -9,8 +9,9 @@ from pyqtgraph.graphicsItems.ScatterPlotItem import Symbols
 from PySide6.QtCore import QBuffer, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPen, QTransform
 
-from refugeapp.figures import scales
-from refugeapp.figures.plot import INK, ON_MAP, Curve, Figure, Markers, Marks, Raster, Shape, blend, legend_entries
+from refugeapp.plots import scales
+from refugeapp.plots.colours import INK, ON_MAP, blend
+from refugeapp.plots.plot import Curve, Figure, Markers, Marks, Raster, Shape, legend_entries
 from refugeapp.words import brief
 
 from .items import DASHES, SYMBOLS, on_screen

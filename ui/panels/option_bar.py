@@ -8,11 +8,11 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QFrame, QMenu, QPushButton, QSizePolicy, QWidget
 
 from refugeapp.errors import RefugeError
-from refugeapp.figures.study import Option, as_span
+from refugeapp.study.study import Option, as_span
 from refugeapp.words import brief, read_number, shorten
 
-from ..store import Store
-from ..widgets import CheckedEdit, Choice, describe, flat_button, plain_label, row, tick_box
+from ..state.store import Store
+from ..widgets.basic import CheckedEdit, Choice, describe, flat_button, plain_label, row, tick_box
 
 Setter = Callable[[Any], None]
 

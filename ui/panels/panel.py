@@ -8,16 +8,17 @@ from PySide6.QtGui import QPalette, QResizeEvent
 from PySide6.QtWidgets import QDockWidget, QFrame, QLabel, QSplitter, QTextBrowser, QVBoxLayout, QWidget
 
 from refugeapp.errors import RefugeError
-from refugeapp.figures.plot import Figure
-from refugeapp.figures.study import Option, Study
-from refugeapp.figures.tables import to_html
-from refugeapp.figures.view import MAIN, Results, Task, View, drawn, needed, offered
+from refugeapp.plots.plot import Figure
+from refugeapp.plots.tables import to_html
+from refugeapp.study.study import Option, Study
+from refugeapp.study.tasks import Task
+from refugeapp.views.view import MAIN, Results, View, drawn, needed, offered
 from refugeapp.words import brief
 
-from ..jobs import JobPool
-from ..store import Store
-from ..theme import ink, paper
-from ..widgets import CloseButton, button, describe, heading, plain_label, row, sentence, show_message, tip
+from ..state.jobs import JobPool
+from ..state.store import Store
+from ..widgets.basic import CloseButton, button, describe, heading, plain_label, row, sentence, show_message, tip
+from ..widgets.theme import ink, paper
 from .canvas import Canvas
 from .legend import legend_html
 from .option_bar import OptionBar
@@ -285,7 +286,7 @@ class Panel(QDockWidget):
         super().changeEvent(event)
 
     def _option_chosen(self, option: Option, value: Any) -> None:
-        resets = dict.fromkeys([f"{self.view.key}.limits"] * (option.kind != "number") + list(option.resets))
+        resets = dict.fromkeys(([f"{self.view.key}.limits"] if option.kind != "number" else []) + list(option.resets))
         self.store.choose(resets | {option.key: value}, f"change {self.view.title.lower()}")
 
     def _row_chosen(self, link: QUrl) -> None:
@@ -311,7 +312,7 @@ class Panel(QDockWidget):
         ]
         beneath = self.view.reading(self.shown, self.results, x, y)
         self.reading.setText(
-            f"{', '.join(places[: 1 + bool(area.plot.y.name)])}: {beneath}" if beneath else ", ".join(places)
+            f"{', '.join(places if area.plot.y.name else places[:1])}: {beneath}" if beneath else ", ".join(places)
         )
         self.reading.adjustSize()
         self.reading.move(4, self.canvas.height() - self.reading.height())

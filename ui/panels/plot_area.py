@@ -9,9 +9,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtGui import QFont, QFontMetrics
 
-from refugeapp.figures import scales
-from refugeapp.figures.plot import Axis, Curve, Layer, Plot
 from refugeapp.model.model import Range
+from refugeapp.plots import scales
+from refugeapp.plots.plot import Axis, Curve, Layer, Plot
 
 from .items import HandleItem, Look, RuleItem, item_class
 
@@ -121,7 +121,7 @@ class PlotArea:
     def _dress(self, ink: str, font: QFont, lowest: bool, left_width: int) -> None:
         plot = self.plot
         self.item.setTitle(html.escape(plot.title) or None, color=ink, size=f"{font.pointSizeF()}pt")
-        for side, axis in (("left", plot.y), ("bottom", plot.x)) * (not plot.bare):
+        for side, axis in () if plot.bare else (("left", plot.y), ("bottom", plot.x)):
             ruler, shown = self.item.getAxis(side), side == "left" or lowest
             ruler.axis = axis
             ruler.setPen(ink)
@@ -178,4 +178,4 @@ def left_margin(stack: Sequence[Plot], font: QFont) -> int:
         texts += [text for _, text in ticks]
     widest = max(map(metrics.horizontalAdvance, texts))
     # In coarse steps, so that the plot does not jitter as a slider moves.
-    return 12 * (widest // 12) + 22 + metrics.height() * any(plot.y.label for plot in stack)
+    return 12 * (widest // 12) + 22 + (metrics.height() if any(plot.y.label for plot in stack) else 0)

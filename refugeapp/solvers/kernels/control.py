@@ -5,18 +5,8 @@ from typing import Any
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels.jit import called, inlined
 from refugeapp.solvers.kernels.lanes import block_of, row_of
-from refugeapp.solvers.kernels.packs import (
-    call_routine,
-    get,
-    lane_bits,
-    larger,
-    multiply_add,
-    put,
-    rough_log2,
-    smaller,
-    unless,
-    where,
-)
+from refugeapp.solvers.kernels.memory import call_routine, get, put
+from refugeapp.solvers.kernels.packs import lane_bits, larger, multiply_add, rough_log2, smaller, unless, where
 from refugeapp.solvers.layout import WIDTH as W
 from refugeapp.solvers.layout import Plan
 
@@ -27,6 +17,7 @@ LEAST_STEP = 1e-290  # at time 0
 BLURRED_STEP = 32 * SHORTEST_STEP
 ORDINARY_FLOORS = 1e4
 BISECTIONS = 64
+SLOWEST_START = 1e-2
 UNSOUND = 1e30
 
 
@@ -99,7 +90,7 @@ def judge(block: Any, order: int, safety: float) -> None:
     step, squared_error = get(block, at.TRIAL), get(block, at.SQUARED_ERROR)
     accepted = (squared_error <= 1.0) | ((get(block, at.FORCED) > 0.0) & (squared_error < UNSOUND))
     put(block, at.ACCEPTED, where(accepted, get(block, at.ACTIVE), 0.0))
-    change = safety - rough_log2(squared_error + 1e-30) * (0.5 / order)
+    change = safety - rough_log2(squared_error + 1 / UNSOUND) * (0.5 / order)
     ideal = rough_log2(step) + change
     known = accepted & (get(block, at.LAST_STEP) > 0.0)
     trend = where(known, ideal - get(block, at.LAST_IDEAL), 0.0)
@@ -131,7 +122,7 @@ def move_clock(plan: Plan, block: Any) -> Any:
 @called
 def first_step(plan: Plan, lane: Any) -> float:
     """A hundredth of the shortest time in which a variable changes by its own size."""
-    fastest = 1e-2
+    fastest = SLOWEST_START
     for index in range(plan.variables):
         row, floor = row_of(plan, lane, index), plan.traits[index * at.TRAITS + at.FLOOR]
         fastest = max(fastest, abs(row[at.SLOPES * W]) / (abs(row[at.VALUE * W]) + floor))

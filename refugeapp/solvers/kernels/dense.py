@@ -7,7 +7,8 @@ from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels import lanes
 from refugeapp.solvers.kernels.jit import called, inlined
 from refugeapp.solvers.kernels.lanes import block_of, row_count, row_of
-from refugeapp.solvers.kernels.packs import get, lane_bits, moved
+from refugeapp.solvers.kernels.memory import get, moved
+from refugeapp.solvers.kernels.packs import lane_bits
 from refugeapp.solvers.layout import END_SLOPE, Plan
 from refugeapp.solvers.layout import WIDTH as W
 

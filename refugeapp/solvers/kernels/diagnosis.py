@@ -7,7 +7,8 @@ from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels.control import BLURRED_STEP, UNSOUND
 from refugeapp.solvers.kernels.jit import called, inlined
 from refugeapp.solvers.kernels.lanes import row_count, row_of
-from refugeapp.solvers.kernels.packs import get, put, smaller, where
+from refugeapp.solvers.kernels.memory import get, put
+from refugeapp.solvers.kernels.packs import smaller, where
 from refugeapp.solvers.layout import WIDTH as W
 from refugeapp.solvers.layout import Plan
 

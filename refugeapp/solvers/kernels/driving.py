@@ -6,7 +6,7 @@ from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels import control, diagnosis, lanes
 from refugeapp.solvers.kernels.jit import called
 from refugeapp.solvers.kernels.lanes import block_of, row_of
-from refugeapp.solvers.kernels.packs import moved
+from refugeapp.solvers.kernels.memory import moved
 from refugeapp.solvers.layout import WIDTH as W
 from refugeapp.solvers.layout import Plan
 

@@ -10,15 +10,13 @@ from refugeapp.solvers.kernels import control, dense, lanes
 from refugeapp.solvers.kernels.driving import driver
 from refugeapp.solvers.kernels.jit import inlined
 from refugeapp.solvers.kernels.lanes import block_of, row_count, row_of
+from refugeapp.solvers.kernels.memory import call_routine, get, moved, put
 from refugeapp.solvers.kernels.packs import (
-    call_routine,
-    get,
+    TINY,
     lane_bits,
     larger,
     magnitude,
-    moved,
     multiply_add,
-    put,
     smaller,
     spread,
     unless,
@@ -74,8 +72,8 @@ def _measure_error(plan: Plan, block: Any) -> None:
         unsound = unsound | unless(get(row, at.END_SLOPE) * 0.0 == 0.0)
         if trait[at.IS_DENSITY]:
             unsound = unsound | ((old > 0.0) & (new <= 0.0))
-    allowed = (fifth + 0.01 * third + 1e-300) * (row_count(plan) * plan.tolerance * plan.tolerance)
-    squared = smaller(fifth * fifth / (allowed + 1e-300), control.UNSOUND / 2)
+    allowed = (fifth + 0.01 * third + TINY) * (row_count(plan) * plan.tolerance * plan.tolerance)
+    squared = smaller(fifth * fifth / (allowed + TINY), control.UNSOUND / 2)
     put(block, at.SQUARED_ERROR, where(unsound, control.UNSOUND, squared))
 
 

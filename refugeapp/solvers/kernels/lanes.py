@@ -10,7 +10,8 @@ import numpy as np
 
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels.jit import called, inlined
-from refugeapp.solvers.kernels.packs import get, larger, moved, put, root, smaller, spread, unless, where
+from refugeapp.solvers.kernels.memory import get, moved, put
+from refugeapp.solvers.kernels.packs import larger, root, smaller, spread, unless, where
 from refugeapp.solvers.layout import WIDTH as W
 from refugeapp.solvers.layout import Plan
 

@@ -7,7 +7,8 @@ from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels import lanes
 from refugeapp.solvers.kernels.jit import called, inlined
 from refugeapp.solvers.kernels.lanes import block_of, row_count, row_of
-from refugeapp.solvers.kernels.packs import call_routine, get, lane_bits, moved, put, spread
+from refugeapp.solvers.kernels.memory import call_routine, get, moved, put
+from refugeapp.solvers.kernels.packs import TINY, lane_bits, spread
 from refugeapp.solvers.layout import WIDTH as W
 from refugeapp.solvers.layout import Plan
 
@@ -20,7 +21,7 @@ def _orthogonalise(plan: Plan, block: Any, n: int, rows: int) -> Any:
         square = lanes.dot(plan, block, n, vector, at.VALUE, vector, at.VALUE)
         extreme = extreme | (square > lanes.MAX_STRETCH**2) | ((square < lanes.MAX_STRETCH**-2) & (square > 0.0))
         for later in range(vector + n, rows, n):
-            overlap = lanes.dot(plan, block, n, later, at.VALUE, vector, at.VALUE) / (square + 1e-300)
+            overlap = lanes.dot(plan, block, n, later, at.VALUE, vector, at.VALUE) / (square + TINY)
             for index in range(n):
                 row = row_of(plan, block, later + index)
                 put(row, at.VALUE, get(row, at.VALUE) - overlap * get(row_of(plan, block, vector + index), at.VALUE))

@@ -9,7 +9,8 @@ from typing import Any
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels.jit import inlined
 from refugeapp.solvers.kernels.lanes import row_of
-from refugeapp.solvers.kernels.packs import get, larger, magnitude, moved, put, spread, unless, where
+from refugeapp.solvers.kernels.memory import get, moved, put
+from refugeapp.solvers.kernels.packs import larger, magnitude, spread, unless, where
 from refugeapp.solvers.layout import WIDTH as W
 from refugeapp.solvers.layout import Plan
 from refugeapp.solvers.rodas import GAMMA

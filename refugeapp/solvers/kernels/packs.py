@@ -14,9 +14,11 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from refugeapp.solvers.layout import WIDTH
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _WHOLES = ir.VectorType(ir.IntType(64), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
+# Added to a divisor that may be zero.
+TINY = 1e-300
 _FLAGS = ("contract", "nsz")
 
 
@@ -31,18 +33,18 @@ class MaskType(types.Type):
 
 
 PACK, MASK = PackType(), MaskType()
-register_model(PackType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+register_model(PackType)(lambda manager, kind: models.PrimitiveModel(manager, kind, DOUBLES))
 register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 
 
-def _packs(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> list[Any]:
+def as_packs(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> list[Any]:
     """The values as packs: a plain number is repeated in every lane."""
 
     def widened(kind: Any, value: Any) -> Any:
         if kind in (PACK, MASK):
             return value
         scalar = context.cast(builder, value, kind, types.float64)
-        first = builder.insert_element(ir.Constant(_DOUBLES, None), scalar, ir.IntType(32)(0))
+        first = builder.insert_element(ir.Constant(DOUBLES, None), scalar, ir.IntType(32)(0))
         return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
 
     return [widened(*pair) for pair in zip(kinds, values, strict=True)]
@@ -54,7 +56,7 @@ def _define(operation: Any, operand: Any, result: Any, emit: Callable[..., Any])
         return result if allowed and operand in (a, b) else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *_packs(context, builder, signature.args, values))
+        return emit(builder, *as_packs(context, builder, signature.args, values))
 
     type_callable(operation)(lambda context: typer)
     for kinds in ((type(operand),) * 2, (type(operand), types.Number), (types.Number, type(operand))):
@@ -74,7 +76,7 @@ def _function(result: Any, emit: Callable[..., Any]) -> Any:
 
     def typed(*kinds: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return emit(builder, *_packs(context, builder, signature.args, values))
+            return emit(builder, *as_packs(context, builder, signature.args, values))
 
         return result(*kinds), generate
 
@@ -83,19 +85,19 @@ def _function(result: Any, emit: Callable[..., Any]) -> Any:
 
 
 def llvm_call(builder: Any, name: str, *values: Any) -> Any:
-    signature = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
+    signature = ir.FunctionType(DOUBLES, [DOUBLES] * len(values))
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), values)
 
 
 def _rough_log2(builder: Any, value: Any) -> Any:
     """Within 0.05: the bits of a positive number rise almost linearly with its logarithm."""
     top = builder.lshr(builder.bitcast(value, _WHOLES), ir.Constant(_WHOLES, [32] * WIDTH))
-    whole = builder.sitofp(builder.trunc(top, ir.VectorType(ir.IntType(32), WIDTH)), _DOUBLES)
+    whole = builder.sitofp(builder.trunc(top, ir.VectorType(ir.IntType(32), WIDTH)), DOUBLES)
     return builder.fsub(builder.fmul(whole, constant(2.0**-20)), constant(1022.957))
 
 
 def constant(value: float) -> Any:
-    return ir.Constant(_DOUBLES, [float(value)] * WIDTH)
+    return ir.Constant(DOUBLES, [float(value)] * WIDTH)
 
 
 spread = _function(PACK, lambda builder, a: a)
@@ -111,44 +113,3 @@ unless = _function(MASK, lambda builder, mask: builder.not_(mask))
 lane_bits = _function(
     types.int64, lambda builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64))
 )
-
-
-def pack_address(builder: Any, pointer: Any, field: Any) -> Any:
-    offset = builder.mul(field, ir.IntType(64)(WIDTH))
-    return builder.bitcast(builder.gep(pointer, [offset]), _DOUBLES.as_pointer())
-
-
-@intrinsic
-def get(_: Any, pointer: Any, field: Any) -> Any:
-    """The pack of a field, in the header or row that starts at `pointer`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(pack_address(builder, *values), align=8)
-
-    return PACK(pointer, types.int64), generate
-
-
-@intrinsic
-def put(_: Any, pointer: Any, field: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        [pack] = _packs(context, builder, signature.args[2:], values[2:])
-        builder.store(pack, pack_address(builder, *values[:2]), align=8)
-
-    return types.void(pointer, types.int64, value), generate
-
-
-@intrinsic
-def moved(_: Any, pointer: Any, numbers: Any) -> Any:
-    """A pointer further on. Moved by a lane's index, `pointer[field * WIDTH]` is that lane's number."""
-    return pointer(pointer, types.int64), lambda context, builder, signature, values: builder.gep(values[0], values[1:])
-
-
-@intrinsic
-def call_routine(_: Any, address: Any, memory: Any, blocks: Any, size: Any, shift: Any, repeats: Any) -> Any:
-    """Call a `compiler.Routine`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values[1:]])
-        builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
-
-    return types.void(types.int64, memory, *[types.int64] * 4), generate

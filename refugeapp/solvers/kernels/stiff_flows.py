@@ -14,19 +14,8 @@ from refugeapp.solvers.kernels import control, dense, diagnosis, lanes, matrices
 from refugeapp.solvers.kernels.driving import driver
 from refugeapp.solvers.kernels.jit import called, inlined
 from refugeapp.solvers.kernels.lanes import block_of, row_count, row_of
-from refugeapp.solvers.kernels.packs import (
-    call_routine,
-    get,
-    lane_bits,
-    larger,
-    magnitude,
-    moved,
-    put,
-    smaller,
-    spread,
-    unless,
-    where,
-)
+from refugeapp.solvers.kernels.memory import call_routine, get, moved, put
+from refugeapp.solvers.kernels.packs import lane_bits, larger, magnitude, smaller, spread, unless, where
 from refugeapp.solvers.kernels.stiff_tangents import unit_of
 from refugeapp.solvers.kernels.sums import weighted_stages
 from refugeapp.solvers.layout import WIDTH as W

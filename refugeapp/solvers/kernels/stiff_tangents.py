@@ -11,7 +11,8 @@ from refugeapp.solvers import rodas
 from refugeapp.solvers.kernels import lanes, matrices
 from refugeapp.solvers.kernels.jit import inlined
 from refugeapp.solvers.kernels.lanes import row_count, row_of
-from refugeapp.solvers.kernels.packs import get, larger, magnitude, put, root, smaller, spread, where
+from refugeapp.solvers.kernels.memory import get, put
+from refugeapp.solvers.kernels.packs import larger, magnitude, root, smaller, spread, where
 from refugeapp.solvers.kernels.sums import weighted_stages
 from refugeapp.solvers.layout import Plan
 from refugeapp.solvers.rodas import GAMMA

@@ -8,7 +8,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from refugeapp.solvers import dop853, rodas
-from refugeapp.solvers.kernels.packs import PACK, constant, llvm_call, pack_address
+from refugeapp.solvers.kernels.memory import pack_address
+from refugeapp.solvers.kernels.packs import PACK, constant, llvm_call
 from refugeapp.solvers.layout import SLOPES, SOLVED
 
 

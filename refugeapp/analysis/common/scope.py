@@ -1,0 +1,37 @@
+"""Which classes of model an analysis handles; and the one place that words a refusal."""
+
+from dataclasses import dataclass
+
+from refugeapp.errors import NotApplicableError
+from refugeapp.model.model import Model
+from refugeapp.model.traits import TIMED, Trait
+from refugeapp.words import listing
+
+# Spelt out, so that every analysis refuses a new trait until it is known to handle it.
+STEADY = Trait.FLOW | Trait.MAP | Trait.DELAYS | Trait.SWITCHES | Trait.NOISE
+SEASONAL = STEADY | Trait.SEASONS
+ANY_RUN = SEASONAL | Trait.TREND
+
+
+@dataclass(frozen=True)
+class Scope:
+    """`sought` is what a model lacks if its rates change with time; by default, equilibria."""
+
+    title: str
+    handles: Trait
+    sought: str = ""
+
+    def refusal(self, model: Model, also: Trait | None = None) -> str:
+        """Empty if it applies. `also` is a trait that only the parameters' values have revealed."""
+        beyond = (model.traits | also if also else model.traits) & ~self.handles
+        if Trait.FLOW in beyond:
+            return f"{self.title} is for maps, and this model runs in continuous time."
+        if beyond & TIMED:
+            how = " without repeating" if Trait.SEASONS in self.handles else ""
+            return f"This model's rates change with time{how}, so it has no {self.sought or model.clock.equilibria}."
+        names = listing(str(each.name).lower() for each in beyond)
+        return f"{self.title} cannot be computed for a model with {names}." if beyond else ""
+
+    def check(self, model: Model, also: Trait | None = None) -> None:
+        if refusal := self.refusal(model, also):
+            raise NotApplicableError(refusal)

@@ -1,1 +1,0 @@
-"""Follows equilibria, cycles and bifurcation points as parameters change, and locates thresholds."""

@@ -1,0 +1,1 @@
+"""Where can the system rest, and is it stable there?"""

@@ -1,0 +1,138 @@
+"""The geometry of a plane of two variables: nullclines, the direction of motion, and saddles' manifolds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from refugeapp.analysis.common.batch import parameter_rows, watching
+from refugeapp.analysis.common.scope import STEADY, Scope
+from refugeapp.analysis.equilibria.search import Equilibrium, equilibria, with_parameters
+from refugeapp.model.model import Range
+from refugeapp.model.scenario import Scenario
+from refugeapp.model.traits import Trait
+from refugeapp.solvers.events import Recording
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.runs import Runs
+from refugeapp.solvers.system import System, system_of
+
+GRID = 240
+ARROWS = 17
+MANIFOLD_STEPS = 400
+MANIFOLD_OFFSET = 1e-5
+# With a delay, the present state does not fix the direction of motion.
+SCOPE = Scope("A phase plane", STEADY & ~Trait.DELAYS, "fixed nullclines")
+
+
+@dataclass(frozen=True, eq=False)
+class PhasePlane:
+    """Curves are arrays [point, 2], broken by NaN. `arrows` has rows of x, y and their changes.
+
+    The other variables are `held`: at zero where that is a face which the motion cannot leave.
+    """
+
+    names: tuple[str, str]
+    box: tuple[Range, Range]
+    held: dict[str, float]
+    is_face: bool
+    nullclines: tuple[np.ndarray, np.ndarray]
+    arrows: np.ndarray
+    stable_manifolds: np.ndarray
+    unstable_manifolds: np.ndarray
+    points: list[Equilibrium]
+
+
+def plane_base(scenario: Scenario, names: tuple[str, str]) -> tuple[np.ndarray, bool]:
+    """The state from which the plane extends, and whether motion stays in it."""
+    others = np.array([name not in names for name in scenario.model.variable_names])
+    is_face = bool(system_of(scenario).densities[others].all())
+    return np.where(others & is_face, 0.0, scenario.start), is_face
+
+
+def phase_plane(
+    scenario: Scenario, names: tuple[str, str], box: tuple[Range, Range], *, monitor: Monitor | None = None
+) -> PhasePlane:
+    SCOPE.check(scenario.model)
+    system, monitor = system_of(scenario), watching(monitor)
+    axes = [scenario.model.variable_index(name) for name in names]
+    base, is_face = plane_base(scenario, names)
+    plane = _Plane(system, parameter_rows(scenario)[0], base, axes, np.array(box))
+    others = np.delete(np.arange(system.size), axes)
+    found = equilibria(scenario, monitor=monitor).points if is_face else []
+    points = [each for each in found if not each.values[others].any()]
+    into, out_of = [plane.manifolds(points, sign, scenario, monitor) for sign in (-1, 1)]
+    held = {scenario.model.variable_names[index]: float(base[index]) for index in others}
+    nullclines = (plane.nullcline(0), plane.nullcline(1))
+    return PhasePlane(names, box, held, is_face, nullclines, plane.arrows(), into, out_of, points)
+
+
+def joined(curves: list[np.ndarray]) -> np.ndarray:
+    gap = np.full((1, 2), np.nan)
+    return np.vstack([gap[:0], *(part for curve in curves for part in (curve, gap))])
+
+
+@dataclass(frozen=True)
+class _Plane:
+    system: System
+    parameters: np.ndarray
+    base: np.ndarray
+    axes: list[int]
+    box: np.ndarray
+
+    def points(self, places: np.ndarray) -> np.ndarray:
+        states = np.tile(self.base, (len(places), 1))
+        states[:, self.axes] = places
+        return with_parameters(states, self.parameters)
+
+    def grid(self, shares: np.ndarray) -> np.ndarray:
+        x, y = np.meshgrid(*(low + shares * (high - low) for low, high in self.box))
+        return np.column_stack([x.ravel(), y.ravel()])
+
+    def changes(self, places: np.ndarray) -> np.ndarray:
+        return self.system.field(self.points(places))[:, self.axes] - self.system.clock.still * places
+
+    def nullcline(self, which: int) -> np.ndarray:
+        """Traced per capita, so that it crosses the axes cleanly; an axis that belongs to it is added."""
+        import contourpy
+
+        def balance(places: np.ndarray) -> np.ndarray:
+            return self.system.balance(self.points(places))[:, self.axes[which]]
+
+        places = self.grid(np.linspace(0, 1, GRID))
+        values = np.ma.masked_invalid(balance(places).reshape(GRID, GRID))
+        across, up = places.T.reshape(2, GRID, GRID)
+        lines = contourpy.contour_generator(across, up, values).lines(0.0)
+        curves = [np.array(line) for line in lines] if values.count() else []
+        for curve in curves:
+            # The sign also changes across a pole.
+            curve[~(np.abs(balance(curve)) < np.ma.median(np.abs(values)))] = np.nan
+        for axis in np.flatnonzero((self.box[:, 0] <= 0) & (self.box[:, 1] >= 0)):
+            line = np.linspace(self.box[:, 0], self.box[:, 1], 50)
+            line[:, axis] = 0
+            if not np.nan_to_num(self.changes(line[1:])[:, which], nan=1).any():
+                curves.append(line)
+        return joined(curves)
+
+    def arrows(self) -> np.ndarray:
+        places = self.grid((np.arange(ARROWS) + 0.5) / ARROWS)
+        return np.hstack([places, self.changes(places)])
+
+    def manifolds(self, points: list[Equilibrium], sign: int, scenario: Scenario, monitor: Monitor) -> np.ndarray:
+        """The orbits that leave (`sign` 1) or reach (-1) each saddle of a flow."""
+        starts, widths = [], np.ptp(self.box, axis=1)
+        for point in [] if self.system.clock.stepped else points:
+            jacobian = point.jacobian[np.ix_(self.axes, self.axes)]
+            if np.isfinite(jacobian).all() and np.linalg.det(jacobian) < 0:
+                rates, vectors = np.linalg.eig(jacobian)
+                direction = vectors[:, np.argmax(sign * rates.real)].real
+                offset = MANIFOLD_OFFSET * direction / np.abs(direction / widths).max()
+                starts += [point.values[self.axes] + side * offset for side in (-1, 1)]
+        starts = [start for start in starts if (self.system.signed[self.axes] | (start >= 0)).all()]
+        if not starts:
+            return joined([])
+        system = self.system if sign > 0 else self.system.backwards
+        states = self.points(np.array(starts))[:, : system.size]
+        runs = Runs(system, self.parameters, states, scenario.settings.tolerance, scenario.scale)
+        record = Recording.path(4 * MANIFOLD_STEPS)
+        paths = runs.advance(monitor, steps=MANIFOLD_STEPS, record=record).events.ordered().values[..., self.axes]
+        paths[(np.abs(paths - self.box.mean(axis=1)) > 2 * widths).any(axis=2)] = np.nan
+        return joined(list(paths))

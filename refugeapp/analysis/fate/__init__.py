@@ -1,1 +1,0 @@
-"""What becomes of each of many runs: the engine behind verdicts, regime maps and basins."""

@@ -1,0 +1,1 @@
+"""What can be done? Safe ranges, sensitivity, risk and control."""

@@ -1,0 +1,214 @@
+"""Environmental noise: dx = f dt + σ x dW for each chosen species, in Itô's sense.
+
+Each step of noise is followed by a stretch of the deterministic solver (Strang splitting). The noise step is
+geometric Brownian motion solved exactly, so densities stay positive. A map's state is multiplied, after each
+step, by a lognormal factor of mean one. An imported model's `wiener` terms are added as by Euler and Maruyama.
+"""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from refugeapp.analysis.common.batch import Vary, chunk_size, end_time, freed, parameter_rows, start_runs, watching
+from refugeapp.analysis.common.parallel import chunks, coarse_first, each_done
+from refugeapp.analysis.common.scope import ANY_RUN, Scope
+from refugeapp.errors import RefugeError
+from refugeapp.model import calculus
+from refugeapp.model import expr as ex
+from refugeapp.model.scenario import Scenario
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.runs import Runs
+from refugeapp.solvers.system import Field, System, system_of, tied
+
+MAX_RUNS = 10_000
+MAX_NUMBERS = 40_000_000
+MAX_STEPS = 200_000
+SAMPLES = 400
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+CHUNK = 256
+# Noise steps: at least this many, and at least one for each step that the solver takes without noise.
+FEWEST_STEPS = 800
+MOST_VARIANCE_PER_STEP = 0.01
+SCOPE = Scope("An ensemble", ANY_RUN)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """`strengths` has σ for each variable. The same seed gives the same runs, on any number of threads."""
+
+    strengths: tuple[float, ...]
+    runs: int = 200
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        if not 2 <= self.runs <= MAX_RUNS:
+            raise RefugeError(f"an ensemble can have from 2 to {MAX_RUNS:,} runs, not {self.runs:,}")
+        if self.seed < 0 or not all(0 <= each <= 10 for each in self.strengths):
+            raise RefugeError("a noise strength lies between 0 and 10, and a seed cannot be negative")
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """`quantiles` [5, 25, 50, 75 and 95 %, time, variable]; `mean` and `variance` [time, variable].
+
+    `stopped` runs diverged or failed, and count only until then.
+    """
+
+    time: np.ndarray
+    quantiles: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+    stopped: int
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """The probability [value, variable] of falling below the floor, and that `anyone` does, with its 95 % interval."""
+
+    parameter: str
+    values: np.ndarray
+    probability: np.ndarray
+    anyone: np.ndarray
+    interval: np.ndarray
+    stopped: int
+    complete: bool
+
+
+def ensemble(
+    scenario: Scenario, noise: Noise, until: float | None = None, *, monitor: Monitor | None = None
+) -> Ensemble:
+    monitor, until = watching(monitor), end_time(scenario, until)
+    steps = _step_count(scenario, noise, until, monitor)
+    kept = np.unique(np.linspace(0, steps, SAMPLES + 1).round().astype(int))
+    if noise.runs * len(kept) * len(scenario.start) > MAX_NUMBERS:
+        raise RefugeError(f"this model allows {MAX_NUMBERS // len(kept) // len(scenario.start):,} runs at most")
+
+    def work(chunk: np.ndarray, monitor: Monitor) -> np.ndarray:
+        wanted = set(kept.tolist())
+        path = _path(
+            scenario, noise, np.repeat(parameter_rows(scenario), len(chunk), 0), until, steps, int(chunk[0]), monitor
+        )
+        return np.array(
+            [np.where(runs.alive[:, None], runs.states, np.nan) for step, runs in enumerate(path) if step in wanted]
+        )
+
+    states = np.empty((len(kept), noise.runs, len(scenario.start)))
+    parts = chunks(np.arange(noise.runs), chunk_size(scenario, CHUNK))
+    for done, (chunk, part) in enumerate(each_done(work, parts, monitor), 1):
+        states[:, chunk] = part
+        monitor.report(done / len(parts))
+    going = np.isfinite(states[..., 0]).sum(axis=1) > 1
+    alive = states[going]
+    statistics = np.nanquantile(alive, QUANTILES, axis=1), np.nanmean(alive, axis=1), np.nanvar(alive, axis=1, ddof=1)
+    return Ensemble(kept[going] * until / steps, *statistics, int(np.isnan(states[-1, :, 0]).sum()))
+
+
+def risk(
+    scenario: Scenario,
+    noise: Noise,
+    vary: Vary,
+    floor: float,
+    horizon: float | None = None,
+    *,
+    monitor: Monitor | None = None,
+) -> Risk:
+    """How often a species falls below `floor` before the time `horizon`, looking once every step of noise."""
+    monitor, horizon = watching(monitor), end_time(scenario, horizon)
+    scenario, values = freed(scenario, vary), vary.values
+    middle = scenario.with_parameters({vary.name: (vary.low + vary.high) / 2})
+    steps = _step_count(middle, noise, horizon, monitor)
+    watched = ~np.array(scenario.signed) & (np.array(scenario.start) > 0) if not all(scenario.signed) else True
+    counts, done, stopped = np.zeros((len(values), len(scenario.start) + 1)), np.zeros(len(values), dtype=bool), 0
+
+    def work(index: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, int]:
+        fell, failed = [], 0
+        # Every value meets the same noise, so that the curve is smooth.
+        for chunk in chunks(np.arange(noise.runs), chunk_size(scenario, CHUNK)):
+            parameters = parameter_rows(scenario, {vary.name: np.repeat(values[index], len(chunk))})
+            lowest = np.full((len(chunk), len(scenario.start)), np.inf)
+            for runs in _path(scenario, noise, parameters, horizon, steps, int(chunk[0]), monitor):
+                lowest = np.fmin(lowest, runs.lifted)
+            fell.append((lowest < floor) & watched)
+            failed += int((~runs.alive).sum())
+        below = np.vstack(fell)
+        return np.append(below.sum(axis=0), below.any(axis=1).sum()), failed
+
+    def result() -> Risk:
+        shares = counts[done] / noise.runs
+        interval = _wilson(shares[:, -1], noise.runs)
+        return Risk(vary.name, values[done], shares[:, :-1], shares[:, -1], interval, stopped, bool(done.all()))
+
+    for index, (found, failed) in each_done(work, coarse_first(len(values), 1), monitor):
+        counts[index], done[index], stopped = found, True, stopped + failed
+        monitor.report(done.mean(), result)
+    return result()
+
+
+def _wilson(share: np.ndarray, count: int, z: float = 1.96) -> np.ndarray:
+    reach = z * np.sqrt(share * (1 - share) / count + (z / count) ** 2 / 4)
+    return (share + z * z / (2 * count) + np.array([-reach, reach])) / (1 + z * z / count)
+
+
+def _step_count(scenario: Scenario, noise: Noise, until: float, monitor: Monitor) -> int:
+    SCOPE.check(scenario.model)
+    if len(noise.strengths) != len(scenario.start):
+        raise RefugeError(f"give one noise strength for each of the {len(scenario.start)} variables")
+    needed = until
+    if not scenario.model.clock.stepped:
+        pilot = start_runs(scenario)
+        pilot.advance(monitor, until, steps=MAX_STEPS + 1)
+        taken = (MAX_STEPS + 1 - pilot.steps_left[0]) * (4 if scenario.model.wiener else 1)
+        needed = max(FEWEST_STEPS, taken, until * max(noise.strengths) ** 2 / MOST_VARIANCE_PER_STEP)
+    if needed > MAX_STEPS:
+        raise RefugeError(f"this run needs more than the limit of {MAX_STEPS:,} steps of noise; shorten it")
+    return math.ceil(needed)
+
+
+def _path(
+    scenario: Scenario, noise: Noise, parameters: np.ndarray, until: float, steps: int, stream: int, monitor: Monitor
+) -> Iterator[Runs]:
+    """The runs at time 0 and after each step."""
+    runs, random = start_runs(scenario, parameters), np.random.default_rng([noise.seed, stream])
+    wiener, discrete = _wiener_terms(scenario), runs.system.clock.stepped
+    length, strengths = until / steps, np.array(noise.strengths)
+
+    def shake(duration: float) -> None:
+        shocks = random.standard_normal(runs.lifted.shape) * math.sqrt(duration)
+        runs.lifted[...] *= np.exp(strengths * shocks - strengths**2 * duration / 2)
+        if wiener:
+            effects = wiener(np.hstack([runs.lifted, parameters]), runs.time).reshape(runs.count, -1, runs.system.size)
+            runs.lifted[...] += (random.standard_normal((*effects.shape[:2], 1)) * effects).sum(axis=1) * math.sqrt(
+                duration
+            )
+
+    yield runs
+    for step in range(1, steps + 1):
+        with np.errstate(all="ignore"):
+            if not discrete:
+                shake(length / 2)
+            runs.advance(monitor, step * length)
+            shake(length if discrete else length / 2)
+        yield runs
+
+
+def _wiener_terms(scenario: Scenario) -> Field | None:
+    """What multiplies each `wiener` name in each rate."""
+    if not scenario.model.wiener:
+        return None
+    return _effects(system_of(scenario), scenario.model.equations.rates, scenario.model.wiener, scenario.ties)
+
+
+@functools.lru_cache(maxsize=8)
+def _effects(
+    system: System, rates: tuple[ex.Expr, ...], wiener: tuple[str, ...], ties: tuple[str | None, ...]
+) -> Field:
+    effects = [each for name in wiener for each in calculus.derivative(rates, {ex.name(name): ex.ONE})]
+    forbidden = {*wiener, *(x.label for x in system.variables if system.clock.stepped)}
+    if any(each.op == "delay" or each.label in forbidden for each in ex.walk(effects)):
+        raise RefugeError(
+            "a 'wiener' term must be added to a rate, with a factor that has no delay (in a map, no variable)"
+        )
+    return Field(system, tied([symbol.label for symbol in system.parameters], ties, effects))

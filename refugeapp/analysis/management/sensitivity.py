@@ -1,0 +1,110 @@
+"""How much does each parameter move each species' long-run mean?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from refugeapp.analysis.common.batch import chunk_size, parameter_rows, start_runs, watching
+from refugeapp.analysis.common.parallel import chunks, each_done
+from refugeapp.analysis.verdict import fates as regime
+from refugeapp.analysis.verdict.fates import Fates
+from refugeapp.analysis.verdict.search import find_fates
+from refugeapp.errors import NotApplicableError
+from refugeapp.model.scenario import Scenario
+from refugeapp.model.traits import TIMED, Trait
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.system import system_of
+
+CYCLE_CHANGE = 1e-3
+CHAOS_CHANGE = 0.02
+REPLICATES, APART = 8, 1e-6
+AVERAGING_STEPS = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """`elasticities` [parameter, variable]: the % change of the mean for a 1 % change of the parameter.
+
+    Parameters are ranked by their largest effect. NaN for a lost species, or where the change alters the regime.
+    """
+
+    parameters: list[str]
+    elasticities: np.ndarray
+    stderr: np.ndarray
+    method: str
+
+
+def sensitivity(scenario: Scenario, *, monitor: Monitor | None = None) -> Sensitivity:
+    """Tied parameters follow the others, and those that are zero have no elasticity; neither is listed."""
+    monitor = watching(monitor)
+    free = [index for index, value in enumerate(scenario.values) if not isinstance(value, str) and value]
+    if not free:
+        raise NotApplicableError("This model has no parameter that is free and not zero.")
+    fate = find_fates(scenario, None, None, monitor, polish=True)[0]
+    if fate.regime >= regime.DIVERGED or fate.lost.all():
+        raise NotApplicableError(
+            "From this start the run diverges, is undecided or loses everyone, so it has no long-run mean."
+        )
+    with np.errstate(all="ignore"):
+        if fate.regime == regime.EQUILIBRIUM:
+            changes, errors, method = *_at_rest(scenario, fate, free), "of the equilibrium, from exact derivatives"
+        else:
+            changes, errors, method = _in_motion(scenario, fate, free, monitor)
+        mean = np.where(
+            np.abs(fate.mean) > 0.02 * (fate.highest - fate.lowest) * system_of(scenario).signed, fate.mean, np.nan
+        )
+        elasticities, stderr = changes / mean, np.abs(errors / mean)
+    order = np.argsort(-np.nan_to_num(np.abs(elasticities)).max(axis=1), kind="stable")
+    return Sensitivity(
+        [scenario.model.parameter_names[free[i]] for i in order], elasticities[order], stderr[order], method
+    )
+
+
+def _at_rest(scenario: Scenario, fate: Fates, free: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """p dx/dp, by the implicit function theorem."""
+    system, parameters = system_of(scenario), parameter_rows(scenario)[0]
+    present = np.flatnonzero(~fate.lost)
+    point = np.append(fate.state, parameters)[None]
+    slopes = system.balance.linearised(point, [*present, *(system.size + np.array(free))])[1][0][present]
+    by_state, by_parameter = slopes[:, : len(present)], slopes[:, len(present) :]
+    if not np.isfinite(slopes).all() or np.linalg.cond(by_state * scenario.scale[present]) > 1e12:
+        raise NotApplicableError(
+            "This equilibrium is one of a continuum, or lies at a threshold, so it has no elasticities."
+        )
+    changes = np.full((len(free), system.size), np.nan)
+    changes[:, present] = -(np.linalg.solve(by_state, by_parameter) * parameters[free]).T
+    return changes, 0 * changes
+
+
+def _in_motion(
+    scenario: Scenario, fate: Fates, free: list[int], monitor: Monitor
+) -> tuple[np.ndarray, np.ndarray, str]:
+    periodic = fate.regime == regime.CYCLE
+    change, replicates = (CYCLE_CHANGE, 1) if periodic else (CHAOS_CHANGE, REPLICATES)
+    factors = np.ones((len(free), 2, replicates, len(scenario.values)))
+    factors[np.arange(len(free)), :, :, free] = np.array([[1 - change], [1 + change]])
+    parameters = (parameter_rows(scenario) * factors).reshape(-1, len(scenario.values))
+    # A phase of the seasons, or a past, cannot be taken up again from a state alone.
+    resumable = not scenario.model.traits & (TIMED | Trait.DELAYS)
+    starts = (fate.state if resumable else np.array(scenario.start)) * (
+        1 + APART * (np.arange(len(parameters)) % replicates)
+    )[:, None]
+
+    def work(chunk: np.ndarray, monitor: Monitor) -> np.ndarray:
+        if periodic:
+            found = find_fates(scenario, parameters[chunk], starts[chunk], monitor, polish=True)
+            same = (found.regime == fate.regime) & (np.abs(found.period / fate.period - 1) < 0.05)
+            return np.where(same[:, None], found.mean, np.nan)
+        runs = start_runs(scenario, parameters[chunk], starts[chunk])
+        runs.advance(monitor, steps=AVERAGING_STEPS / 4)
+        leg = runs.advance(monitor, steps=AVERAGING_STEPS, survey=True)
+        return np.where(runs.alive[:, None], leg.area / leg.duration[:, None], np.nan)
+
+    means, parts = np.empty_like(starts), chunks(np.arange(len(starts)), chunk_size(scenario, 32))
+    for done, (chunk, part) in enumerate(each_done(work, parts, monitor), 1):
+        means[chunk] = part
+        monitor.report(done / len(parts))
+    slopes = np.diff(means.reshape(len(free), 2, replicates, -1), axis=1)[:, 0] / (2 * change)
+    errors = slopes.std(axis=1) / np.sqrt(max(1, replicates - 1))
+    over = "the cycle" if periodic else f"{REPLICATES} long runs"
+    return slopes.mean(axis=1), errors, f"of the mean over {over}, from changes of ±{100 * change:g} %"

@@ -1,0 +1,1 @@
+"""How does the system move? Runs, bifurcation diagrams, sections and Lyapunov exponents."""

@@ -1,0 +1,221 @@
+"""Every branch of equilibria in a range, with its thresholds."""
+
+import contextlib
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from refugeapp.analysis.common.batch import Vary, parameter_rows
+from refugeapp.analysis.equilibria.search import search
+from refugeapp.analysis.equilibria.stability import TURNING
+from refugeapp.analysis.thresholds import follow
+from refugeapp.analysis.thresholds.follow import LostError, Point, changes_sign, locate
+from refugeapp.analysis.thresholds.meaning import Change, meaning
+from refugeapp.analysis.thresholds.normal_forms import Local
+from refugeapp.analysis.thresholds.results import Branch, Threshold
+from refugeapp.analysis.thresholds.steady import Steady
+from refugeapp.errors import NotApplicableError
+from refugeapp.model.scenario import Scenario
+from refugeapp.model.traits import Trait
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.system import system_of
+
+SEARCHES = 13
+MAX_BRANCHES = 200
+SWITCH_STEP = 0.02
+NEUTRAL, JUST_NEUTRAL, ROUNDING, DEGENERATE = 1e-7, 1e-6, 1e-11, 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A threshold with what is needed to go on from it."""
+
+    threshold: Threshold
+    problem: Steady
+    point: Point
+    eigenvalue: complex
+
+
+class EquilibriumBranches:
+    """Iterating follows the branches one by one. They start from searches across the range, and at crossings."""
+
+    def __init__(self, scenario: Scenario, vary: Vary, monitor: Monitor, searches: int = SEARCHES) -> None:
+        self.scenario, self.vary, self.monitor, self.searches = scenario, vary, monitor, searches
+        self.system = system_of(scenario)
+        self.found: list[Found] = []
+        self.notes: list[str] = []
+        self.progress = 0.0
+        self._paths: dict[bytes, list[np.ndarray]] = {}
+        self._seeds: deque[tuple[Steady, np.ndarray, np.ndarray | None]] = deque()
+
+    def __iter__(self) -> Iterator[Branch]:
+        count, continua = 0, 0
+        for number in range(self.searches):
+            # The golden ratio spreads the searches evenly and keeps them off round, special values.
+            value = self.vary.low + (self.vary.high - self.vary.low) * ((0.47 + 0.6180339887 * number) % 1)
+            parameters = parameter_rows(self.scenario, {self.vary.name: np.array([value])})[0]
+            states, faces = search(self.scenario, parameters, self.monitor)
+            continua += bool(faces)
+            for state in states:
+                problem = Steady(self.scenario, [self.vary], ~self.system.densities | (state != 0))
+                self._seeds.append((problem, problem.scaled(state, [value]), None))
+            while self._seeds and count < MAX_BRANCHES:
+                if branch := self._follow(*self._seeds.popleft()):
+                    count += 1
+                    yield branch
+            self.progress = (number + 1) / self.searches
+        if count >= MAX_BRANCHES:
+            self.notes.append(f"Only the first {MAX_BRANCHES} branches of equilibria were followed.")
+        if continua:
+            self.notes.append("Some equilibria are not isolated: they form a continuum, which has no branch to follow.")
+        if continua and not count:
+            raise NotApplicableError(
+                "The equilibria are not isolated: they form a continuum, so there is no branch to follow."
+            )
+
+    def _follow(self, problem: Steady, guess: np.ndarray, direction: np.ndarray | None) -> Branch | None:
+        paths = self._paths.setdefault(problem.free.tobytes(), [])
+        if direction is None and any(follow.distance_to_path(guess, path) < follow.ON_CURVE for path in paths):
+            return None
+        try:
+            start = follow.settle(problem, guess) if direction is None else follow.correct(problem, guess, direction)
+        except LostError:
+            return None
+        outside = min(margin for margin, _ in problem.limits(start)) < follow.PAST_LIMIT
+        if outside or any(follow.distance_to_path(start.z, path) < follow.ON_CURVE for path in paths):
+            return None
+        points, ends = follow.trace(problem, start, self.monitor, lambda a, b: self._inspect(problem, a, b))
+        paths.append(np.array([point.z for point in points]))
+        states = np.array([problem.full(point.z)[: self.system.size] for point in points])
+        series = dict(zip(self.scenario.model.variable_names, states.T, strict=True))
+        values = np.array([problem.values(point)[0] for point in points])
+        stable = np.array([problem.is_stable(p) for p in points])
+        return Branch("equilibrium", problem.present, values, series, series, stable, ends)
+
+    def _inspect(self, problem: Steady, a: Point, b: Point) -> list[Point]:
+        special: list[Found] = []
+        for detect in (self._invasions, self._turns_and_crossings, self._oscillations):
+            with contextlib.suppress(LostError), np.errstate(all="ignore"):
+                special.extend(detect(problem, a, b))
+        for each in special:
+            if not any(_same(each, known) for known in self.found):
+                self.found.append(each)
+        return [each.point for each in special if each.point is not b]
+
+    def _invasions(self, problem: Steady, a: Point, b: Point) -> Iterator[Found]:
+        before, after = problem.invasion(a), problem.invasion(b)
+        for index in np.flatnonzero((before * after < 0) & (np.maximum(np.abs(before), np.abs(after)) > ROUNDING)):
+            point = locate(problem, a, b, lambda point, index=index: problem.invasion(point)[index])  # type: ignore[misc]
+            if point.detail[index] < -1:
+                continue  # a multiplier of -1 would make the density alternate in sign
+            free = problem.free | (np.arange(self.system.size) == index)
+            wider, full = Steady(self.scenario, [self.vary], free), problem.full(point.z)
+            z = wider.scaled(full, problem.values(point))
+            onward = np.linalg.svd(wider.linearise(z, z)[1])[2][-1]
+            onward *= np.sign(onward[free[:index].sum()])
+            self._seeds.extend((wider, z + step * onward, onward) for step in (SWITCH_STEP, SWITCH_STEP / 100))
+            resists_above = _falls(before[index], after[index], a, b)
+            local = Local(self.system, full, wider.among)
+            details = self._crossing_details(local, upright=abs(onward[-1]) < NEUTRAL)
+            backward = onward[-1] * (1 if resists_above else -1) > NEUTRAL
+            invader = self.scenario.model.variable_names[index]
+            event = "backward invasion" if backward else "invasion"
+            yield self._found(problem, point, event, resists_above, invader=invader, **details)
+
+    def _crossing_details(self, local: Local, *, upright: bool) -> dict[str, Any]:
+        if not upright:
+            return {"type": "transcritical", "coefficient": local.quadratic()}
+        cubic = local.cubic(self.system.clock.still)
+        return {"type": "pitchfork", "coefficient": cubic, "criticality": _criticality(cubic)}
+
+    def _turns_and_crossings(self, problem: Steady, a: Point, b: Point) -> Iterator[Found]:
+        if "crossing" in b.memo or problem.crosses_branch(a, b):
+            point = b if "crossing" in b.memo else problem.branch_point(a, b)
+            directions = problem.crossing_directions(point)
+            other = directions[np.abs(directions @ a.tangent).argmin()]
+            self._seeds.extend((problem, point.z + SWITCH_STEP * side * other, side * other) for side in (1, -1))
+            details = self._crossing_details(
+                Local(self.system, problem.full(point.z), problem.among),
+                upright=np.abs(directions[:, -1]).min() < follow.SAME,
+            )
+            yield self._crossing(problem, point, a, b, details)
+        elif changes_sign(a.tangent[-1], b.tangent[-1], NEUTRAL):
+            point = locate(problem, a, b, lambda point: point.tangent[-1])
+            coefficient = Local(self.system, problem.full(point.z), problem.among).quadratic()
+            yield self._found(problem, point, "fold", a.tangent[-1] < 0, type="fold", coefficient=coefficient)
+
+    def _crossing(self, problem: Steady, point: Point, a: Point, b: Point, details: dict[str, Any]) -> Found:
+        """Where the branch has a species at zero, the crossing is that species' invasion."""
+        names = self.scenario.model.variable_names
+        state, earlier = problem.state(point), problem.state(a)
+        absent = [names[i] for i in problem.among if not self.system.signed[i] and state[names[i]] == 0]
+        if absent and earlier[absent[-1]] > 0:
+            return self._found(problem, point, "invasion", b.z[-1] > a.z[-1], invader=absent[-1], **details)
+        calmer = _falls(problem.unstable_count(a), problem.unstable_count(b), a, b)
+        event, invader = ("invasion", absent[-1]) if absent else ("exchange", None)
+        return self._found(problem, point, event, calmer, invader=invader, **details)
+
+    def _oscillations(self, problem: Steady, a: Point, b: Point) -> Iterator[Found]:
+        """The k-th largest growth rate is continuous along the branch, however the eigenvalues swap."""
+        before, after = problem.growth(a), problem.growth(b)
+        count = min(len(before), len(after))
+        for k in np.flatnonzero(before[:count] * after[:count] < 0):
+            ends = problem.eigenvalues(a)[k], problem.eigenvalues(b)[k]
+            if all(each.imag == 0 and (each.real > 0 or not self.system.clock.stepped) for each in ends):
+                continue
+            point = locate(problem, a, b, lambda point, k=k: problem.growth(point)[k])  # type: ignore[misc]
+            eigenvalue, calmer = problem.eigenvalues(point)[k], _falls(before[k], after[k], a, b)
+            if abs(problem.growth(point)[k]) > JUST_NEUTRAL * abs(eigenvalue):
+                continue  # a jump, not a crossing
+            local = Local(self.system, problem.full(point.z), problem.among)
+            if eigenvalue.imag > TURNING * np.abs(problem.eigenvalues(point)).max():
+                yield self._hopf(problem, point, local, eigenvalue, calmer)
+            elif self.system.clock.stepped and eigenvalue.imag == 0 and eigenvalue.real < 0:
+                cubic = local.cubic(-1.0)
+                event = "flip" if cubic > 0 else "sudden flip"
+                details = {"type": "flip", "coefficient": cubic, "criticality": _criticality(-cubic), "period": 2.0}
+                yield self._found(problem, point, event, calmer, -1, **details)
+
+    def _hopf(self, problem: Steady, point: Point, local: Local, eigenvalue: complex, calmer: bool) -> Found:
+        l1 = None if Trait.DELAYS in self.system.traits else local.first_lyapunov(eigenvalue)
+        details = {
+            "type": self.system.clock.oscillation,
+            "coefficient": l1,
+            "criticality": None if l1 is None else _criticality(l1),
+            "period": math.tau / self.system.clock.frequency(eigenvalue),
+        }
+        event = "loss of stability" if l1 is None else "oscillation" if l1 < 0 else "sudden oscillation"
+        return self._found(problem, point, event, calmer, eigenvalue, **details)
+
+    def _found(
+        self, problem: Steady, point: Point, event: str, stable_above: bool, eigenvalue: complex = 0, **details: Any
+    ) -> Found:
+        value, visible = float(problem.values(point)[0]), problem.unstable_count(point, JUST_NEUTRAL) == 0
+        change = Change(event, problem.present, stable_above, visible, details.get("invader") or "")
+        words = meaning(self.scenario.model, self.vary.name, value, change)
+        threshold = Threshold(
+            value=value, state=problem.state(point), present=problem.present, visible=visible, meaning=words, **details
+        )
+        return Found(threshold, problem, point, eigenvalue)
+
+
+def _falls(before: float, after: float, a: Point, b: Point) -> bool:
+    """Whether the quantity falls as the parameter rises."""
+    return bool((after - before) * (b.z[-1] - a.z[-1]) < 0)
+
+
+def _criticality(coefficient: float) -> str:
+    return "degenerate" if abs(coefficient) < DEGENERATE else "supercritical" if coefficient < 0 else "subcritical"
+
+
+def _same(one: Found, other: Found) -> bool:
+    alike = one.threshold.type == other.threshold.type and one.threshold.invader == other.threshold.invader
+    return (
+        alike
+        and one.threshold.present == other.threshold.present
+        and np.abs(one.point.z - other.point.z).max() < follow.SAME
+    )

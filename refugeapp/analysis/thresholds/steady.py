@@ -1,0 +1,165 @@
+"""Equilibria on one face as a continuation problem.
+
+Densities enter through their per-capita rates, so a branch meets the face's edge without a singularity.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from refugeapp.analysis.common.batch import Vary, parameter_rows
+from refugeapp.analysis.equilibria import stability
+from refugeapp.analysis.thresholds.follow import AT_LIMIT, TINY, LostError, Point, Problem, changes_sign
+from refugeapp.model.clock import NEUTRAL
+from refugeapp.model.scenario import Scenario
+from refugeapp.solvers.system import system_of
+
+UNBOUNDED, ABSENT, SLOW = np.arcsinh(1e9), 1e-11, 1e-3
+
+
+class Steady(Problem):
+    """Unknowns: asinh(x/scale) of the variables `free`, which suits any size; then the parameters."""
+
+    def __init__(self, scenario: Scenario, axes: Sequence[Vary], free: np.ndarray) -> None:
+        self.scenario, self.system, self.axes = scenario, system_of(scenario), axes
+        self.free, self.among = free, np.flatnonzero(free)
+        self.parameter_count, size = len(axes), self.system.size
+        self.columns = np.append(
+            self.among, [size + scenario.model.parameter_index(axis.name) for axis in axes]
+        ).astype(int)
+        self.scale = scenario.scale[self.among]
+        self.low, self.span = np.array([(axis.low, axis.high - axis.low) for axis in axes]).T
+        self.base = np.append(np.zeros(size), parameter_rows(scenario))
+
+    @property
+    def present(self) -> tuple[str, ...]:
+        return tuple(self.scenario.model.variable_names[index] for index in self.among)
+
+    def full(self, z: np.ndarray) -> np.ndarray:
+        """The state and all parameters."""
+        point, count = self.base.copy(), len(self.among)
+        point[self.columns[:count]] = self.scale * np.sinh(z[:count])
+        point[self.columns[count:]] = self.low + self.span * z[count:]
+        return point
+
+    def scaled(self, state: np.ndarray, values: Sequence[float] | np.ndarray) -> np.ndarray:
+        return np.append(np.arcsinh(state[self.among] / self.scale), (np.array(values) - self.low) / self.span)
+
+    def stretch(self, z: np.ndarray) -> np.ndarray:
+        return np.append(self.scale * np.cosh(z[: len(self.among)]), self.span)
+
+    def values(self, point: Point) -> np.ndarray:
+        return self.low + self.span * point.z[len(self.among) :]
+
+    def state(self, point: Point) -> dict[str, float]:
+        state = self.full(point.z)[: self.system.size]
+        state[np.abs(state) < ABSENT * self.scenario.scale] = 0.0
+        return dict(zip(self.scenario.model.variable_names, state.tolist(), strict=True))
+
+    def linearise(self, z: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
+        balance, slopes = self.system.balance.linearised(self.full(z)[None], self.columns)
+        return balance[0, self.among], slopes[0, self.among] * self.stretch(z), balance[0]
+
+    def limits(self, point: Point) -> Sequence[tuple[float, str]]:
+        model = self.scenario.model
+        positive = [
+            (float(point.z[place]), f"{model.species(model.variable_names[index])} falls to zero")
+            for place, index in enumerate(self.among)
+            if not self.system.signed[index]
+        ]
+        return [*super().limits(point), *positive]
+
+    def exhausted(self, point: Point) -> str:
+        return "a variable grows without bound" if np.abs(point.z).max() > UNBOUNDED else ""
+
+    def step_limit(self, point: Point) -> float:
+        return self.longest_step * max(1.0, np.abs(point.z).max() / 2)
+
+    def eigenvalues(self, point: Point) -> np.ndarray:
+        """Within the face, least stable first."""
+        if "eigenvalues" not in point.memo:
+            full, count = self.full(point.z), len(self.among)
+            factor = np.where(self.system.densities, full[: self.system.size], 1.0)[self.among]
+            within = factor[:, None] * point.jacobian[:count, :count] / self.stretch(point.z)[:count]
+            jacobian = np.zeros((self.system.size,) * 2)
+            jacobian[np.ix_(self.among, self.among)] = within + self.system.clock.still * np.eye(count)
+            point.memo["eigenvalues"] = stability.spectrum(self.system, full, jacobian, self.among)
+        return np.asarray(point.memo["eigenvalues"])
+
+    def growth(self, point: Point) -> np.ndarray:
+        """Of disturbances within the face; shifted a hair, so that a centre's rounding has no sign changes."""
+        eigenvalues = self.eigenvalues(point)
+        hair = self.system.clock.band_of(eigenvalues) / 1000
+        return self.system.clock.growth_rates(eigenvalues) - hair
+
+    def invasion(self, point: Point) -> np.ndarray:
+        """Positive for each absent species that could invade; -1 for the others."""
+        rates = np.abs(point.detail + 1) - 1 if self.system.clock.stepped else point.detail
+        return np.where(self.free | ~self.system.densities, -1.0, rates)
+
+    def unstable_count(self, point: Point, margin: float = 0.0) -> int:
+        """With a margin, those that are just neutral are not counted."""
+        rates = np.append(self.growth(point), self.invasion(point))
+        return int((~(rates <= margin * max(SLOW, np.abs(rates).max()))).sum())
+
+    def is_stable(self, point: Point) -> bool:
+        """Neutral counts as stable only at isolated points, so a centre's branch is not stable."""
+        return self.unstable_count(point) == 0 and self.system.clock.is_stable(self.eigenvalues(point))
+
+    def is_resolved(self, a: Point, b: Point) -> bool:
+        """A rate that nears zero by more than what is left of it might dip through and return."""
+        count = min(len(self.growth(a)), len(self.growth(b)), 4)
+        before, after = (np.append(self.growth(point)[:count], self.invasion(point)) for point in (a, b))
+        return not ((before * after > 0) & (np.abs(after) < 0.3 * np.abs(before)) & (np.abs(before) > NEUTRAL)).any()
+
+    def crosses_branch(self, a: Point, b: Point) -> bool:
+        return changes_sign(*(np.linalg.slogdet(np.vstack([point.jacobian, point.tangent]))[0] for point in (a, b)))
+
+    def branch_point(self, a: Point, b: Point) -> Point:
+        """Where two branches cross on this face. Moore's extended system is regular there."""
+        from scipy.optimize import root
+
+        size = len(a.z)
+
+        def equations(unknowns: np.ndarray) -> np.ndarray:
+            z, left, slack = unknowns[:size], unknowns[size:-1], unknowns[-1]
+            residual, jacobian, _ = self.linearise(z, z)
+            return np.concatenate([residual + slack * left, left @ jacobian, [left @ left - 1]])
+
+        before, after = (abs(np.linalg.det(np.vstack([point.jacobian, point.tangent]))) for point in (a, b))
+        guess = a.z + (b.z - a.z) * before / (before + after)
+        left = np.linalg.svd(self.linearise(guess, guess)[1])[0][:, -1]
+        # Shifted away from zero, because the solver's difference steps are relative.
+        solution = (
+            root(lambda shifted: equations(shifted - 2), np.concatenate([guess, left, [0.0]]) + 2, tol=1e-14).x - 2
+        )
+        z = solution[:size]
+        if not (
+            np.abs(equations(solution)).max() < AT_LIMIT
+            and abs(solution[-1]) < AT_LIMIT
+            and np.linalg.norm(z - guess) < 2 * np.linalg.norm(b.z - a.z)
+        ):
+            raise LostError
+        point = Point(z, a.tangent, *self.linearise(z, z)[1:])
+        point.memo["crossing"] = True
+        return point
+
+    def exact_end(self, a: Point, b: Point, limit: int) -> Point:
+        if self.parameter_count == 1 and self.crosses_branch(a, b):
+            crossing = self.branch_point(a, b)
+            if abs(self.limits(crossing)[limit][0]) < AT_LIMIT:
+                return crossing
+        return super().exact_end(a, b, limit)
+
+    def crossing_directions(self, point: Point) -> np.ndarray:
+        """The tangents of the two branches through a branch point, as rows."""
+        left, _, right = np.linalg.svd(point.jacobian)
+        plane = right[-2:]
+        moves = np.zeros((2, len(self.base)))
+        moves[:, self.columns] = plane * self.stretch(point.z)
+        second = self.system.balance.multilinear(self.full(point.z), moves[[0, 0, 1, 1]], moves[[0, 1, 0, 1]])
+        curvatures, axes = np.linalg.eigh((second[:, self.among] @ left[:, -1]).reshape(2, 2))
+        weights = np.sqrt(np.abs(curvatures[::-1])) + TINY
+        directions = (axes @ (weights * np.array([[1, 1], [1, -1]])).T).T @ plane
+        return directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), TINY)

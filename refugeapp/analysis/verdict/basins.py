@@ -1,0 +1,98 @@
+"""Basins of attraction: which start ends where?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from refugeapp.analysis.common.batch import Vary, watching
+from refugeapp.analysis.verdict import fates as regime
+from refugeapp.analysis.verdict.classify import Verdict, verdict_of
+from refugeapp.analysis.verdict.fates import Fates, alike
+from refugeapp.analysis.verdict.grid import Grid, fill
+from refugeapp.errors import RefugeError
+from refugeapp.model.clock import NEUTRAL
+from refugeapp.model.scenario import Scenario
+from refugeapp.solvers.monitor import Monitor
+
+MAX_ATTRACTORS = 24
+# Labels of the starts that reach no attractor.
+DIVERGED, UNDECIDED, UNSTABLE, TOO_MANY = -1, -2, -3, -4
+WITHOUT_ATTRACTOR = {
+    DIVERGED: "diverged",
+    UNDECIDED: "undecided",
+    UNSTABLE: "held on an unstable state",
+    TOO_MANY: f"beyond the first {MAX_ATTRACTORS} attractors",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Basins:
+    """`labels` [value of y, value of x] index into `attractors`, the largest basin first.
+
+    A negative label is a start without an attractor: -1 diverged, -2 undecided, -3 held exactly on an unstable
+    state (as when a species that could invade is absent), -4 beyond the limit of 24 attractors.
+    """
+
+    x: Vary
+    y: Vary
+    attractors: list[Verdict]
+    shares: np.ndarray
+    labels: np.ndarray
+    complete: bool
+
+
+def basins(
+    scenario: Scenario, x: Vary, y: Vary, *, scheduler: str | None = None, monitor: Monitor | None = None
+) -> Basins:
+    """The attractor reached from each pair of starting values; the other variables start as in the scenario."""
+    if scenario.model.variable_index(x.name) == scenario.model.variable_index(y.name):
+        raise RefugeError(f"choose two different variables, not {x.name} twice")
+    start = {
+        axis.name: min(axis.low, 0) or scenario.model.variables[scenario.model.variable_index(axis.name)].value
+        for axis in (x, y)
+    }
+    monitor, grid = watching(monitor), Grid(scenario.with_initial(start), x, y)
+    labels, done = np.zeros(grid.cells, dtype=np.int8), np.zeros(grid.cells, dtype=bool)
+    examples: list[tuple[Fates, int]] = []
+
+    def result() -> Basins:
+        shown = labels[grid.stand_ins(done)]
+        shares = np.bincount(shown[shown >= 0], minlength=len(examples)) / grid.cells
+        order = np.argsort(-shares, kind="stable")
+        renumbered = np.append(np.argsort(order), np.arange(TOO_MANY, 0)).astype(np.int8)[shown]
+        found = [
+            verdict_of(grid.scenario, examples[i][0], grid.inputs(np.array([examples[i][1]]))[1][0]) for i in order
+        ]
+        return Basins(x, y, found, shares[order], renumbered, bool(done.all()))
+
+    # Attractors are named in the order of the chunks, not of their arrival, so threads change nothing.
+    waiting: dict[int, tuple[np.ndarray, Fates]] = {}
+    turns = [int(cells[0]) for cells in reversed(grid.chunks())]
+    for arrived in fill(grid, monitor, scheduler):
+        waiting[int(arrived[0][0])] = arrived
+        while turns and turns[-1] in waiting:
+            cells, fates = waiting.pop(turns.pop())
+            labels[cells], done[cells] = _labels(grid, cells, fates, examples), True
+            monitor.report(np.count_nonzero(done) / grid.cells, result)
+    return result()
+
+
+def _labels(grid: Grid, cells: np.ndarray, fates: Fates, examples: list[tuple[Fates, int]]) -> np.ndarray:
+    """Adds to `examples` the attractors that it has not met before."""
+    labels = np.select(
+        [fates.regime == regime.DIVERGED, fates.regime == regime.UNDECIDED], [DIVERGED, UNDECIDED], TOO_MANY
+    )
+    # A species that is absent throughout the plane is no part of the question.
+    in_play = np.array(
+        [value != 0 or name in (grid.x.name, grid.y.name) for name, value in grid.scenario.initial.items()]
+    )
+    repels = (fates.regime == regime.EQUILIBRIUM) & (fates.exponent > NEUTRAL)
+    labels[(labels == TOO_MANY) & (repels | ((fates.own_rate > 0) & in_play).any(axis=1))] = UNSTABLE
+    for index in range(MAX_ATTRACTORS):
+        left = np.flatnonzero(labels == TOO_MANY)
+        if not len(left):
+            break
+        if index == len(examples):
+            examples.append((fates[left[:1]][0], int(cells[left[0]])))
+        labels[left[alike(fates[left], examples[index][0], grid.scenario.scale)]] = index
+    return labels

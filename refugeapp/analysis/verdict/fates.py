@@ -1,0 +1,95 @@
+"""The long-term fate of many runs, as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+REGIMES = ("equilibrium", "cycle", "quasi-periodic", "chaos", "diverged", "undecided")
+EQUILIBRIUM, CYCLE, QUASI_PERIODIC, CHAOS, DIVERGED, UNDECIDED = range(6)
+SAME_SIZE, SAME_PERIOD = 1e-5, 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Fates:
+    """Indexed by run, then by variable. NaN where a quantity has no meaning."""
+
+    regime: np.ndarray
+    period: np.ndarray
+    loops: np.ndarray  # 2 for a period-2 cycle
+    exponent: np.ndarray
+    stderr: np.ndarray
+    status: np.ndarray
+    time: np.ndarray
+    negative_at: np.ndarray
+    lost: np.ndarray
+    own_rate: np.ndarray  # a lost species' long-run per-capita growth rate
+    state: np.ndarray
+    mean: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+
+    @classmethod
+    def blank(cls, count: int, size: int) -> Fates:
+        def unknown(*shape: int) -> np.ndarray:
+            return np.full(shape, np.nan)
+
+        return cls(
+            np.full(count, UNDECIDED, dtype=np.int8),
+            unknown(count),
+            np.zeros(count, dtype=np.int16),
+            unknown(count),
+            unknown(count),
+            np.zeros(count, dtype=np.int8),
+            unknown(count),
+            unknown(count),
+            np.zeros((count, size), dtype=bool),
+            *(unknown(count, size) for _ in range(5)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.regime)
+
+    def __getitem__(self, index: Any) -> Fates:
+        return Fates(*(getattr(self, each.name)[index] for each in fields(self)))
+
+    def __setitem__(self, index: Any, other: Fates) -> None:
+        for each in fields(self):
+            getattr(self, each.name)[index] = getattr(other, each.name)
+
+    def note(self, index: np.ndarray, **values: Any) -> None:
+        for name, value in values.items():
+            getattr(self, name)[index] = value
+
+
+def attractor_labels(fates: Fates, scale: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """For each run the index of its attractor, or -1 if it has none; and one run for each attractor.
+
+    Attractors are the same if they agree in regime, survivors, period, mean and extent.
+    """
+    labels = np.full(len(fates), -1)
+    examples: list[int] = []
+    open_runs = np.flatnonzero(fates.regime < DIVERGED)
+    while len(open_runs):
+        same = alike(fates[open_runs], fates[open_runs[0]], scale)
+        same[0] = True
+        labels[open_runs[same]] = len(examples)
+        examples.append(int(open_runs[0]))
+        open_runs = open_runs[~same]
+    return labels, examples
+
+
+def alike(many: Fates, one: Fates, scale: np.ndarray) -> np.ndarray:
+    same = (many.regime == one.regime) & (many.lost == one.lost).all(axis=1)
+    width = one.highest - one.lowest
+    floor = SAME_SIZE * (scale + np.abs(one.mean))
+    if one.regime == CHAOS:
+        # Finite stretches of chaos differ widely; distinct chaotic attractors barely overlap.
+        return same & (np.abs(many.mean - one.mean) <= 0.25 * width + floor).all(axis=1)
+    if one.regime == CYCLE:
+        same &= np.abs(many.period - one.period) <= SAME_PERIOD * one.period
+    for name, share in (("mean", 0.01), ("lowest", 0.02), ("highest", 0.02)):
+        same &= (np.abs(getattr(many, name) - getattr(one, name)) <= share * width + floor).all(axis=1)
+    return same

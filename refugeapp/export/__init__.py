@@ -1,0 +1,1 @@
+"""What leaves Refuge: figure files, the report and typeset equations."""

@@ -1,0 +1,50 @@
+"""Equations as SVG pictures."""
+
+import functools
+import html
+import threading
+
+from refugeapp.model.equations import Equations
+from refugeapp.model.latex import statement_latex
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.words import shorten
+
+SIZE = 15
+MOST_EQUATIONS = 60
+LONGEST = 1500
+_typesetting = threading.Lock()
+
+
+def equation_svgs(equations: Equations, monitor: Monitor | None = None) -> list[str]:
+    """One for each statement, in black. What cannot be typeset is shown as it was typed."""
+    pictures = []
+    for each in equations.statements[:MOST_EQUATIONS]:
+        if monitor:
+            monitor.check()
+        typed = equations.text[each.start : each.end]
+        pictures.append(
+            _typeset(" = ".join(statement_latex(each)), typed) if len(typed) < LONGEST else _as_typed(typed)
+        )
+    more = len(equations.statements) - len(pictures)
+    return pictures + ([_as_typed(f"… and {more} more")] if more else [])
+
+
+@functools.lru_cache(maxsize=512)
+def _typeset(latex: str, typed: str) -> str:
+    with _typesetting:
+        import ziamath
+
+        ziamath.config.svg2 = False  # Qt reads only SVG 1
+        try:
+            return str(ziamath.Latex(latex, size=SIZE).svg())
+        except Exception:  # a character that the font lacks, or nesting too deep
+            return _as_typed(typed)
+
+
+def _as_typed(text: str) -> str:
+    short = shorten(text, 120)
+    size = f'width="{7.5 * len(short)}" height="18"'
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" {size}>'
+        f'<text y="13" font-family="monospace" font-size="12" fill="black">{html.escape(short)}</text></svg>'
+    )

@@ -1,0 +1,214 @@
+"""A figure as plain data, which the window and the file writer both draw.
+
+On a logarithmic axis, all coordinates and limits are log10 of the values, so even 1e-600 has a place.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from refugeapp.model.model import Range
+from refugeapp.plots.colours import INK
+
+DASHES = ("solid", "dashed", "dotted", "dash-dot")
+MARGIN, NARROWEST, SMALLEST = 0.04, 1e-7, 1e-290
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """`framed` is False for what may run out of the picture."""
+
+    x: np.ndarray
+    y: np.ndarray
+    colour: str = INK
+    label: str = ""
+    framed: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(Marks):
+    """NaN breaks the line."""
+
+    dash: str = "solid"
+    width: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Markers(Marks):
+    """`symbol` is circle, diamond or cross; `size` is in points. A `handle` can be dragged on the screen."""
+
+    symbol: str = "circle"
+    size: float = 5.0
+    filled: bool = True
+    handle: bool = False
+    screen_only: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud(Marks):
+    """Very many dots: drawn as a picture."""
+
+    size: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Shape(Marks):
+    """Filled polygons, separated by NaN."""
+
+    opacity: float = 0.25
+
+
+@dataclass(frozen=True)
+class Text:
+    """`anchor` is the share of the text's width and height that lies left of and below the point."""
+
+    x: float
+    y: float
+    text: str
+    anchor: tuple[float, float] = (0.5, 0.5)
+    angle: float = 0.0
+    colour: str = INK
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A line right across the plot. One that marks a `parameter` can be dragged on the screen."""
+
+    at: float
+    vertical: bool = True
+    parameter: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """Cells [row from the bottom, column]: indices into `classes` (label, colour), or numbers on a `scale`."""
+
+    cells: np.ndarray
+    x: Range
+    y: Range
+    classes: Sequence[tuple[str, str]] = ()
+    scale: Range = (0.0, 1.0)
+    label: str = ""
+    diverging: bool = False
+
+
+Layer = Curve | Markers | Cloud | Shape | Text | Rule | Raster
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`name` is the variable or parameter that it shows, if it shows one."""
+
+    label: str = ""
+    limits: Range | None = None
+    log: bool = False
+    ticks: tuple[tuple[float, str], ...] = ()
+    name: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """A `bare` plot has no axes of its own, and equal units along both. `weight` is its share of a stack's height."""
+
+    x: Axis
+    y: Axis
+    layers: Sequence[Layer]
+    title: str = ""
+    bare: bool = False
+    weight: float = 1.0
+
+    def limits(self) -> tuple[Range, Range]:
+        """Those that were chosen; otherwise around all that is framed."""
+        marks = [each for each in self.layers if isinstance(each, Marks) and each.framed]
+        return self.x.limits or padded(each.x for each in marks), self.y.limits or padded(each.y for each in marks)
+
+    def within(self, x: Range | None, y: Range | None) -> Plot:
+        return replace(self, x=replace(self.x, limits=x or self.x.limits), y=replace(self.y, limits=y or self.y.limits))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Choosing row i applies `actions[i]`: values for parameters, or for options if the key has a dot."""
+
+    headers: Sequence[str]
+    rows: Iterable[Sequence[Any]]
+    title: str = ""
+    actions: Sequence[dict[str, Any]] = ()
+    faint: Sequence[bool] = ()
+    remark: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """`stacks` stand side by side; the plots of a stack share their x axis. `notes` and `tables` go beside it."""
+
+    stacks: Sequence[Sequence[Plot]] = ()
+    notes: Sequence[str] = ()
+    tables: Sequence[Table] = field(default=())
+
+    @classmethod
+    def of(cls, plot: Plot, notes: Iterable[str] = (), tables: Sequence[Table] = ()) -> Figure:
+        return cls([[plot]], [note for note in notes if note], tables)
+
+    @property
+    def plots(self) -> list[Plot]:
+        return [plot for stack in self.stacks for plot in stack]
+
+
+def extent(arrays: Iterable[np.ndarray]) -> Range:
+    """Never empty, and never so narrow that rounding noise would fill the picture."""
+    finite = [kept for each in arrays if (kept := each[np.isfinite(each)]).size]
+    if not finite:
+        return 0.0, 1.0
+    low, high = min(float(each.min()) for each in finite), max(float(each.max()) for each in finite)
+    size = max(abs(low), abs(high))
+    if high - low > NARROWEST * size > SMALLEST:
+        return low, high
+    return (low - 0.05 * size, high + 0.05 * size) if size > SMALLEST else (0.0, 1.0)
+
+
+def padded(arrays: Iterable[np.ndarray]) -> Range:
+    low, high = extent(arrays)
+    return low - MARGIN * (high - low), high + MARGIN * (high - low)
+
+
+def pieces(*arrays: np.ndarray) -> Iterable[tuple[np.ndarray, ...]]:
+    """The stretches in which all arrays are finite."""
+    edges = np.flatnonzero(np.diff(np.isfinite(arrays).all(axis=0), prepend=False, append=False))
+    return (tuple(each[a:b] for each in arrays) for a, b in zip(edges[::2], edges[1::2], strict=True))
+
+
+def broken(parts: Iterable[np.ndarray]) -> np.ndarray:
+    """One array, with NaN after each part."""
+    return np.concatenate([np.zeros(0), *(np.append(part, np.nan) for part in parts)])
+
+
+def band(
+    x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: str, label: str = "", opacity: float = 0.25
+) -> Shape:
+    parts = list(pieces(x, low, high))
+    outline = broken(np.append(a, a[::-1]) for a, _, _ in parts), broken(np.append(b, c[::-1]) for _, b, c in parts)
+    return Shape(*outline, colour, label, opacity=opacity)
+
+
+def boxes(
+    corners: Iterable[tuple[float, float, float, float]], colour: str, label: str = "", opacity: float = 1.0
+) -> Shape:
+    """Rectangles from (left, right, bottom, top)."""
+    table = np.array(list(corners), dtype=float).reshape(-1, 4)
+    return Shape(broken(table[:, [0, 1, 1, 0]]), broken(table[:, [2, 2, 3, 3]]), colour, label, opacity=opacity)
+
+
+def legend_entries(plots: Iterable[Plot]) -> list[Marks]:
+    """One for each label; a raster's classes stand as filled shapes."""
+    entries: dict[str, Marks] = {}
+    for layer in (layer for plot in plots for layer in plot.layers):
+        if isinstance(layer, Raster):
+            entries |= {label: boxes([], colour, label) for label, colour in layer.classes if label}
+        elif isinstance(layer, Marks) and layer.label and np.isfinite(layer.x).any():
+            entries.setdefault(layer.label, layer)
+    return list(entries.values())

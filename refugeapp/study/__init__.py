@@ -1,0 +1,1 @@
+"""The document that the window shows, and the tasks that it calls for."""

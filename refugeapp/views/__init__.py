@@ -1,0 +1,1 @@
+"""Each analysis as it is shown: its panel, without a screen, and its command."""

@@ -1,0 +1,168 @@
+"""Basins of attraction over two starting values."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from refugeapp.analysis.common.batch import Vary
+from refugeapp.analysis.verdict.basins import WITHOUT_ATTRACTOR, Basins, basins
+from refugeapp.analysis.verdict.classify import Verdict
+from refugeapp.errors import NotApplicableError
+from refugeapp.model.model import Model
+from refugeapp.plots.colours import ON_MAP, blend, colour_of
+from refugeapp.plots.plot import Figure, Plot, Raster, Table
+from refugeapp.study.study import Option, Study
+from refugeapp.study.tasks import Task, task
+from refugeapp.views import shared
+from refugeapp.views.command import Answer, Request, command, shown
+from refugeapp.views.flags import GRID
+from refugeapp.views.two_parameters import cell_edges, nearest_cell, resolution_option, without
+from refugeapp.views.view import MAIN, Results, View
+from refugeapp.words import brief
+
+_GREYS = {-1: "#55504c", -2: "#d9d9d9", -3: "#a0a0a0", -4: "#f4f4f4"}
+MOST_IN_LEGEND = 8
+_COLOURS = (4, 3, 0, 5, 1, 2, 6, 7)
+
+
+def _letter(index: int) -> str:
+    return chr(ord("A") + index)
+
+
+def _summary(model: Model, attractor: Verdict) -> str:
+    return attractor.regime + without(model, attractor.extinct)
+
+
+class BasinsView(View):
+    key = "basins"
+    title = "Basins of attraction"
+    about = (
+        "Where each pair of starting densities ends up. More than one colour means that history matters. "
+        "Click to start there."
+    )
+
+    def options(self, study: Study) -> list[Option]:
+        size = len(study.scenario.start)
+        if size < 2:
+            return []
+        x = shared.variable_option(
+            study, "basins.x", "", "The starting value on the horizontal axis.", size - 2, resets=("basins.across",)
+        )
+        about = "The starting value on the upright axis."
+        y = shared.variable_option(study, "basins.y", "", about, size - 1, unlike=[x.of(study)], resets=("basins.up",))
+        return [
+            x,
+            y,
+            resolution_option(self.key, study, 65),
+            *(self._span(study, side, option.of(study)) for side, option in (("across", x), ("up", y))),
+        ]
+
+    def _span(self, study: Study, side: str, name: str) -> Option:
+        low, high = study.scenario.range_of(name)
+        # A start of exactly zero leaves a species out altogether.
+        about = "The starting values that are tried."
+        return Option(f"basins.{side}", f"Range of {name}", about, (low or high / 200, high), "span", prominent=False)
+
+    def tasks(self, study: Study) -> dict[str, Task]:
+        chosen = self.chosen(study)
+        if not chosen:
+            raise NotApplicableError("Basins are drawn over two starting values, and this model has one variable.")
+        axes = [
+            Vary(chosen[name], chosen[side][0], chosen[side][1], int(chosen["cells"]))
+            for name, side in (("x", "across"), ("y", "up"))
+        ]
+        # The map does not depend on the two starts that it varies, so a click must not begin it again.
+        scenario = study.scenario.with_initial({axis.name: axis.high for axis in axes})
+        return {MAIN: task(basins, scenario, *axes)}
+
+    def figure(self, study: Study, results: Results) -> Figure:
+        found: Basins = results[MAIN]
+        model, present = study.model, np.unique(found.labels)
+        present = np.concatenate([present[present >= 0], present[present < 0]])
+        classes = [self._class(model, found, int(label)) for label in present]
+        places = np.zeros(256, dtype=np.uint8)
+        places[present] = np.arange(len(present))
+        raster = Raster(places[found.labels], cell_edges(found.x), cell_edges(found.y), classes)
+        here = shared.cross(study.scenario.initial, found.x.name, found.y.name, ON_MAP, "present start")
+        x, y = (shared.axis(model, each.name, (each.low, each.high)) for each in (found.x, found.y))
+        plot = Plot(
+            replace(x, label=f"{x.label}, at the start"), replace(y, label=f"{y.label}, at the start"), [raster, here]
+        )
+        rows = []
+        for index, (each, share) in enumerate(zip(found.attractors, found.shares, strict=True)):
+            means = ", ".join(f"{name} {brief(value, 4)}" for name, value in list(each.mean.items())[:4])
+            rows.append((_letter(index), f"{100 * share:.3g} %", each.sentence, means))
+        table = Table(["", "Share", "Attractor", "Means"], rows, actions=[each.start for each in found.attractors])
+        many = (
+            "So many different ends suggest a continuum, as with neutral cycles, not separate attractors."
+            if len(rows) > 2 * MOST_IN_LEGEND
+            else ""
+        )
+        return Figure.of(plot, [many], [table] if rows else [])
+
+    def _class(self, model: Model, found: Basins, label: int) -> tuple[str, str]:
+        if label < 0:
+            return f"{WITHOUT_ATTRACTOR[label]} ({100 * (found.labels == label).mean():.2g} %)", _GREYS[label]
+        name = f"{_letter(label)}: {_summary(model, found.attractors[label])}" if label < MOST_IN_LEGEND else ""
+        return name, blend(colour_of(_COLOURS[label % 8]), "#ffffff", 0.3 * (label // 8))
+
+    def reading(self, study: Study, results: Results, x: float, y: float) -> str:
+        found = results[MAIN]
+        label = int(found.labels[nearest_cell(found.y, y), nearest_cell(found.x, x)])
+        return WITHOUT_ATTRACTOR[label] if label < 0 else f"{_letter(label)}: {found.attractors[label].sentence}"
+
+    def zoom(self, study: Study, plot: Plot, index: int, limits: Sequence[Sequence[float]]) -> dict[str, Any]:
+        spans = {}
+        for side, axis, (low, high) in zip(("across", "up"), (plot.x, plot.y), limits, strict=True):
+            signed = study.scenario.signed[study.model.variable_index(axis.name)]
+            spans[f"basins.{side}"] = [low if signed else max(low, 0.0), high]
+        return spans
+
+    def unzoomed(self, study: Study) -> dict[str, Any]:
+        return {"basins.across": None, "basins.up": None}
+
+    def numbers(self, study: Study, results: Results) -> Table:
+        found = results[MAIN]
+        names = WITHOUT_ATTRACTOR | {
+            i: f"{_letter(i)}: {_summary(study.model, each)}" for i, each in enumerate(found.attractors)
+        }
+        rows = (
+            [x, y, names[label]]
+            for y, row in zip(found.y.values.tolist(), found.labels.tolist(), strict=True)
+            for x, label in zip(found.x.values.tolist(), row, strict=True)
+        )
+        return Table([found.x.name, found.y.name, "attractor"], rows)
+
+    def caption(self, study: Study) -> str:
+        chosen = self.chosen(study)
+        return f"Basins of attraction over the starting values of {chosen['x']} and {chosen['y']}"
+
+
+@command("basins", "basins of attraction over two starts", *GRID)
+def answer(request: Request) -> Answer:
+    scenario, (x, y) = request.load(), request.varied(2, 60)
+    found = basins(scenario, x, y, scheduler=request.flags.scheduler, monitor=request.monitor)
+    lacking = {
+        why: float((found.labels == label).mean())
+        for label, why in WITHOUT_ATTRACTOR.items()
+        if (found.labels == label).any()
+    }
+    request.tell(*(f"{100 * share:.3g} % of the starts: {why}" for why, share in lacking.items()))
+
+    def data() -> dict[str, Any]:
+        attractors = [
+            asdict(each) | {"share": share} for each, share in zip(found.attractors, found.shares, strict=True)
+        ]
+        labels = [[label if label >= 0 else None for label in row] for row in found.labels.tolist()]
+        return {
+            "attractors": attractors,
+            "labels": labels,
+            "values": {x.name: x.values, y.name: y.values},
+            "without_attractor": lacking,
+        }
+
+    return shown(
+        Study(scenario, shared.over("basins", x, y) | {"basins.cells": x.count}), BasinsView(), {MAIN: found}, data
+    )

@@ -1,0 +1,91 @@
+"""The elasticities of the long-run means."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from refugeapp.analysis.management.sensitivity import Sensitivity, sensitivity
+from refugeapp.model.latex import name_in_unicode
+from refugeapp.plots.colours import INK, colour_of
+from refugeapp.plots.plot import Axis, Curve, Figure, Layer, Plot, Rule, Table, boxes, broken
+from refugeapp.plots.tables import to_text
+from refugeapp.study.study import Option, Study, named
+from refugeapp.study.tasks import Task, task
+from refugeapp.views.command import Answer, Request, command, shown
+from refugeapp.views.flags import MODEL
+from refugeapp.views.view import MAIN, Results, View
+from refugeapp.words import brief
+
+MOST_BARS = 16
+MOST_SPECIES = 4
+
+
+class SensitivityView(View):
+    key = "sensitivity"
+    title = "Sensitivity"
+    about = "By how many per cent each species' long-run mean changes when a parameter rises by one per cent."
+
+    def options(self, study: Study) -> list[Option]:
+        names = study.model.variable_names
+        about = "The species whose responses are drawn."
+        shown = Option(
+            "sensitivity.shown", "Species", about, list(names[:MOST_SPECIES]), "several", named(study.model, names)
+        )
+        return [shown]
+
+    def tasks(self, study: Study) -> dict[str, Task]:
+        return {MAIN: task(sensitivity, study.scenario)}
+
+    def figure(self, study: Study, results: Results) -> Figure:
+        found: Sensitivity = results[MAIN]
+        model = study.model
+        shown = [model.variable_index(name) for name in self.chosen(study)["shown"] or model.variable_names[:1]]
+        ranked = np.argsort(-np.nan_to_num(np.abs(found.elasticities[:, shown])).max(axis=1), kind="stable")[:MOST_BARS]
+        height = 0.8 / len(shown)
+        layers: list[Layer] = [Rule(0.0)]
+        for place, index in enumerate(shown):
+            values, errors = found.elasticities[ranked, index], 2 * found.stderr[ranked, index]
+            middles = -np.arange(len(ranked)) + 0.4 - (place + 0.5) * height
+            bars = (
+                (0, value, y - height / 2, y + height / 2)
+                for value, y in zip(values, middles, strict=True)
+                if np.isfinite(value)
+            )
+            layers.append(boxes(bars, colour_of(index), model.label(model.variable_names[index])))
+            if np.nansum(errors) > 0:
+                whiskers = broken(np.column_stack([values - errors, values + errors]))
+                layers.append(Curve(whiskers, broken(np.column_stack([middles, middles])), INK, width=0.7))
+        ticks = tuple((-float(place), name_in_unicode(found.parameters[index])) for place, index in enumerate(ranked))
+        notes = [f"Elasticities {found.method}."]
+        if np.isnan(found.elasticities[ranked][:, shown]).any():
+            notes.append("No bar: the species is lost, or the change alters the regime.")
+        if len(found.parameters) > MOST_BARS:
+            notes.append(f"The {MOST_BARS} strongest of {len(found.parameters)} parameters are drawn.")
+        return Figure.of(
+            Plot(Axis("Elasticity (% per %)"), Axis("", (0.4 - len(ranked), 0.6), ticks=ticks), layers), notes
+        )
+
+    def numbers(self, study: Study, results: Results) -> Table:
+        found, names = results[MAIN], study.model.variable_names
+        rows = [
+            [name, *row]
+            for name, row in zip(found.parameters, np.hstack([found.elasticities, found.stderr]).tolist(), strict=True)
+        ]
+        return Table(
+            ["parameter", *(f"{kind} of {name}" for kind in ("elasticity", "standard error") for name in names)], rows
+        )
+
+    def caption(self, study: Study) -> str:
+        return "Elasticities of each species' long-run mean to each parameter"
+
+
+@command("sensitivity", "elasticities of the long-run means", *MODEL)
+def answer(request: Request) -> Answer:
+    scenario = request.load()
+    found = sensitivity(scenario, monitor=request.monitor)
+    rows = [
+        [name, *(brief(each, 3) for each in row)]
+        for name, row in zip(found.parameters, found.elasticities.round(9), strict=True)
+    ]
+    table = Table(["parameter", *scenario.initial], rows, f"Elasticities {found.method}")
+    return shown(Study(scenario), SensitivityView(), {MAIN: found}, lambda: asdict(found), lambda: to_text(table))

@@ -1,0 +1,141 @@
+"""Options and marks that several views have in common."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from refugeapp.analysis.common.batch import Vary, freed
+from refugeapp.analysis.equilibria.search import Equilibrium
+from refugeapp.analysis.motion.trajectory import Trajectory, trace
+from refugeapp.errors import NotApplicableError
+from refugeapp.model.model import Model, Range
+from refugeapp.model.scenario import Scenario
+from refugeapp.plots.colours import INK
+from refugeapp.plots.plot import Axis, Layer, Markers, Plot
+from refugeapp.study.study import Option, Study, as_numbers, named
+from refugeapp.study.tasks import Task, task
+from refugeapp.views.view import View
+from refugeapp.words import capital
+
+MAX_STARTS = 32
+
+Placing = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def axis(model: Model, name: str, limits: Range | None = None, *, log: bool = False) -> Axis:
+    label = model.label(name)
+    return Axis(capital(label) if "," in label else label, limits, log, name=name)
+
+
+def time_axis(model: Model, limits: Range | None = None) -> Axis:
+    return Axis(model.clock.axis, limits)
+
+
+def logged(values: np.ndarray, log: bool) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(values > 0, np.log10(values), np.nan) if log else values
+
+
+def shown_states(run: Trajectory, log: bool) -> np.ndarray:
+    """[sample, variable]; on a log axis, zero and negative values have no place."""
+    if not log:
+        return run.states
+    logs = np.column_stack(list(run.log10.values()))
+    return np.where(np.isfinite(logs), logs, np.nan)
+
+
+def variable_option(
+    study: Study, key: str, label: str, about: str, default: int, *, unlike: Sequence[str] = (), **more: Any
+) -> Option:
+    names = [name for name in study.model.variable_names if name not in unlike]
+    wanted = study.model.variable_names[min(default, len(study.model.variables) - 1)]
+    return Option(key, label, about, wanted if wanted in names else names[0], choices=named(study.model, names), **more)
+
+
+def parameter_order(model: Model) -> list[str]:
+    """Those that the model suggests varying come first."""
+    return list(dict.fromkeys([*model.vary, *model.parameter_names]))
+
+
+def main_trajectory(scenario: Scenario) -> Task:
+    return task(trace, scenario, (scenario.start,), quick=True)
+
+
+def added_starts(study: Study, key: str) -> tuple[tuple[float, ...], ...]:
+    """The starts that the user clicked."""
+    stored = study.options.get(f"{key}.starts")
+    rows = (as_numbers(row, len(study.scenario.start)) for row in (stored if isinstance(stored, list) else []))
+    return tuple(tuple(row) for row in rows if row)[-MAX_STARTS:]
+
+
+def equilibrium_markers(points: Sequence[Equilibrium], place: Placing) -> list[Layer]:
+    layers: list[Layer] = []
+    for stable in (True, False):
+        if states := [each.values for each in points if each.stable == stable]:
+            label = "stable equilibrium" if stable else "equilibrium, not stable"
+            layers.append(Markers(*place(np.array(states)), INK, label, False, size=5.5, filled=stable))
+    return layers
+
+
+class ParameterView(View):
+    """A view along one parameter. All of them share that parameter and its range, and zooming changes it."""
+
+    # The zooms of all of them, which no longer fit once the parameter changes.
+    zooms: ClassVar[list[str]] = []
+
+    def __init_subclass__(cls) -> None:
+        cls.zooms.append(f"{cls.key}.limits")
+
+    def axis_options(self, study: Study) -> list[Option]:
+        order = parameter_order(study.model)
+        if not order:
+            return []
+        about = "The parameter that changes along the horizontal axis."
+        parameter = Option(
+            "vary.parameter",
+            "",
+            about,
+            order[0],
+            choices=named(study.model, study.model.parameter_names),
+            resets=("vary.range", *self.zooms),
+        )
+        name = parameter.of(study)
+        usual = (study.model.vary_range if study.model.vary[:1] == (name,) else None) or study.scenario.range_of(name)
+        about = "The values over which the parameter is varied."
+        span = Option("vary.range", "Range", about, usual, "span", resets=tuple(self.zooms), prominent=False)
+        return [parameter, span]
+
+    def varied(self, study: Study, count: int) -> tuple[Scenario, Vary]:
+        if not study.model.parameters:
+            raise NotApplicableError("This model has no parameter to vary.")
+        name, span = (option.of(study) for option in self.axis_options(study))
+        vary = Vary(name, float(span[0]), float(span[1]), count)
+        return freed(study.scenario, vary), vary
+
+    def parameter_axis(self, study: Study) -> Axis:
+        vary = self.varied(study, 2)[1]
+        return axis(study.model, vary.name, (vary.low, vary.high))
+
+    def zoom(self, study: Study, plot: Plot, index: int, limits: Sequence[Sequence[float]]) -> dict[str, Any]:
+        if not plot.x.name:
+            return super().zoom(study, plot, index, limits)
+        return {"vary.range": list(limits[0]), f"{self.key}.limits": {f"y{index}": list(limits[1])}}
+
+    def unzoomed(self, study: Study) -> dict[str, Any]:
+        return dict.fromkeys(("vary.range", *self.zooms))
+
+
+def cross(values: Mapping[str, float], x: str, y: str, colour: str, label: str) -> Markers:
+    """Marks where the present values lie on a map."""
+    return Markers(
+        np.array([values[x]]), np.array([values[y]]), colour, label, symbol="cross", size=8, screen_only=True
+    )
+
+
+def along(vary: Vary) -> dict[str, Any]:
+    return {"vary.parameter": vary.name, "vary.range": [vary.low, vary.high]}
+
+
+def over(key: str, x: Vary, y: Vary) -> dict[str, Any]:
+    return {f"{key}.x": x.name, f"{key}.y": y.name, f"{key}.across": [x.low, x.high], f"{key}.up": [y.low, y.high]}

@@ -1,0 +1,99 @@
+import math
+
+import numpy as np
+import pytest
+
+from refugeapp.analysis.equilibria.search import equilibria
+from refugeapp.analysis.equilibria.stability import criteria
+from refugeapp.errors import NotApplicableError
+from tests.support import LORENZ, assert_within, complexes, entries, scenario_of, shipped, typed
+
+BOX = {"value": 0.5, "range": [-2, 2]}
+
+
+@entries("equilibria")
+def test_reference_equilibria(entry):
+    found = equilibria(scenario_of(entry)).points
+    assert len(found) == len(entry["points"])
+    for expected in entry["points"]:
+        point = min(found, key=lambda each: np.abs(each.values - expected["state"]).max())
+        assert_within(point.values, expected["state"], entry["tol"]["state"])
+        assert_within(point.eigenvalues, complexes(expected["eigenvalues"]), entry["tol"]["eigenvalues"])
+        assert (list(point.present), point.stable) == (expected["present"], expected["stable"])
+
+
+@pytest.mark.parametrize("effort", ["E", "e"])
+def test_harvested_logistic(effort):
+    scenario = typed(f"N' = r*N*(1 - N/K) - q*{effort}*N", r=1, K=10, q=0.5, **{effort: 1})
+    empty, stocked = equilibria(scenario).points
+    assert (stocked.state["N"], stocked.return_time, stocked.kind) == (
+        pytest.approx(5),
+        pytest.approx(2),
+        "stable node",
+    )
+    assert empty.invasion_rates == {"N": pytest.approx(0.5)}
+
+
+def test_python_keywords_as_names():
+    scenario = typed("x' = in - is*x + lambda", **{"in": 1, "is": 2, "lambda": 3})
+    assert [each.state for each in equilibria(scenario).points] == [{"x": pytest.approx(2)}]
+
+
+def test_all_27_in_a_box():
+    found = equilibria(typed("u' = u - u^3\nv' = v - v^3\nw' = w - w^3", dict.fromkeys("uvw", BOX)))
+    assert (len(found.points), sum(each.stable for each in found.points)) == (27, 8)
+    assert "u in [-2, 2]" in found.notes[0]
+
+
+def test_lorenz_has_three():
+    found = equilibria(typed(LORENZ, {"x": -1, "y": -1, "z": 1}, s=10, r=28, b=8 / 3)).points
+    assert sorted(each.state["x"] for each in found) == pytest.approx([-math.sqrt(72), 0, math.sqrt(72)])
+
+
+def test_far_from_the_start():
+    found = equilibria(typed("x' = x*(1 - x/1e9) - 1e-3*x*y\ny' = y*(1e-7*x - 1)", {"x": 1, "y": 1})).points
+    assert np.array([each.values for each in found]) == pytest.approx(np.array([[0, 0], [1e9, 0], [1e7, 990]]))
+
+
+def test_double_root_is_one_point():
+    [found] = equilibria(typed("x' = x*(1 - x) - 0.25")).points
+    assert found.state["x"] == pytest.approx(0.5, abs=1e-6)
+    assert found.kind == "non-hyperbolic"
+
+
+@pytest.mark.parametrize("equations", ["x' = 0*p", "S' = -p*S*I\nI' = p*S*I - I", "x' = p*(y - x)\ny' = x - y"])
+def test_a_continuum_is_said_to_be_one(equations):
+    found = equilibria(typed(equations, p=1))
+    assert not found.isolated
+    assert "not isolated" in found.notes[0]
+
+
+def test_kinds():
+    assert [each.kind for each in equilibria(shipped("lotka-volterra")).points] == ["saddle", "centre"]
+    assert [each.kind for each in equilibria(shipped("discrete-refuge")).points] == ["saddle", "non-hyperbolic", "sink"]
+    assert equilibria(shipped("food-chain")).points[-1].kind == "saddle-focus"
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 5])
+def test_criteria_agree_with_the_eigenvalues(size, discrete):
+    random = np.random.default_rng(size)
+    for _ in range(200):
+        matrix = random.normal(size=(size, size)) / math.sqrt(size) - (not discrete) * 0.7 * np.eye(size)
+        roots = np.linalg.eigvals(matrix)
+        stable = (np.abs(roots) < 1).all() if discrete else (roots.real < 0).all()
+        assert all(each.value > 0 for each in criteria(matrix, discrete)) == stable
+
+
+def test_delayed_logistic_loses_stability_at_a_quarter_turn():
+    def inner(tau):
+        return equilibria(shipped("hutchinson", r=0.5, tau=tau)).points[-1]
+
+    assert inner(math.pi - 1e-3).stable
+    assert not inner(math.pi + 1e-3).stable
+    assert inner(math.pi).eigenvalues[0] == pytest.approx(2j * math.pi / (4 * math.pi), abs=1e-9)
+
+
+def test_seasonal_model_says_why_it_has_none():
+    with pytest.raises(NotApplicableError, match="change with time"):
+        equilibria(typed("x' = sin(t) - x"))

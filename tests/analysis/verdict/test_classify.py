@@ -1,0 +1,147 @@
+import math
+
+import pytest
+
+from refugeapp.analysis.verdict.classify import classify
+from refugeapp.errors import NotApplicableError
+from tests.support import HENON, LOGISTIC, LORENZ, assert_within, entries, scenario_of, shipped, typed
+
+
+@entries("cycles")
+def test_reference_cycles(entry):
+    verdict = classify(scenario_of(entry), 0)
+    assert (verdict.regime, verdict.extinct) == ("cycle", entry["extinct"])
+    assert_within(verdict.period, entry["period"], entry["tol"].get("period", 0))
+    if "max" in entry:
+        assert verdict.loops == min(entry["maxima_per_period"].values())
+        assert_within([verdict.highest[x] for x in entry["max"]], list(entry["max"].values()), entry["tol"]["max"])
+        assert_within([verdict.lowest[x] for x in entry["min"]], list(entry["min"].values()), entry["tol"]["min"])
+
+
+@entries("figures", lambda entry: entry["observed"]["kind"] != "sweep" and "gains" not in entry)
+def test_reference_figures(entry):
+    verdict, observed = classify(scenario_of(entry), 0), entry["observed"]
+    assert (verdict.regime, verdict.extinct) == (observed["kind"], observed["extinct"])
+    if "period" in observed:
+        assert_within(verdict.period, observed["period"], entry["tol"].get("period", 0))
+
+
+def test_cycle_whose_period_is_the_output_step():
+    circle = "x' = x - 2*pi*y - x*(x^2 + y^2)\ny' = 2*pi*x + y - y*(x^2 + y^2)"
+    verdict = classify(typed(circle, {"x": 0.5, "y": 0}))
+    assert (verdict.regime, verdict.period) == ("cycle", pytest.approx(1, rel=1e-8))
+
+
+def test_creeping_past_saddles_is_one_cycle():
+    equations = "N' = 0.8*N*(1 - N/15) - 2.5*N*P/(N + 1)\nP' = 1.25*N*P/(N + 1) - 0.4*P"
+    verdict = classify(typed(equations, {"N": 5, "P": 1}))
+    assert (verdict.regime, verdict.extinct, verdict.others) == ("cycle", [], ())
+    assert verdict.period == pytest.approx(83.58266, rel=1e-6)
+    assert verdict.lowest["N"] == pytest.approx(2.886e-16, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("r", "regime", "period"),
+    [
+        (2, "equilibrium", None),
+        (2.99, "equilibrium", None),
+        (3.01, "cycle", 2),
+        (3.449, "cycle", 2),
+        (3.45, "cycle", 4),
+        (3.545, "cycle", 8),
+        (3.83, "cycle", 3),
+        (3.9, "chaos", None),
+        (4.1, "diverged", None),
+    ],
+)
+def test_logistic_map(r, regime, period):
+    verdict = classify(typed(LOGISTIC, {"x": 0.5}, r=r), 0)
+    assert (verdict.regime, verdict.period) == (regime, period)
+
+
+def test_lorenz_and_henon_are_chaotic():
+    lorenz = classify(typed(LORENZ, {"x": 1, "y": 1, "z": 1}, s=10, r=28, b=8 / 3))
+    assert (lorenz.regime, lorenz.extinct, lorenz.others) == ("chaos", [], ())
+    assert lorenz.exponent == pytest.approx(0.9056, abs=4 * lorenz.stderr)
+    assert classify(typed(HENON, {"x": 0.1, "y": 0.1}, a=1.4, b=0.3)).regime == "chaos"
+
+
+def test_two_unrelated_rhythms_are_quasi_periodic():
+    pair = (
+        "x' = x - y - x*(x^2 + y^2)\ny' = x + y - y*(x^2 + y^2)\nu' = u - w*v - u*(u^2 + v^2)\n"
+        "v' = w*u + v - v*(u^2 + v^2)"
+    )
+    assert classify(typed(pair, w=math.sqrt(2)), 0).regime == "quasi-periodic"
+    assert classify(typed(pair, w=1.5), 0).period == pytest.approx(4 * math.pi)
+
+
+@pytest.mark.parametrize(("offset", "allowed"), [(1e-3, {"equilibrium"}), (1e-7, {"equilibrium", "undecided"})])
+def test_a_slow_spiral_is_never_a_cycle(offset, allowed):
+    assert classify(shipped("food-chain", m1=0.821082156882 + offset), 0).regime in allowed
+
+
+def test_a_slow_flip_is_never_period_two():
+    verdict = classify(shipped("food-chain", m1=0.172), 0)
+    assert (verdict.regime, verdict.loops) == ("cycle", 1)
+    assert classify(shipped("food-chain", m1=0.1705), 0).loops != 2
+    assert classify(shipped("food-chain", m1=0.169), 0).loops == 2
+
+
+def test_a_rare_species_that_can_invade_is_not_lost():
+    verdict = classify(shipped("food-chain", m1=0.85).with_initial({"w": 1e-200}), 0)
+    assert (verdict.regime, verdict.extinct) == ("equilibrium", [])
+    assert classify(shipped("food-chain", m1=0.2).with_initial({"w": 1e-30}), 0).regime == "cycle"
+
+
+def test_a_heteroclinic_cycle_is_not_called_anything_else():
+    rates = [f"{a}' = {a}*(1 - {a} - 0.8*{b} - 1.3*{c})" for a, b, c in ("xyz", "yzx", "zxy")]
+    assert classify(typed("\n".join(rates), {"x": 0.6, "y": 0.2, "z": 0.1}), 0).regime == "undecided"
+
+
+def test_sentences():
+    assert classify(shipped("food-chain")).sentence.startswith("Chaos (largest exponent 0.00")
+    assert classify(shipped("food-chain", m1=0.2)).sentence == "A cycle of period 116.54. All three species persist."
+    assert classify(shipped("food-chain", m1=0.89)).sentence == "Equilibrium. The top predator is lost."
+
+
+def test_other_starts_that_end_elsewhere():
+    verdict = classify(shipped("food-chain", m1=0, m2=0.25))
+    assert verdict.sentence.endswith("Other starts end elsewhere.")
+    assert [(other.regime, other.extinct) for other in verdict.others] == [("cycle", ["w"])]
+
+
+@pytest.mark.parametrize(
+    ("equations", "initial", "regime"),
+    [
+        ("S' = -2*S*I\nI' = 2*S*I - I", {"S": 0.9, "I": 0.1}, "equilibrium"),
+        ("x' = -x^3", {"x": 1}, "equilibrium"),
+        ("x' = 0", {"x": 1}, "equilibrium"),
+        ("x' = 1", {"x": 1}, "diverged"),
+        ("x' = x^2", {"x": 1}, "diverged"),
+        ("x' = sqrt(1 - x) + 1", {"x": 0}, "undecided"),
+        ("x' = x*(1 - y)\ny' = y*(x - 1)", {"x": 2, "y": 1}, "cycle"),
+        ("x' = y\ny' = 1000*(1 - x^2)*y - x", {"x": -2, "y": -1e-9}, "cycle"),
+    ],
+)
+def test_awkward_models(equations, initial, regime):
+    assert classify(typed(equations, initial), 0).regime == regime
+
+
+def test_seasons_and_delays():
+    seasonal = classify(typed("x' = x*(1 + 0.5*sin(2*pi*t/12) - x)"))
+    assert (seasonal.regime, seasonal.period, seasonal.loops) == ("cycle", pytest.approx(12), 1)
+    assert seasonal.exponent == pytest.approx(-1, abs=1e-4)
+    assert classify(shipped("hutchinson", tau=1.5)).regime == "equilibrium"
+    assert classify(shipped("hutchinson", tau=1.58), 0).period == pytest.approx(4 * 1.58, rel=3e-3)
+    with pytest.raises(NotApplicableError, match="without repeating"):
+        classify(typed("x' = t - x"))
+
+
+def test_a_run_held_on_an_unstable_state_by_rounding_goes_on():
+    # The top predator fades so slowly that the others converge, to the last digit, on a point that then turns unstable.
+    for m2 in (0.68, 0.69, 0.7):
+        assert classify(shipped("food-chain", m1=0.441, m2=m2), 0).regime == "cycle"
+
+
+def test_a_start_exactly_on_an_unstable_state_is_said_to_be_one():
+    assert "unstable" in classify(typed("x' = x*(x - 1)*(2 - x)", {"x": 1}), 0).sentence

@@ -1,0 +1,44 @@
+import itertools
+
+import pytest
+
+from refugeapp.catalogue import ALL_VIEWS, VIEWS
+from refugeapp.errors import NotApplicableError
+from refugeapp.model.files.library import built_in_names
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.study import Study
+from refugeapp.views.view import computed, drawn, needed, tabulated
+from tests.support import shipped
+
+SMALL = {"regimes.cells": 10, "basins.cells": 10, "noise.runs": 10, "thresholds.cycles": False}
+ALWAYS = ("phase", "series", "bifurcation", "lyapunov", "equilibria", "enough", "regimes")
+
+
+@pytest.mark.parametrize("key", ALL_VIEWS)
+@pytest.mark.parametrize("name", built_in_names())
+def test_every_panel_works_or_says_why_not(name, key):
+    view, study = ALL_VIEWS[key], Study(shipped(name), SMALL)
+    try:
+        results = computed(view, study, Monitor())
+        figure = drawn(view, study, results)
+    except NotApplicableError as reason:
+        assert key not in ALWAYS and len(str(reason).split()) > 4
+        return
+    assert figure.stacks or figure.tables or figure.notes
+    assert all(low < high for plot in figure.plots for low, high in plot.limits())
+    table = tabulated(view, study, results)
+    assert all(len(row) == len(table.headers) for row in itertools.islice(table.rows, 500))
+    assert view.caption(study)
+
+
+def test_a_pin_adds_to_a_sweep_only_if_it_differs_in_another_parameter():
+    pinned, view = Study(shipped("food-chain")).pinned(), VIEWS["bifurcation"]
+    assert len(needed(view, pinned.with_choices({"m1": 0.5}))) == 1
+    assert len(needed(view, pinned.with_choices({"m2": 0.1}))) == 2
+
+
+def test_a_plot_with_pins_has_room_for_all():
+    view, first = VIEWS["bifurcation"], Study(shipped("alternative-prey"))
+    studies = first, first.with_choices({"m": 0.6}), first.pinned().with_choices({"m": 0.6})
+    low, high, both = (drawn(view, each, computed(view, each, Monitor())).plots[0].limits()[1] for each in studies)
+    assert low[1] < high[0] and both == (low[0], high[1])

@@ -1,0 +1,1 @@
+"""What surrounds the panels: menus, toolbar, sidebar and status bar."""

@@ -1,0 +1,1 @@
+"""Getting along with Python and the operating system."""

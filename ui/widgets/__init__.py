@@ -1,0 +1,1 @@
+"""Parts used throughout the window."""
