@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from refugeapp import load
 from refugeapp.model.files.library import built_in
 from refugeapp.model.files.modelfile import model_from_table
 from refugeapp.model.scenario import Scenario
@@ -35,6 +36,11 @@ def handling_rates(_, state, m=0.1, eps=1e-6):
 
 def shipped(name, **parameters):
     return Scenario.of(built_in(name)).with_parameters(parameters)
+
+
+def case(name, **parameters):
+    """A model of a kind on which simpler methods go wrong."""
+    return load(FIXTURES / "cases" / f"{name}.toml").with_parameters(parameters)
 
 
 def scenario_of(entry):

@@ -25,32 +25,33 @@ MODELS = {
     "stiff": (FLOW.format("1e7*r", "x"), Trait.FLOW),
     "delay": (FLOW.format("r", "x(t - 0.3)"), Trait.FLOW | Trait.DELAYS),
     "seasons": (FLOW.format("r*(1 + 0.5*sin(t))", "x"), Trait.FLOW | Trait.SEASONS),
-    "trend": (FLOW.format("r*(1 + exp(-t))", "x"), Trait.FLOW | Trait.TREND),
+    "change": (FLOW.format("r*(1 + exp(-t))", "x"), Trait.FLOW | Trait.TREND),
+    "trend": (FLOW.format("r*(1 + 1e-4*log(1 + t))", "x"), Trait.FLOW | Trait.TREND),
     "switch": (FLOW.format("if(x > 1.2, r, 2*r)", "x"), Trait.FLOW | Trait.SWITCHES),
     "noise": (FLOW.format("(r + 0.01*w)", "x"), Trait.FLOW | Trait.NOISE),
 }
 # + is an answer. A letter is a refusal, in the words below.
 TABLE = """
-                flow map stiff delay seasons trend switch noise
-simulate        +    +   +     +     +       +     +      +
-end_states      +    +   +     +     +       +     +      +
-sweep           +    +   +     +     +       +     +      +
-lyapunov        +    +   +     +     +       +     +      +
-lyapunov_sweep  +    +   +     +     +       +     +      +
-section         +    +   +     +     +       +     +      +
-classify        +    +   +     +     +       R     +      +
-regimes         +    +   +     +     +       R     +      +
-basins          +    +   +     +     +       R     +      +
-enough          +    +   +     +     +       R     +      +
-sensitivity     +    +   +     +     +       R     +      +
-equilibria      +    +   +     +     T       T     +      +
-phase_plane     +    +   +     D     T       T     +      +
-branches        +    +   +     +     T       T     +      +
-curves          +    +   +     D     T       T     +      +
-control         M    +   M     M     M       M     M      M
-ensemble        +    +   +     +     +       +     +      +
-risk            +    +   +     +     +       +     +      +
-fit             +    +   +     +     +       +     +      +
+                flow map stiff delay seasons change trend switch noise
+simulate        +    +   +     +     +       +      +     +      +
+end_states      +    +   +     +     +       +      +     +      +
+sweep           +    +   +     +     +       +      +     +      +
+lyapunov        +    +   +     +     +       +      +     +      +
+lyapunov_sweep  +    +   +     +     +       +      +     +      +
+section         +    +   +     +     +       +      +     +      +
+classify        +    +   +     +     +       +      R     +      +
+regimes         +    +   +     +     +       +      R     +      +
+basins          +    +   +     +     +       +      R     +      +
+enough          +    +   +     +     +       +      R     +      +
+sensitivity     +    +   +     +     +       +      R     +      +
+equilibria      +    +   +     +     T       T      T     +      +
+phase_plane     +    +   +     D     T       T      T     +      +
+branches        +    +   +     +     T       T      T     +      +
+curves          +    +   +     D     T       T      T     +      +
+control         M    +   M     M     M       M      M     M      M
+ensemble        +    +   +     +     +       +      +     +      +
+risk            +    +   +     +     +       +      +     +      +
+fit             +    +   +     +     +       +      +     +      +
 """
 REFUSALS = {"T": "change with time, so", "R": "without repeating", "D": "with delays", "M": "is for maps"}
 CLASSES, *ROWS = (line.split() for line in TABLE.strip().splitlines())

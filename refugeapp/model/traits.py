@@ -29,15 +29,16 @@ def traits_of(variables: Sequence[Expr], rates: Sequence[Expr], *, stepped: bool
     if delayed:
         traits |= Trait.DELAYS
     if ex.TIME in order:
-        traits |= Trait.SEASONS if wave_periods(variables, rates) else Trait.TREND
+        present = ex.substitute(rates, {each: ex.name(each.label) for each in delayed})
+        remainder = ex.substitute(present, dict.fromkeys(waves_in(variables, present), ex.name("wave")))
+        traits |= Trait.TREND if ex.TIME in ex.walk(remainder) else Trait.SEASONS
     if any(each.op in ex.JUMPS for each in ex.dependents(rates, [*variables, *delayed])):
         traits |= Trait.SWITCHES
     return traits
 
 
-def wave_periods(variables: Sequence[Expr], rates: Sequence[Expr]) -> list[Expr]:
-    """The period of each wave in the rates; none if time also enters in another way."""
-    rates = ex.substitute(rates, {each: ex.name(each.label) for each in ex.walk(rates) if each.op == "delay"})
+def waves_in(variables: Sequence[Expr], rates: Sequence[Expr]) -> dict[Expr, Expr]:
+    """Each term that repeats in time, with its period."""
     timed = ex.dependents(rates, [ex.TIME])
     periods = {}
     for current in ex.walk(rates):
@@ -48,5 +49,4 @@ def wave_periods(variables: Sequence[Expr], rates: Sequence[Expr]) -> list[Expr]
             linear = not any(each in timed and each.op in ex.JUMPS for each in ex.walk([current.args[0]]))
             if linear and period not in varying and ex.TIME not in ex.walk([period]):
                 periods[current] = period
-    remainder = ex.substitute(rates, {wave: ex.name("wave") for wave in periods})
-    return [] if ex.TIME in ex.walk(remainder) else list(periods.values())
+    return periods

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.common.batch import watching
-from refugeapp.analysis.equilibria.search import Equilibrium, equilibria
+from refugeapp.analysis.equilibria.description import Equilibrium
+from refugeapp.analysis.equilibria.search import equilibria
 from refugeapp.analysis.motion.trajectory import simulate
 from refugeapp.errors import NotApplicableError
 from refugeapp.model import expr as ex

@@ -36,7 +36,7 @@ class Recording:
         return cls(at.PEAKS, capacity, variable)
 
     @classmethod
-    def crossings(cls, capacity: int, variable: int, level: float) -> "Recording":
+    def crossings(cls, capacity: int, variable: int | np.ndarray, level: float | np.ndarray) -> "Recording":
         return cls(at.CROSSINGS, capacity, variable, level)
 
     @classmethod

@@ -13,6 +13,7 @@ from refugeapp.model.expr import Expr, make
 from refugeapp.once import once_property
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.compiler import Pass, Routine, Section
+from refugeapp.solvers.densities import lifts_of
 from refugeapp.solvers.elementary import lowered
 from refugeapp.solvers.lane_code import LaneCode
 
@@ -42,7 +43,7 @@ class ImplicitCode:
     def _rates_at_a_stage(self) -> Routine:
         """From the changes in STAGE. It also gives the variables' own values there."""
         values = {x: _moved(x, logged) for x, logged in zip(self._code.variables, self._logged, strict=True)}
-        inputs = self._inputs(start=at.VALUE, lifts=at.LIFTS, change=at.STAGE) | self._past("", at.DELAYED)
+        inputs = self._inputs(start=at.VALUE, change=at.STAGE) | self._past("", at.DELAYED)
         tangents = self._fields("tangent", at.STAGE, of_tangent=True)
         tangents |= self._past("tangent", at.DELAYED, of_tangent=True)
         own = [*self._rows(ex.substitute(self._rates, values), at.RATE), *self._rows([*values.values()], at.AT_STAGE)]
@@ -119,6 +120,6 @@ def _named(role: str, symbol: Expr) -> Expr:
 def _moved(x: Expr, logged: Expr) -> Expr:
     """A lifted density rises only so far, until its true value has caught up."""
     start, change = _named("start", x), _named("change", x)
-    true_change = change - _named("lifts", x) * math.log(at.LIFT)
+    true_change = change - lifts_of(x) * math.log(at.LIFT)
     exponent = make("max", true_change, make("min", change, at.MOST_UNFELT_CHANGE))
     return make("if", logged, make("max", start * make("exp", exponent), LEAST_DENSITY), start + change)

@@ -20,7 +20,7 @@ from refugeapp.solvers.machine import SHIPPED_KERNELS, MachineCode, Processor, t
 from refugeapp.solvers.monitor import Monitor
 
 # Modules of `kernels/`, in the order in which users are likely to need them.
-KERNELS = FLOWS, MAPS, STIFF_FLOWS = "flows", "maps", "stiff_flows"
+KERNELS = FLOWS, MAPS, SWITCHING, STIFF_FLOWS = "flows", "maps", "switching", "stiff_flows"
 ENTRY = "advance"
 # A kernel that takes longer than the first to arrive is being compiled.
 LOADING_SECONDS, POLL_SECONDS = 0.6, 0.05

@@ -1,13 +1,14 @@
-"""The routines that the kernels call: the rates with their tangents, and the test for switches in time."""
+"""The routines that the kernels call: the rates with their tangents, and the tests for switches and underflow."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 
 from refugeapp.model import calculus
 from refugeapp.model import expr as ex
 from refugeapp.model.expr import Expr
 from refugeapp.model.traits import Trait
 from refugeapp.once import once_property
-from refugeapp.solvers import dop853, switches
+from refugeapp.solvers import densities, dop853, surfaces, switches
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.compiler import Function, Pass, Routine, Section
 from refugeapp.solvers.elementary import lowered
@@ -19,7 +20,10 @@ MOST_FUSED = 260
 
 
 class LaneCode:
-    """`past` maps the name of each delayed value to its variable's and its lag's index. Sizes count packs."""
+    """`past` maps the name of each delayed value to its variable's and its lag's index. Sizes count packs.
+
+    `growths` are the densities' rates per head. `watched` has the outputs of a `surfaces.Watch`, if there are `sides`.
+    """
 
     def __init__(
         self,
@@ -29,40 +33,77 @@ class LaneCode:
         rates: list[Expr],
         past: dict[Expr, tuple[int, int]],
         traits: Trait,
+        growths: Mapping[Expr, Expr],
+        sides: Sequence[Expr],
+        watched: Sequence[Expr],
     ) -> None:
-        discrete, jumps = Trait.MAP in traits, Trait.SWITCHES in traits
+        discrete, jumps, n = Trait.MAP in traits, Trait.SWITCHES in traits, len(variables)
         # A map has no stages, so it is evaluated at the state itself.
         clock, source = (at.TIME, at.VALUE) if discrete else (at.CLOCK, at.STAGE)
         state = {x: (index, source) for index, x in enumerate(variables)}
         state |= {name: (index, at.ROW + at.PER_LAG * lag) for name, (index, lag) in past.items()}
         tangent = {x: ex.name(f"tangent {x.label}") for x in state}
+        lifts = [densities.lifts_of(x) for x in variables]
+        kept = [*lifts, *sides, surfaces.CHOSEN]
         echoes = [ex.make("lt", ex.TIME, k * lag) for lag in lags for k in range(1, ECHOES + 1)]
-        alarm = ex.ZERO if discrete else switches.may_switch([*rates, *echoes], state)
-        varying = [*state, *tangent.values(), ex.TIME, switches.START, switches.END]
+        alarm = ex.ZERO if discrete else switches.may_switch([*rates, *watched, *echoes], [*state, *kept])
+        carried = calculus.derivative(rates, tangent)
+        rates, logs = _against_underflow(variables, rates, growths) if discrete else (rates, [])
+        varying = [*state, *tangent.values(), *kept, ex.TIME, switches.START, switches.END]
         constants, outputs = _hoisted(
-            [*rates, *calculus.derivative(rates, tangent), alarm], varying, lags, [] if jumps else [*state]
+            [*rates, *carried, alarm, *logs, *watched], varying, lags, [] if jumps else [*state]
         )
         self.constants = Function(parameters, constants)
-        self.first_row, self.row_size = at.HEADER + len(constants), at.ROW + at.PER_LAG * len(lags)
+        self.switch_area, self.surfaces = at.HEADER + len(constants), len(sides)
+        self.first_row = self.of_variable(n, 0) if sides else self.switch_area
+        self.row_size = at.ROW + at.PER_LAG * len(lags)
         self.fixed = {_constant(index): at.HEADER + index for index in range(len(constants))}
-        n = len(variables)
+        self.fixed |= {side: self.of_guard(index, at.SIDE) for index, side in enumerate(sides)}
+        self.fixed |= {each: self.place(row, at.LIFTS) for row, each in enumerate(lifts)}
         self.variables, self.past, self.formulas = variables, past, outputs[:n]
-        self._own, self._carried = lowered(outputs[:n]), lowered(outputs[n:-1])
+        self._own, self._carried = lowered(outputs[:n]), lowered(outputs[n : 2 * n])
         self._directions = [tangent[x] for x in variables]
         self._may_fuse = not discrete and not lags
-        once = Section(
-            self.fixed | {ex.TIME: clock} | {x: self.place(*where) for x, where in state.items()},
-            [(rate, self.place(row, at.SLOPES)) for row, rate in enumerate(self._own)],
-        )
-        repeated = Section(
-            {tangent[x]: self.place(n + row, field) for x, (row, field) in state.items()},
-            [(rate, self.place(row, at.SLOPES)) for row, rate in enumerate(self._carried, n)],
-        )
-        self.rates = Routine(Pass(once, repeated, n * self.row_size))
+        inputs = self.fixed | {ex.TIME: clock} | {x: self.place(*where) for x, where in state.items()}
+        tangents = {tangent[x]: self.place(n + row, field) for x, (row, field) in state.items()}
+        own, along = self._rows(self._own, at.SLOPES), self._rows(self._carried, at.SLOPES, n)
+        if logs:  # which need the state from before the step
+            own, along = own + self._rows(variables, at.STAGE), along + self._rows(self._directions, at.STAGE, n)
+        self.rates = Routine(Pass(Section(inputs, own), Section(tangents, along), n * self.row_size))
         interval = self.fixed | {switches.START: at.TIME, switches.END: at.TARGET}
         self.switches = (
-            None if alarm is ex.ZERO else Routine(Pass(Section(interval, [(lowered(outputs[-1:])[0], at.FLAG)])))
+            None if alarm is ex.ZERO else Routine(Pass(Section(interval, [(lowered([outputs[2 * n]])[0], at.FLAG)])))
         )
+        self.logarithms = self._logarithms(outputs[2 * n + 1 :]) if logs else None
+        self.guards = self._guards(outputs[2 * n + 1 :], inputs) if sides else None
+
+    def _rows(self, values: Sequence[Expr], field: int, first: int = 0) -> list[tuple[Expr, int]]:
+        return [(value, self.place(row, field)) for row, value in enumerate(values, first)]
+
+    def _logarithms(self, logs: list[Expr]) -> Routine:
+        """Of a map's step that has just been taken."""
+        n, logs = len(logs), ex.substitute(logs, {ex.TIME: ex.TIME - 1})
+        slopes = calculus.derivative(logs, dict(zip(self.variables, self._directions, strict=True)))
+        inputs = self.fixed | {ex.TIME: at.TIME} | dict(self._rows(self.variables, at.STAGE))
+        once = Section(inputs, self._rows(lowered(logs), at.NEW))
+        repeated = Section(dict(self._rows(self._directions, at.STAGE, n)), self._rows(lowered(slopes), at.NEW, n))
+        return Routine(Pass(once, repeated, n * self.row_size))
+
+    def _guards(self, watched: list[Expr], inputs: dict[Expr, int]) -> Routine:
+        """At the end of a step."""
+        guards, variables = range(self.surfaces + at.SLIDING_GUARDS), range(len(self.variables))
+        places = [self.of_guard(k, field) for k in guards for field in (at.GUARD, at.GUARD_SLOPE, at.GUARD_ROUNDING)]
+        places += [self.of_variable(row, field) for field in (at.NORMAL, at.FIELD, at.JUMP) for row in variables]
+        places.append(self.switch_area + at.GAP)
+        inputs = inputs | dict(self._rows(self.variables, at.NEW))
+        inputs |= {ex.TIME: at.TARGET, surfaces.CHOSEN: self.switch_area + at.CHOSEN}
+        return Routine(Pass(Section(inputs, list(zip(lowered(watched), places, strict=True)))))
+
+    def of_guard(self, index: int, field: int) -> int:
+        return self.switch_area + at.GUARDS + index * at.PER_GUARD + field
+
+    def of_variable(self, index: int, field: int) -> int:
+        return self.of_guard(self.surfaces + at.SLIDING_GUARDS, index * at.PER_VARIABLE + field)
 
     def place(self, row: int, field: int) -> int:
         return self.first_row + row * self.row_size + field
@@ -101,6 +142,24 @@ class LaneCode:
             outputs = [[*outputs[row], (states[row], self.place(row, field))] for row in range(2 * n)]
         own, carried = ([each for row in rows for each in row] for rows in (outputs[:n], outputs[n:]))
         return Pass(Section(inputs[0], own), Section(inputs[1], carried), n * self.row_size)
+
+
+def _against_underflow(
+    variables: list[Expr], rates: list[Expr], growths: Mapping[Expr, Expr]
+) -> tuple[list[Expr], list[Expr]]:
+    """A map's rates, which give UNDERFLOWED where a density can no longer be multiplied out; and their logarithms."""
+    known = {x: ex.make("log", x) - densities.lifts_of(x) * math.log(at.LIFT) for x in growths}
+    guarded, logs = list(rates), [ex.ZERO] * len(rates)
+    for index, x in enumerate(variables):
+        factors = densities.factors_of(growths.get(x, ex.ONE))
+        if any(each.op == "exp" or each in known for each in factors):
+            lifted = sum((densities.lifts_of(each) for each in factors if each in known), ex.ZERO)
+            doubtful = (
+                ex.make("gt", x, 0) * ex.make("ge", rates[index], 0) * (ex.make("lt", rates[index], at.TINY) + lifted)
+            )
+            guarded[index] = ex.make("if", doubtful, at.UNDERFLOWED, rates[index])
+            logs[index] = densities.logarithm(x * growths[x], known)
+    return guarded, logs if guarded != rates else []
 
 
 def _weighted(slopes: list[Expr], weights: Mapping[int, float]) -> Expr:

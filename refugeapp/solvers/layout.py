@@ -54,6 +54,7 @@ WIDTH = 8
 
 # Row fields that a run keeps. The first row of a tangent vector holds its growth.
 VALUE, LIFTS, LOWEST, HIGHEST, AREA, STRETCH, GROWTH, ROW_KEPT = range(8)
+GONE_AT = STRETCH  # of a variable: when it last reached zero from above
 # Row fields that only a busy lane has.
 LOWER, UPPER, STAGE, BEFORE_LAST, NEW, AT_CHECK, SLOPES = range(ROW_KEPT, ROW_KEPT + 7)
 END_SLOPE = SLOPES + 12
@@ -68,11 +69,27 @@ PURE, PURE_SLOPE, LASTING = range(END_SLOPE + 1, DENSE)
 # A row ends with these for each lag: the delayed value at a stage; and at an implicit step's start, with its slope.
 DELAYED, DELAYED_AT_START, DELAYED_SLOPE, PER_LAG = range(4)
 
+# A flow with surfaces keeps an area after its constants: these fields, then those of each guard and of each variable.
+(
+    CHOSEN,
+    GAP,
+    MET,  # the guard that the last step ended on, counted from 1
+    CHANGES,  # of side, since the clock last moved
+    SLID,  # the time spent sliding
+    SLIDING_SINCE,
+    USUAL_MAX_STEP,
+    LAST_FULL_STEP,
+    GUARDS,
+) = range(9)
+GUARD, GUARD_SLOPE, GUARD_ROUNDING, OLD_GUARD, OLD_GUARD_SLOPE, SIDE, SECOND_ORDER, SPEED, SPEED_BEFORE = range(9)
+PER_GUARD, SLIDING_GUARDS = 9, 2
+NORMAL, FIELD, JUMP, OLD_FIELD, PER_VARIABLE = range(5)
+
 # What is the same for a row in every run.
 FLOOR_IF_POSITIVE, FLOOR, IS_DENSITY, IS_NONNEGATIVE, TRAITS = range(5)
 
 # A run that is CHANGING_METHOD leaves its kernel, and goes on in the other.
-RUNNING, DIVERGED, NON_FINITE, STALLED, CHANGING_METHOD, HISTORY_FULL = range(6)
+RUNNING, DIVERGED, NON_FINITE, STALLED, CHANGING_METHOD, HISTORY_FULL, TWO_SLIDES = range(7)
 
 # What to record. An event is its time, a tag, the variables' values and their lifts.
 NOTHING, AT_TIMES, STROBE, PATH, EXTREMA, PEAKS, CROSSINGS = range(7)
@@ -90,6 +107,8 @@ UNLIFT_ABOVE = TINY * LIFT * 2.0**40
 MOST_UNFELT_CHANGE = 50.0
 # So the implicit method cannot know a variable that such a density feeds more finely than this.
 UNFELT = 1e-150
+# What a map gives for a density whose next value must be worked out from logarithms.
+UNDERFLOWED = 2.0**-1000
 HUGE = 1e100
 # The end time of a run that is limited by its steps instead.
 ENDLESS = 1e18
@@ -109,6 +128,10 @@ class Plan(NamedTuple):
     switches: Code
     jacobian: Code
     bends: Code
+    logarithms: Code
+    guards: Code
+    watcher: Code  # the kernel that looks after surfaces
+    watcher_plan: Wholes
     memory: Numbers
     traits: Numbers
     headers: Numbers  # [run, field], with the constants
@@ -130,6 +153,8 @@ class Plan(NamedTuple):
     first_row: int
     row_size: int
     block_size: int
+    surfaces: int
+    switch_area: int
     record: int
     survey: int
     orthonormalise: int
@@ -140,7 +165,7 @@ class Plan(NamedTuple):
     def packed(self) -> ctypes.Array:
         """As a C structure, which is good only while this plan exists."""
         fields = [_FIELDS[kind][1](value) for kind, value in zip(_KINDS, self, strict=True)]
-        return ctypes.create_string_buffer(_STRUCTURE.pack(*fields))
+        return ctypes.create_string_buffer(_STRUCTURE.pack(*fields), _STRUCTURE.size)
 
 
 def _address(array: Any, kind: str) -> int:

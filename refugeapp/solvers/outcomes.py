@@ -11,7 +11,8 @@ class Outcome(enum.IntEnum):
     NON_FINITE = at.NON_FINITE
     STALLED = at.STALLED
     HISTORY_FULL = at.HISTORY_FULL
+    TWO_SLIDES = at.TWO_SLIDES
 
     @property
     def word(self) -> str:
-        return "stalled" if self is Outcome.HISTORY_FULL else self.name.lower().replace("_", "-")
+        return "stalled" if self in (Outcome.HISTORY_FULL, Outcome.TWO_SLIDES) else self.name.lower().replace("_", "-")

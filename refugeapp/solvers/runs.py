@@ -1,5 +1,6 @@
 """Many runs of one system, advanced together: the one door to the kernels."""
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from refugeapp.errors import RefugeError
 from refugeapp.model.traits import Trait
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.events import Events, Recording, true_logs, true_values
-from refugeapp.solvers.kernel_store import FLOWS, MAPS, STIFF_FLOWS, run_kernel
+from refugeapp.solvers.kernel_store import FLOWS, MAPS, STIFF_FLOWS, SWITCHING, kernel, run_kernel
 from refugeapp.solvers.layout import WIDTH, Plan
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.outcomes import Outcome
@@ -56,8 +57,8 @@ class Runs:
         self.count = max(len(parameters), len(starts))
         self.parameters = np.broadcast_to(parameters, (self.count, len(system.parameters)))
         constants = system.lanes.constants(parameters)
-        self.headers = np.zeros((self.count, at.HEADER_KEPT + constants.shape[1]))
-        self.headers[:, at.HEADER_KEPT :] = constants
+        self.headers = np.zeros((self.count, _kept(system.lanes.first_row)))
+        self.headers[:, at.HEADER_KEPT : _kept(system.lanes.switch_area)] = constants
         self.headers[:, at.NEGATIVE_AT] = np.nan
         self.headers[:, at.MAX_STEP] = np.inf
         self.rows = np.zeros((self.count, system.size, at.ROW_KEPT))
@@ -69,6 +70,26 @@ class Runs:
         self.past = np.zeros((0, 1, 1))
         if system.lags:
             self._start_history(constants[:, : len(system.lags)])
+
+        if system.surfaces.sides:
+            self._choose_sides()
+
+    def _choose_sides(self) -> None:
+        code, surfaces = self.system.lanes, self.system.surfaces
+        self.headers[:, _kept(code.switch_area + at.USUAL_MAX_STEP)] = self.headers[:, at.MAX_STEP]
+        for index, side in enumerate(surfaces.first_sides(self.system.values_by_name(self.lifted, self.parameters))):
+            self.headers[:, _kept(code.of_guard(index, at.SIDE))] = side
+            self.headers[:, _kept(code.of_guard(index, at.SECOND_ORDER))] = surfaces.second_order[index]
+
+    def twins(self, which: np.ndarray) -> "Runs":
+        """Copies of some runs as they stand, without tangent vectors."""
+        twins, size = copy.copy(self), self.system.size
+        twins.count, twins.vectors, twins.orthonormalise = len(which), 0, False
+        twins.parameters, twins.headers, twins.stiff = self.parameters[which], self.headers[which], self.stiff[which]
+        twins.rows, twins.traits = np.ascontiguousarray(self.rows[which, :size]), self.traits[:size]
+        if self.system.lags:
+            twins.past = np.ascontiguousarray(self.past[which, :, : at.PAST_ROWS + size * (1 + at.DENSE_TERMS)])
+        return twins
 
     def _start_history(self, lags: np.ndarray) -> None:
         if not (lags >= 0).all():
@@ -110,6 +131,30 @@ class Runs:
         return self.headers[:, at.NEGATIVE_AT]
 
     @property
+    def gone_at(self) -> np.ndarray:
+        """[run, variable]: when it reached zero in a finite time; NaN if it is not there, or never did."""
+        times = self.rows[:, : self.system.size, at.GONE_AT]
+        return np.where((times > 0) & (self.lifted == 0), times, np.nan)
+
+    @property
+    def sides(self) -> np.ndarray:
+        """[run, surface]: 1 above it, -1 below, 0 while sliding."""
+        code = self.system.lanes
+        return self.headers[:, [_kept(code.of_guard(index, at.SIDE)) for index in range(code.surfaces)]]
+
+    @property
+    def sliding_since(self) -> np.ndarray:
+        return np.where((self.sides == 0).any(axis=1), self._of_surfaces(at.SLIDING_SINCE), np.nan)
+
+    @property
+    def time_slid(self) -> np.ndarray:
+        return self._of_surfaces(at.SLID)
+
+    def _of_surfaces(self, field: int) -> np.ndarray:
+        code = self.system.lanes
+        return self.headers[:, _kept(code.switch_area + field)].copy() if code.surfaces else np.zeros(self.count)
+
+    @property
     def lifted(self) -> np.ndarray:
         """The states as the kernels hold them; may be written to."""
         return self.rows[:, : self.system.size, at.VALUE]
@@ -126,10 +171,29 @@ class Runs:
     def logs(self) -> np.ndarray:
         return true_logs(self.lifted, self.lifts)
 
+    def set_logs(self, which: np.ndarray, logs: np.ndarray) -> None:
+        """Moves densities to these logarithms, however low. NaN leaves one as it is."""
+        run, variable = np.nonzero(~np.isnan(logs))
+        least, lift = math.log(at.TINY), math.log(at.LIFT)
+        lifts = np.maximum(0, np.ceil((least - logs[run, variable]) / lift))
+        lifted = np.where(lifts, np.clip(logs[run, variable] + lifts * lift, least, least + lift), logs[run, variable])
+        self.lifted[which[run], variable], self.lifts[which[run], variable] = np.exp(lifted), lifts
+
     @property
     def tangents(self) -> np.ndarray:
         """[run, vector, variable]"""
         return self.rows[:, self.system.size :, at.VALUE].reshape(self.count, self.vectors, self.system.size)
+
+    def tangent_logs(self, which: np.ndarray) -> np.ndarray:
+        """[as a share of the usual size or of the present value, run, variable]: logs of the first vector's parts."""
+        size = self.system.size
+        if not self.vectors:
+            return np.zeros((2, 0, size))
+        own, parts = self.rows[which, :size], np.abs(self.rows[which, size : 2 * size, at.VALUE])
+        lifts = np.where(parts < 1 / at.HUGE, own[..., at.LIFTS], 0)
+        logs = true_logs(parts, lifts)
+        with np.errstate(invalid="ignore"):
+            return np.array([logs - np.log(self.scale), logs - true_logs(own[..., at.VALUE], own[..., at.LIFTS])])
 
     def follow_tangents(self, vectors: np.ndarray, *, orthonormalise: bool = True) -> None:
         """From now on carry these vectors along: [vector, variable], or one such set for each run."""
@@ -138,6 +202,12 @@ class Runs:
         added = np.zeros((self.count, self.vectors * size, at.ROW_KEPT))
         added[..., at.VALUE] = vectors.reshape(-1, self.vectors * size)
         added[..., at.STRETCH] = 1
+        # Neighbours of a population that has died out in a finite time have died out too.
+        gone = np.isfinite(self.gone_at)
+        added[np.tile(gone, self.vectors), at.VALUE] = 0
+        if orthonormalise:
+            surplus = np.arange(self.vectors) >= size - gone.sum(axis=1, keepdims=True)
+            added[np.repeat(surplus, size, axis=1), at.VALUE] = 0
         self.rows = np.concatenate([self.rows[:, :size], added], axis=1)
         traits = np.zeros((self.vectors * size, at.TRAITS))
         traits[:, [at.FLOOR, at.FLOOR_IF_POSITIVE]] = LOOSE_TANGENT_FLOOR if orthonormalise else 1.0
@@ -202,7 +272,7 @@ class Runs:
 
     def _plan(
         self,
-        kernel: str,
+        name: str,
         which: np.ndarray,
         places: np.ndarray,
         record: Recording,
@@ -211,16 +281,20 @@ class Runs:
         monitor: Monitor,
     ) -> Plan:
         system, code, rows = self.system, self.system.lanes, self.rows.shape[1]
-        implicit = system.implicit if kernel == STIFF_FLOWS else None
+        implicit = system.implicit if name == STIFF_FLOWS else None
         blocks = max(1, min(MAX_BLOCKS, ROWS_IN_FLIGHT // rows, -(-len(places) // WIDTH)))
         matrix_size = implicit.matrix_size * WIDTH if implicit else 0
         block_size = matrix_size + (code.first_row + rows * code.row_size) * WIDTH
-        return Plan(
+        plan = Plan(
             rates=implicit.rates if implicit else code.rates,
             all_stages=code.all_stages if len(places) >= FUSING_FROM and not implicit else None,
             switches=code.switches,
             jacobian=implicit.jacobian if implicit else None,
             bends=implicit.bends if implicit and self.vectors else None,
+            logarithms=code.logarithms,
+            guards=code.guards,
+            watcher=kernel(SWITCHING, monitor) if code.guards else None,
+            watcher_plan=places[:0],
             memory=_aligned(blocks * block_size)[matrix_size:],
             traits=self.traits,
             headers=self.headers,
@@ -242,6 +316,8 @@ class Runs:
             first_row=code.first_row * WIDTH,
             row_size=code.row_size * WIDTH,
             block_size=block_size,
+            surfaces=code.surfaces,
+            switch_area=code.switch_area * WIDTH,
             record=record.mode,
             survey=survey,
             orthonormalise=self.orthonormalise,
@@ -249,6 +325,17 @@ class Runs:
             tolerance=self.tolerance,
             step_cost=self.implicit_step_cost if implicit else 1.0,
         )
+        return plan._replace(watcher_plan=np.frombuffer(bytes(plan.packed()), np.int64)) if code.guards else plan
+
+
+def await_kernel(system: System, monitor: Monitor) -> None:
+    """For work that begins with runs which its monitor does not watch."""
+    kernel(MAPS if system.clock.stepped else FLOWS, monitor)
+
+
+def _kept(place: int) -> int:
+    """Where a constant's place in a block is in a run's header."""
+    return place - at.HEADER + at.HEADER_KEPT
 
 
 def _traits(system: System, scale: np.ndarray) -> np.ndarray:

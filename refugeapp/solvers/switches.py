@@ -23,18 +23,21 @@ Bounds = tuple[Expr, Expr]
 _RISING = ("exp", "log", "log10", "sqrt", "atan", "sinh", "tanh", "floor", "heav", "sign", "min", "max", "add")
 
 
-def may_switch(roots: Sequence[Expr], state: Collection[Expr]) -> Expr:
-    """Not zero if the rates may switch between the times START and END."""
-    order = ex.walk(roots)
+def bounds_in_time(roots: Sequence[Expr], state: Collection[Expr]) -> dict[Expr, Bounds]:
+    """For each term that depends on time and not on the state, its least and greatest value from START to END."""
     timed = ex.dependents(roots, [ex.TIME]) - ex.dependents(roots, state)
     bounds: dict[Expr, Bounds] = {ex.TIME: (START, END)}
-    alarms = []
-    for current in order:
+    for current in ex.walk(roots):
         if current in timed and current is not ex.TIME:
-            args = [bounds.get(arg, (arg, arg)) for arg in current.args]
-            bounds[current] = _bounds(current.op, args)
-            alarms.append(_alarm(current, args, bounds[current]))
-    return sum(alarms, ZERO)
+            bounds[current] = _bounds(current.op, [bounds.get(arg, (arg, arg)) for arg in current.args])
+    return bounds
+
+
+def may_switch(roots: Sequence[Expr], state: Collection[Expr]) -> Expr:
+    """Not zero if the rates may switch between the times START and END."""
+    bounds = bounds_in_time(roots, state)
+    terms = (each for each in bounds if each is not ex.TIME)
+    return sum((_alarm(each, [bounds.get(arg, (arg, arg)) for arg in each.args], bounds[each]) for each in terms), ZERO)
 
 
 def _alarm(current: Expr, args: list[Bounds], result: Bounds) -> Expr:

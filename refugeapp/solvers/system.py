@@ -2,7 +2,8 @@
 
 import functools
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from refugeapp.model.model import ties_in_order
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import traits_of
 from refugeapp.once import Shelf, once_property
+from refugeapp.solvers import densities
 from refugeapp.solvers.compiler import Function
 from refugeapp.solvers.implicit_code import ImplicitCode
 from refugeapp.solvers.lane_code import LaneCode
+from refugeapp.solvers.surfaces import Surfaces
 
-NEAR_ZERO = 1e-200
 _building = threading.Lock()
 
 
@@ -40,26 +42,45 @@ class System:
         self.size = len(self.variables)
         self.clock, self.traits = clock, traits_of(variables, rates, stepped=clock.stepped)
         self.signed = np.array(signed, dtype=bool)
-        self._histories = dict(zip(self.variables, histories, strict=False))
+        self.histories = list(histories)
         self._delayed = [each for each in ex.walk(self.rates) if each.op == "delay"]
         self.lags = list(dict.fromkeys(each.args[0] for each in self._delayed))
-        # At rest, the past equals the present.
-        self.resting = ex.substitute(self.rates, {each: ex.name(each.label) for each in self._delayed})
-        self._per_capita = [self._factor(index) for index in range(self.size)]
-        self.densities = np.array([each is not None for each in self._per_capita])
+        self._growths = self._factor_rates()
+        self.densities = np.array([x in self._growths for x in self.variables])
+        self._ratios = {x: densities.in_ratios(g, list(self._growths)) for x, g in self._growths.items()}
+        self.in_ratios = np.array([any(x in members for members in self._ratios.values()) for x in self.variables])
+        self.resting = self.at_rest(self._with_ratios(lambda members: {}))
 
-    def _factor(self, index: int) -> Expr | None:
-        """g, where the rate is x*g: a variable that can neither reach zero nor leave it."""
-        variable = self.variables[index]
-        quotient = None if self.signed[index] else calculus.divided(self.rates[index], variable)
-        if quotient is None:
-            return None
-        names = ex.names_in([self.rates[index]])
-        generic = {name: 1.1 + 0.4 * (0.618 * i % 1) for i, name in enumerate(names)}
-        [near_zero] = ex.evaluate([self.rates[index]], generic | {variable.label: NEAR_ZERO})
-        if abs(near_zero) > 1e10 * NEAR_ZERO:
-            return None
-        return ex.substitute([quotient], {each: ex.name(each.label) for each in self._delayed})[0]
+    def _factor_rates(self) -> dict[Expr, Expr]:
+        """Each density's rate per head."""
+        growths = {}
+        for index in np.flatnonzero(~self.signed):
+            self.rates[index], growth = densities.per_capita(self.rates[index], self.variables[index])
+            if growth:
+                growths[self.variables[index]] = growth
+        return growths
+
+    def _with_ratios(self, seen: Callable[[list[Expr]], dict[Expr, Expr]]) -> list[Expr]:
+        """A rate such as x*y/(x + y) would underflow as both vanish, and has no value once they have."""
+        rates = list(self.rates)
+        for x, members in self._ratios.items():
+            if members:
+                [growth] = ex.substitute([self._growths[x]], seen(members))
+                rates[self.variables.index(x)] = ex.make("if", sum(members, ex.ZERO), x * growth, 0)
+        return rates
+
+    def at_rest(self, roots: Sequence[Expr]) -> list[Expr]:
+        """Where the past equals the present."""
+        return ex.substitute(roots, {each: ex.name(each.label) for each in self._delayed})
+
+    def with_rates(self, rates: Sequence[Expr]) -> "System":
+        signed = list(self.signed)
+        return System(self.variables, self.parameters, rates, signed, clock=self.clock, histories=self.histories)
+
+    def values_by_name(self, states: np.ndarray, parameters: np.ndarray, time: Any = 0.0) -> dict[str, Any]:
+        """For `ex.evaluate`, from rows of states and of parameters."""
+        labels = (each.label for each in (*self.variables, *self.parameters, ex.TIME))
+        return dict(zip(labels, [*states.T, *parameters.T, time], strict=True))
 
     @once_property
     def only_fed(self) -> np.ndarray:
@@ -79,30 +100,43 @@ class System:
     @once_property
     def backwards(self) -> "System":
         """The same flow with time reversed."""
-        return System(self.variables, self.parameters, [-f for f in self.rates], list(self.signed), clock=self.clock)
+        return self.with_rates([-f for f in self.rates])
+
+    @once_property
+    def surfaces(self) -> Surfaces:
+        """A map has none, since nothing happens between its steps."""
+        return Surfaces(self.variables, self._with_ratios(lambda members: {}), self._growths, self.clock)
 
     @once_property
     def lanes(self) -> LaneCode:
-        return LaneCode(self.variables, self.parameters, self.lags, *self._with_past(), self.traits)
+        surfaces = self.surfaces
+        roots = (
+            [*surfaces.rates, *surfaces.watch.outputs] if surfaces.sides else self._with_ratios(densities.in_proportion)
+        )
+        roots, past = self._with_past(roots)
+        rates, watched = roots[: self.size], roots[self.size :]
+        return LaneCode(
+            self.variables, self.parameters, self.lags, rates, past, self.traits, self._growths, surfaces.sides, watched
+        )
 
     @once_property
     def implicit(self) -> ImplicitCode:
         # The past is remembered in the variables' own units, so with delays nothing goes by its logarithm.
         return ImplicitCode(self.lanes, [bool(each) and not self.lags for each in self.densities])
 
-    def _with_past(self) -> tuple[list[Expr], dict[Expr, tuple[int, int]]]:
-        """The rates with a name for each delayed value, and each such name's variable and lag."""
-        replacements, places = {}, {}
+    def _with_past(self, roots: list[Expr]) -> tuple[list[Expr], dict[Expr, tuple[int, int]]]:
+        """The roots with a name for each delayed value, and each such name's variable and lag."""
+        replacements, places, histories = {}, {}, dict(zip(self.variables, self.histories, strict=False))
         for delayed in self._delayed:
             variable, lag = ex.name(delayed.label), delayed.args[0]
             place = (self.variables.index(variable), self.lags.index(lag))
             past = ex.name(f"past {place}")
             places[past] = place
-            if history := self._histories.get(variable):
+            if history := histories.get(variable):
                 [before] = ex.substitute([history], {ex.TIME: ex.TIME - lag})
                 past = ex.make("if", ex.make("lt", ex.TIME, lag), before, past)
             replacements[delayed] = ex.make("if", lag, past, variable)
-        return ex.substitute(self.rates, replacements), places
+        return ex.substitute(roots, replacements), places
 
     @once_property
     def field(self) -> "Field":
@@ -112,26 +146,54 @@ class System:
     @once_property
     def balance(self) -> "Field":
         """Zero at an equilibrium where the variable is present: per capita for a density."""
-        rates = zip(self.variables, self.resting, self._per_capita, strict=True)
-        return Field(self, [f - self.clock.still * x if g is None else g - self.clock.still for x, f, g in rates])
+        return Field(self, self._balances())
+
+    def _balances(self) -> list[Expr]:
+        still, rates = self.clock.still, zip(self.variables, self.resting, strict=True)
+        return self.at_rest([self._growths[x] - still if x in self._growths else f - still * x for x, f in rates])
+
+    @once_property
+    def kinks(self) -> list[Expr]:
+        moving = ex.dependents(self.resting, self.variables)
+        return [each for each in ex.walk(self.resting) if each.op in ("min", "max") and each in moving]
+
+    @once_property
+    def rounded_balance(self) -> "Field":
+        """With the corners of min and max rounded off: a point ends with the share by which they are."""
+        share = ex.name("rounding share")
+
+        def visit(current: Expr, args: list[Expr]) -> Expr:
+            if current.op not in ("min", "max"):
+                return ex.rebuild(current, args)
+            a, b = args
+            spread = ex.make("sqrt", (a - b) * (a - b) + share * share * ex.make("abs", a * b))
+            return 0.5 * (a + b - spread if current.op == "min" else a + b + spread)
+
+        return Field(self, ex.fold(self._balances(), visit), [share])
+
+    @once_property
+    def sided_field(self) -> "Field":
+        """As the kernels have it: a point ends with the sides of the surfaces."""
+        return (
+            Field(self, self.at_rest(self.surfaces.rates), self.surfaces.sides) if self.surfaces.sides else self.field
+        )
 
     @once_property
     def delayed_jacobians(self) -> Function:
-        """At rest: (state, parameters) to the lags, then the Jacobian for the present and for each lag."""
+        """At rest: (state, parameters, time) to the lags, then the Jacobian for the present and for each lag."""
         outputs = list(self.lags)
-        present = {each: ex.name(each.label) for each in self._delayed}
         for lag in [None, *self.lags]:
             sources = [x if lag is None else ex.node("delay", lag, label=x.label) for x in self.variables]
             columns = [calculus.derivative(self.rates, {source: ex.ONE}) for source in sources]
             outputs += [column[row] for row in range(self.size) for column in columns]
-        return Function([*self.variables, *self.parameters], ex.substitute(outputs, present))
+        return Function([*self.variables, *self.parameters, ex.TIME], self.at_rest(outputs))
 
 
 class Field:
     """A vector function of a point (state, then parameters, then time), with derivatives of any order."""
 
-    def __init__(self, system: System, outputs: Sequence[Expr]) -> None:
-        self._inputs = [*system.variables, *system.parameters, ex.TIME]
+    def __init__(self, system: System, outputs: Sequence[Expr], more: Sequence[Expr] = ()) -> None:
+        self._inputs = [*system.variables, *system.parameters, *more, ex.TIME]
         self._moving = len(self._inputs) - 1
         self._outputs = list(outputs)
         self._functions = Shelf()
@@ -155,12 +217,12 @@ class Field:
         return self._function(0)(rows)
 
     def linearised(
-        self, points: np.ndarray, columns: Sequence[int] | np.ndarray, time: float = 0.0
+        self, points: np.ndarray, columns: Sequence[int] | np.ndarray, time: float | np.ndarray = 0.0
     ) -> tuple[np.ndarray, np.ndarray]:
         """Values [point, output] and derivatives [point, output, column]; each column takes a lane."""
         moving, count = self._moving, len(columns)
         rows = np.zeros((len(points), count, 2 * moving + 1))
-        rows[:, :, :moving], rows[:, :, moving] = points[:, None], time
+        rows[:, :, :moving], rows[:, :, moving] = points[:, None], np.reshape(time, (-1, 1))
         rows[:, np.arange(count), moving + 1 + np.asarray(columns)] = 1
         results = self._function(1)(rows.reshape(-1, 2 * moving + 1)).reshape(len(points), count, 2 * self.size)
         return results[:, 0, self.size :], results[:, :, : self.size].transpose(0, 2, 1)

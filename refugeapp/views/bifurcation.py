@@ -35,6 +35,9 @@ TYPES = {
     "period-doubling": ("PD", "period doubling"),
     "fold-of-cycles": ("FC", "fold of cycles"),
     "transcritical-of-cycles": ("TC", "invasion of a cycle"),
+    "homoclinic": ("HC", "homoclinic loop"),
+    "heteroclinic": ("HE", "heteroclinic loop"),
+    "boundary": ("B", "equilibrium meets a switch"),
     "torus": ("TR", "torus"),
     "bogdanov-takens": ("BT", "Bogdanov-Takens"),
     "cusp": ("CP", "cusp"),
@@ -216,8 +219,13 @@ def _branch_curves(branch: Branch, name: str, log: bool) -> list[Curve]:
     gap = [np.nan]
     x, y = np.tile(np.append(branch.values, gap), len(sides)), shared.logged(broken(sides), log)
     stable, unstable = split_where(np.tile(np.append(branch.stable, False), len(sides)), x, y)
+    neutral = np.zeros(0), np.zeros(0)
+    if branch.neutral is not None and (branch.neutral[1:] & branch.neutral[:-1]).any():
+        neutral = split_where(np.append(branch.neutral, False), x, y)[0]
+        unstable = split_where(np.append(~branch.neutral & ~branch.stable, False), x, y)[0]
     colour = GOLD if cycle else INK
     return [
+        *([Curve(*neutral, colour, "neutral equilibrium", dash="dotted")] if len(neutral[0]) else []),
         Curve(*unstable, colour if cycle else FAINT, f"unstable {branch.kind}", False, "dashed", 0.7),
         Curve(*stable, colour, f"stable {branch.kind}", width=1.4),
     ]

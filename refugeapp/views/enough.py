@@ -20,6 +20,7 @@ from refugeapp.views.view import MAIN, Results, marker
 
 VALUES = Effort(flow=191, map=191, delay=39)
 MOST_STACKED = 4
+THINNEST_BAR = 1e-3
 
 
 def floor_option(study: Study) -> Option:
@@ -45,16 +46,13 @@ class EnoughView(shared.ParameterView):
         ]
 
     def tasks(self, study: Study) -> dict[str, Task]:
-        return {
-            MAIN: task(
-                outlook, *self.varied(study, VALUES.of(study.model) if len(study.scenario.start) < 10 else VALUES.delay)
-            )
-        }
+        count = VALUES.of(study.model) if len(study.scenario.start) < 10 else VALUES.delay
+        return {MAIN: task(outlook, *self.varied(study, count), self.chosen(study)["floor"])}
 
     def figure(self, study: Study, results: Results) -> Figure:
         found: Outlook = results[MAIN]
         chosen, model, x = self.chosen(study), study.model, self.parameter_axis(study)
-        safe, log = safe_ranges(study.scenario, found, chosen["floor"]), chosen["log"]
+        safe, log = safe_ranges(study.scenario, found), chosen["log"]
         rules = [
             marker(study, found.parameter),
             *([Rule(float(shared.logged(np.array(chosen["floor"]), log)), vertical=False)] if chosen["floor"] else []),
@@ -85,9 +83,9 @@ class EnoughView(shared.ParameterView):
             "no chaos": safe.not_chaotic,
             "all persist": safe.persist,
         }
-        half = np.diff(found.values).min(initial=np.ptp(x.limits or (0, 1))) / 2
+        thin = THINNEST_BAR * np.ptp(x.limits or (0, 1))
         bars = [
-            boxes(((a - half, b + half, i - 0.33, i + 0.33) for a, b in ranges), GOLD if i == 0 else FAINT)
+            boxes(((a - thin, b + thin, i - 0.33, i + 0.33) for a, b in ranges), GOLD if i == 0 else FAINT)
             for i, ranges in enumerate(rows.values())
         ]
         summary = Plot(
@@ -96,7 +94,7 @@ class EnoughView(shared.ParameterView):
             [*bars, rules[0]],
             weight=1.5 if len(plots) > 1 else 0.6,
         )
-        return Figure([[*plots, summary]], [safe.sentence] if found.complete else [])
+        return Figure([[*plots, summary]], [safe.sentence, *safe.details] if found.complete else [])
 
     def numbers(self, study: Study, results: Results) -> Table:
         found, names = results[MAIN], study.model.variable_names
@@ -121,6 +119,6 @@ class EnoughView(shared.ParameterView):
 @command("enough", "the safe ranges of a parameter", *MODEL, VARY, FLOOR)
 def answer(request: Request) -> Answer:
     scenario, [vary] = request.load(), request.varied(1)
-    found = outlook(scenario, vary, monitor=request.monitor)
+    found = outlook(scenario, vary, request.flags.floor, monitor=request.monitor)
     study = Study(scenario, shared.along(vary) | {"safety.floor": request.flags.floor})
-    return shown(study, EnoughView(), {MAIN: found}, lambda: asdict(safe_ranges(scenario, found, request.flags.floor)))
+    return shown(study, EnoughView(), {MAIN: found}, lambda: asdict(safe_ranges(scenario, found)))

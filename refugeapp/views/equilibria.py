@@ -4,7 +4,8 @@ from dataclasses import asdict
 
 import numpy as np
 
-from refugeapp.analysis.equilibria.search import Equilibria, Equilibrium, equilibria
+from refugeapp.analysis.equilibria.description import Equilibrium
+from refugeapp.analysis.equilibria.search import Equilibria, equilibria
 from refugeapp.model.clock import NEUTRAL
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.traits import Trait

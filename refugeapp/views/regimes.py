@@ -32,12 +32,13 @@ _CLASSES = (
     ("chaos", "#c8402a"),
     ("diverged", "#55504c"),
     ("undecided", "#d9d9d9"),
+    ("heteroclinic cycle", "#a6761d"),
     ("period-2 cycle", "#f0e442"),
     ("period-3 cycle", "#8e6bbf"),
     ("period-4 cycle", "#e69f00"),
     ("longer cycle", "#0072b2"),
 )
-_LEGEND_ORDER = (0, 1, 6, 7, 8, 9, 2, 3, 4, 5)
+_LEGEND_ORDER = (0, 1, 7, 8, 9, 10, 2, 3, 6, 4, 5)
 MOST_LOST_SETS = 4
 _COLOURINGS = (
     ("regime", "Regime"),
@@ -134,7 +135,7 @@ class RegimesView(TwoParameterView):
 
 
 def _classes(codes: np.ndarray, loops: np.ndarray) -> np.ndarray:
-    return np.where((codes == CYCLE) & (loops > 1), np.minimum(loops, 5) + 4, codes)
+    return np.where((codes == CYCLE) & (loops > 1), np.minimum(loops, 5) + len(REGIMES) - 2, codes)
 
 
 def _class_name(model: Model, kind: int, lost: np.ndarray) -> str:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, freed
-from refugeapp.analysis.equilibria.search import Equilibrium
+from refugeapp.analysis.equilibria.description import Equilibrium
 from refugeapp.analysis.motion.trajectory import Trajectory, trace
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.model import Model, Range

@@ -241,7 +241,7 @@ def test_the_first_screen_needs_only_the_explicit_method(name, monkeypatch):
         ("x' = c^2\nc' = 1e7*(x - c)", "diverged", 1),
         ("x' = sqrt(2 - t)\nc' = 1e7*(x - c)", "non-finite", 2),
         ("x' = 1e9*(c - 2)\nc' = 1e9*(2 - x)", "stalled", 0),
-        ("x' = 1 - 2*heav(x - 2)\nc' = 1e7*(x - c)", "stalled", 1),
+        ("x' = 3 - 2*floor(x)\nc' = 1e7*(x - c)", "stalled", 1),
     ],
 )
 def test_a_run_that_cannot_go_on_is_named(equations, outcome, time):

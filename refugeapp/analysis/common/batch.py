@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from refugeapp.analysis.common.scales import sizes_of
 from refugeapp.errors import RefugeError
 from refugeapp.model.model import Model, check_range
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.runs import Runs
-from refugeapp.solvers.system import system_of
+from refugeapp.solvers.system import System, system_of
 
 MAX_VALUES = 100_000
+ORDINARY = 0.47  # of a range: near its middle, but no round number
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,10 @@ class Effort:
 
 
 def freed(scenario: Scenario, *axes: Vary) -> Scenario:
-    """The scenario with the varied parameters untied and at their lowest, as their values do not matter."""
+    """The scenario with the varied parameters untied, and at an ordinary value from which its scales can be learnt."""
     if len({axis.name for axis in axes}) < len(axes):
         raise RefugeError(f"choose two different names to vary, not {axes[0].name} twice")
-    return scenario.with_parameters({axis.name: axis.low for axis in axes})
+    return scenario.with_parameters({axis.name: axis.low + ORDINARY * (axis.high - axis.low) for axis in axes})
 
 
 def parameter_rows(scenario: Scenario, changes: dict[str, np.ndarray] | None = None) -> np.ndarray:
@@ -65,13 +67,18 @@ def parameter_rows(scenario: Scenario, changes: dict[str, np.ndarray] | None = N
     return rows
 
 
-def start_runs(scenario: Scenario, parameters: np.ndarray | None = None, starts: np.ndarray | None = None) -> Runs:
+def start_runs(
+    scenario: Scenario,
+    parameters: np.ndarray | None = None,
+    starts: np.ndarray | None = None,
+    system: System | None = None,
+) -> Runs:
     return Runs(
-        system_of(scenario),
+        system or system_of(scenario),
         parameter_rows(scenario) if parameters is None else parameters,
         np.array(scenario.start) if starts is None else starts,
         scenario.settings.tolerance,
-        scenario.scale,
+        sizes_of(scenario),
     )
 
 

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from refugeapp.analysis.common.batch import parameter_rows, watching
+from refugeapp.analysis.common.scales import sizes_of
 from refugeapp.analysis.common.scope import STEADY, Scope
-from refugeapp.analysis.equilibria.search import Equilibrium, equilibria, with_parameters
+from refugeapp.analysis.equilibria.description import Equilibrium
+from refugeapp.analysis.equilibria.newton import with_parameters
+from refugeapp.analysis.equilibria.search import equilibria
 from refugeapp.model.model import Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
@@ -131,7 +134,7 @@ class _Plane:
             return joined([])
         system = self.system if sign > 0 else self.system.backwards
         states = self.points(np.array(starts))[:, : system.size]
-        runs = Runs(system, self.parameters, states, scenario.settings.tolerance, scenario.scale)
+        runs = Runs(system, self.parameters, states, scenario.settings.tolerance, sizes_of(scenario))
         record = Recording.path(4 * MANIFOLD_STEPS)
         paths = runs.advance(monitor, steps=MANIFOLD_STEPS, record=record).events.ordered().values[..., self.axes]
         paths[(np.abs(paths - self.box.mean(axis=1)) > 2 * widths).any(axis=2)] = np.nan

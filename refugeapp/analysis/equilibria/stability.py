@@ -23,13 +23,15 @@ class Criterion:
     value: float
 
 
-def spectrum(system: System, point: np.ndarray, jacobian: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
+def spectrum(
+    system: System, point: np.ndarray, jacobian: np.ndarray, among: np.ndarray | None = None, time: float = 0.0
+) -> np.ndarray:
     """Eigenvalues for the variables `among`; with delays, the rightmost characteristic roots."""
-    index = np.arange(system.size) if among is None else among
+    index = np.arange(len(jacobian)) if among is None else among
     if not np.isfinite(jacobian[np.ix_(index, index)]).all():
         return np.full(len(index), complex(np.nan, 0))
     if system.lags and len(index):
-        results = system.delayed_jacobians(point[None])[0]
+        results = system.delayed_jacobians(np.append(point, time)[None])[0]
         lags = results[: len(system.lags)]
         matrices = results[len(lags) :].reshape(-1, system.size, system.size)[:, index][:, :, index]
         return characteristic_roots(np.append(0.0, lags), matrices)
@@ -81,7 +83,7 @@ def kind_of(eigenvalues: np.ndarray, system: System) -> str:
 def criteria(jacobian: np.ndarray, discrete: bool) -> list[Criterion]:
     """Routh-Hurwitz or Jury conditions on P(λ) = λⁿ + a1 λⁿ⁻¹ + ... + an."""
     size = len(jacobian)
-    if size > MAX_CRITERIA_SIZE or not np.isfinite(jacobian).all():
+    if not 0 < size <= MAX_CRITERIA_SIZE or not np.isfinite(jacobian).all():
         return []
     a = np.poly(jacobian).real
     return _jury(a) if discrete else _routh_hurwitz(a)

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from refugeapp.analysis.common.batch import end_time, parameter_rows, start_runs, watching
+from refugeapp.analysis.common.scales import sizes_of
 from refugeapp.analysis.common.scope import STEADY, Scope
-from refugeapp.analysis.equilibria.search import Equilibrium, equilibria
+from refugeapp.analysis.equilibria.description import Equilibrium
+from refugeapp.analysis.equilibria.search import equilibria
 from refugeapp.analysis.motion.trajectory import Trajectory, sample
 from refugeapp.errors import NotApplicableError, RefugeError
 from refugeapp.model import expr as ex
@@ -83,11 +85,11 @@ def control(
     stable = STEPPED.is_stable(eigenvalues)
     extra = [*chosen, *point.values, start_step]
     system, parameters = _with_feedback(system_of(scenario), pushed), np.append(parameter_rows(scenario), extra)
-    runs = Runs(system, parameters, np.array(scenario.start), scenario.settings.tolerance, scenario.scale)
+    runs = Runs(system, parameters, np.array(scenario.start), scenario.settings.tolerance, sizes_of(scenario))
     steps = np.arange(max(min(end_time(scenario, None), MOST_STEPS), start_step + 50) + 1)
     [free], [controlled] = (sample(scenario, each, steps, monitor) for each in (start_runs(scenario), runs))
     runs.advance(monitor, steps[-1] + PATIENCE)
-    converged = bool(runs.alive[0] and (np.abs(runs.states[0] - point.values) < ARRIVED * scenario.scale).all())
+    converged = bool(runs.alive[0] and (np.abs(runs.states[0] - point.values) < ARRIVED * sizes_of(scenario)).all())
     sentence = _sentence(stable, converged, runs, controlled, point, abs(eigenvalues[0]))
     vertices = np.array(corners)
     return Control(

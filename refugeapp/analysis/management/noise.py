@@ -2,7 +2,8 @@
 
 Each step of noise is followed by a stretch of the deterministic solver (Strang splitting). The noise step is
 geometric Brownian motion solved exactly, so densities stay positive. A map's state is multiplied, after each
-step, by a lognormal factor of mean one. An imported model's `wiener` terms are added as by Euler and Maruyama.
+step, by a lognormal factor of mean one. An imported model's `wiener` terms are added as by Euler and Maruyama;
+a population that they take to zero has died out, and counts as zero from then on.
 """
 
 import functools
@@ -13,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, chunk_size, end_time, freed, parameter_rows, start_runs, watching
+from refugeapp.analysis.common.draining import drained, held_at_zero
 from refugeapp.analysis.common.parallel import chunks, coarse_first, each_done
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
 from refugeapp.errors import RefugeError
@@ -32,6 +34,7 @@ CHUNK = 256
 # Noise steps: at least this many, and at least one for each step that the solver takes without noise.
 FEWEST_STEPS = 800
 MOST_VARIANCE_PER_STEP = 0.01
+FAR_BELOW = 1e6
 SCOPE = Scope("An ensemble", ANY_RUN)
 
 
@@ -131,7 +134,7 @@ def risk(
             lowest = np.full((len(chunk), len(scenario.start)), np.inf)
             for runs in _path(scenario, noise, parameters, horizon, steps, int(chunk[0]), monitor):
                 lowest = np.fmin(lowest, runs.lifted)
-            fell.append((lowest < floor) & watched)
+            fell.append(((lowest < floor) | (lowest == 0)) & watched)
             failed += int((~runs.alive).sum())
         below = np.vstack(fell)
         return np.append(below.sum(axis=0), below.any(axis=1).sum()), failed
@@ -158,7 +161,9 @@ def _step_count(scenario: Scenario, noise: Noise, until: float, monitor: Monitor
         raise RefugeError(f"give one noise strength for each of the {len(scenario.start)} variables")
     needed = until
     if not scenario.model.clock.stepped:
-        pilot = start_runs(scenario)
+        pilot = start_runs(
+            scenario, system=held_at_zero(system_of(scenario), drained(scenario, parameter_rows(scenario)))
+        )
         pilot.advance(monitor, until, steps=MAX_STEPS + 1)
         taken = (MAX_STEPS + 1 - pilot.steps_left[0]) * (4 if scenario.model.wiener else 1)
         needed = max(FEWEST_STEPS, taken, until * max(noise.strengths) ** 2 / MOST_VARIANCE_PER_STEP)
@@ -171,18 +176,20 @@ def _path(
     scenario: Scenario, noise: Noise, parameters: np.ndarray, until: float, steps: int, stream: int, monitor: Monitor
 ) -> Iterator[Runs]:
     """The runs at time 0 and after each step."""
-    runs, random = start_runs(scenario, parameters), np.random.default_rng([noise.seed, stream])
+    held = held_at_zero(system_of(scenario), drained(scenario, parameters))
+    runs, random = start_runs(scenario, parameters, system=held), np.random.default_rng([noise.seed, stream])
     wiener, discrete = _wiener_terms(scenario), runs.system.clock.stepped
     length, strengths = until / steps, np.array(noise.strengths)
+    is_population = _populations(runs, wiener) if wiener else None
 
     def shake(duration: float) -> None:
         shocks = random.standard_normal(runs.lifted.shape) * math.sqrt(duration)
         runs.lifted[...] *= np.exp(strengths * shocks - strengths**2 * duration / 2)
-        if wiener:
+        if wiener and is_population is not None:
             effects = wiener(np.hstack([runs.lifted, parameters]), runs.time).reshape(runs.count, -1, runs.system.size)
-            runs.lifted[...] += (random.standard_normal((*effects.shape[:2], 1)) * effects).sum(axis=1) * math.sqrt(
-                duration
-            )
+            kicks = (random.standard_normal((*effects.shape[:2], 1)) * effects).sum(axis=1) * math.sqrt(duration)
+            shaken = np.where(runs.system.densities & (runs.lifted == 0), 0.0, runs.lifted + kicks)
+            runs.lifted[...] = np.where(is_population, np.maximum(shaken, 0.0), shaken)
 
     yield runs
     for step in range(1, steps + 1):
@@ -192,6 +199,14 @@ def _path(
             runs.advance(monitor, step * length)
             shake(length if discrete else length / 2)
         yield runs
+
+
+def _populations(runs: Runs, wiener: Field) -> np.ndarray:
+    """The variables that stop at zero: densities, and those whose noise has no value below it."""
+    system = runs.system
+    states = runs.scale * np.where(np.eye(system.size), -FAR_BELOW, 1.0)
+    effects = wiener(np.hstack([states, np.tile(runs.parameters[0], (system.size, 1))]))
+    return system.densities | (~system.signed & np.isnan(effects).any(axis=1))
 
 
 def _wiener_terms(scenario: Scenario) -> Field | None:

@@ -6,6 +6,8 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import chunk_size, parameter_rows, start_runs, watching
 from refugeapp.analysis.common.parallel import chunks, each_done
+from refugeapp.analysis.common.scales import sizes_of
+from refugeapp.analysis.common.totals import totals_of
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict.fates import Fates
 from refugeapp.analysis.verdict.search import find_fates
@@ -19,6 +21,8 @@ CYCLE_CHANGE = 1e-3
 CHAOS_CHANGE = 0.02
 REPLICATES, APART = 8, 1e-6
 AVERAGING_STEPS = 40_000
+SAME_PERIOD = 0.05
+WORST_CONDITION = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +45,13 @@ def sensitivity(scenario: Scenario, *, monitor: Monitor | None = None) -> Sensit
     if not free:
         raise NotApplicableError("This model has no parameter that is free and not zero.")
     fate = find_fates(scenario, None, None, monitor, polish=True)[0]
-    if fate.regime >= regime.DIVERGED or fate.lost.all():
+    if not fate.has_attractor or fate.regime == regime.HETEROCLINIC or fate.lost.all():
         raise NotApplicableError(
-            "From this start the run diverges, is undecided or loses everyone, so it has no long-run mean."
+            "From this start the run diverges, does not settle or loses everyone, so it has no long-run mean."
         )
     with np.errstate(all="ignore"):
-        if fate.regime == regime.EQUILIBRIUM:
+        # A total, a switch or a season decides where a run rests in a way that the rates' slopes do not show.
+        if fate.regime == regime.EQUILIBRIUM and not (totals_of(scenario) or fate.sliding > 0 or fate.season > 0):
             changes, errors, method = *_at_rest(scenario, fate, free), "of the equilibrium, from exact derivatives"
         else:
             changes, errors, method = _in_motion(scenario, fate, free, monitor)
@@ -65,9 +70,10 @@ def _at_rest(scenario: Scenario, fate: Fates, free: list[int]) -> tuple[np.ndarr
     system, parameters = system_of(scenario), parameter_rows(scenario)[0]
     present = np.flatnonzero(~fate.lost)
     point = np.append(fate.state, parameters)[None]
-    slopes = system.balance.linearised(point, [*present, *(system.size + np.array(free))])[1][0][present]
+    columns = [*present, *(system.size + np.array(free))]
+    slopes = system.balance.linearised(point, columns, float(fate.time))[1][0, present]
     by_state, by_parameter = slopes[:, : len(present)], slopes[:, len(present) :]
-    if not np.isfinite(slopes).all() or np.linalg.cond(by_state * scenario.scale[present]) > 1e12:
+    if not np.isfinite(slopes).all() or _is_singular(by_state * sizes_of(scenario)[present]):
         raise NotApplicableError(
             "This equilibrium is one of a continuum, or lies at a threshold, so it has no elasticities."
         )
@@ -76,16 +82,21 @@ def _at_rest(scenario: Scenario, fate: Fates, free: list[int]) -> tuple[np.ndarr
     return changes, 0 * changes
 
 
+def _is_singular(matrix: np.ndarray) -> bool:
+    """Whatever the units of its rows."""
+    return not np.linalg.cond(np.nan_to_num(matrix / np.abs(matrix).max(axis=1, keepdims=True))) < WORST_CONDITION
+
+
 def _in_motion(
     scenario: Scenario, fate: Fates, free: list[int], monitor: Monitor
 ) -> tuple[np.ndarray, np.ndarray, str]:
-    periodic = fate.regime == regime.CYCLE
+    periodic = fate.regime in (regime.EQUILIBRIUM, regime.CYCLE)
     change, replicates = (CYCLE_CHANGE, 1) if periodic else (CHAOS_CHANGE, REPLICATES)
     factors = np.ones((len(free), 2, replicates, len(scenario.values)))
     factors[np.arange(len(free)), :, :, free] = np.array([[1 - change], [1 + change]])
     parameters = (parameter_rows(scenario) * factors).reshape(-1, len(scenario.values))
-    # A phase of the seasons, or a past, cannot be taken up again from a state alone.
-    resumable = not scenario.model.traits & (TIMED | Trait.DELAYS)
+    # A phase of the seasons, a past, or a total's weights cannot be taken up again from a state alone.
+    resumable = not (scenario.model.traits & (TIMED | Trait.DELAYS) or totals_of(scenario))
     starts = (fate.state if resumable else np.array(scenario.start)) * (
         1 + APART * (np.arange(len(parameters)) % replicates)
     )[:, None]
@@ -93,9 +104,10 @@ def _in_motion(
     def work(chunk: np.ndarray, monitor: Monitor) -> np.ndarray:
         if periodic:
             found = find_fates(scenario, parameters[chunk], starts[chunk], monitor, polish=True)
-            same = (found.regime == fate.regime) & (np.abs(found.period / fate.period - 1) < 0.05)
+            same = (found.regime == fate.regime) & ~(np.abs(found.period / fate.period - 1) > SAME_PERIOD)
             return np.where(same[:, None], found.mean, np.nan)
         runs = start_runs(scenario, parameters[chunk], starts[chunk])
+        runs.advance(monitor, float(fate.settled_at))
         runs.advance(monitor, steps=AVERAGING_STEPS / 4)
         leg = runs.advance(monitor, steps=AVERAGING_STEPS, survey=True)
         return np.where(runs.alive[:, None], leg.area / leg.duration[:, None], np.nan)
@@ -106,5 +118,7 @@ def _in_motion(
         monitor.report(done / len(parts))
     slopes = np.diff(means.reshape(len(free), 2, replicates, -1), axis=1)[:, 0] / (2 * change)
     errors = slopes.std(axis=1) / np.sqrt(max(1, replicates - 1))
-    over = "the cycle" if periodic else f"{REPLICATES} long runs"
-    return slopes.mean(axis=1), errors, f"of the mean over {over}, from changes of ±{100 * change:g} %"
+    what = {regime.EQUILIBRIUM: "the equilibrium", regime.CYCLE: "the mean over the cycle"}.get(
+        int(fate.regime), f"the mean over {REPLICATES} long runs"
+    )
+    return slopes.mean(axis=1), errors, f"of {what}, from changes of ±{100 * change:g} %"

@@ -18,7 +18,9 @@ from refugeapp.analysis.common.batch import (
 from refugeapp.analysis.common.endings import message_of, outcome_of
 from refugeapp.analysis.common.parallel import coarse_first, each_done
 from refugeapp.analysis.common.recovery import RARE, hasten_recovery
+from refugeapp.analysis.common.scales import durations_of, sizes_of
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
+from refugeapp.analysis.common.seasons import last_change
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
@@ -83,7 +85,7 @@ def lyapunov(scenario: Scenario, until: float | None = None, *, monitor: Monitor
     kept = (time > 0) & runs.alive[0]
     running = np.cumsum(growth[:, 0][:, order], axis=0)[kept] / time[kept, None]
     message = message_of(runs, 0)
-    if runs.alive[0] and _drifting(extents[:, :, 0], scenario.scale):
+    if runs.alive[0] and _drifting(extents[:, :, 0], sizes_of(scenario)):
         message = f"{message} The motion had not settled, so these are not yet long-term values.".strip()
     dimension = float(kaplan_yorke(exponents[None], stderr[None], whole=Trait.DELAYS not in scenario.model.traits)[0])
     return Spectrum(exponents, stderr, dimension, time[kept], running, outcome_of(runs, 0), message)
@@ -140,7 +142,7 @@ def _measure(
         steps = max(FEWEST_STEPS, budget.of(scenario.model) * min(1, (4 / size) ** 2.5)) // blocks
     else:
         span = end_time(scenario, until) / blocks
-    runs.advance(monitor, scenario.settings.transient)
+    runs.advance(monitor, durations_of(scenario)[0] + last_change(runs.system, runs.parameters))
     warm_up, runs.implicit_step_cost = WARM_UP * blocks, IMPLICIT_STEP_COST
     runs.follow_tangents(generic_frame(size)[: _vector_count(scenario)])
     waiting = np.arange(runs.count)

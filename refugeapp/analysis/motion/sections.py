@@ -6,9 +6,10 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Effort, parameter_rows, start_runs, watching
 from refugeapp.analysis.common.endings import message_of
+from refugeapp.analysis.common.scales import sizes_of
 from refugeapp.analysis.common.scope import ANY_RUN, STEADY, Scope
 from refugeapp.analysis.common.seasons import strobe_interval
-from refugeapp.analysis.equilibria.search import with_parameters
+from refugeapp.analysis.equilibria.newton import with_parameters
 from refugeapp.model.model import Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import TIMED, Trait
@@ -61,7 +62,11 @@ def section(
     leg = runs.advance(monitor, steps=steps, record=record, survey=True)
     states = leg.events.ordered().values[0, : leg.events.counts[0]]
     message = message_of(runs, 0)
-    if runs.alive[0] and interval is None and (leg.highest - leg.lowest)[0, index] < AT_REST * scenario.scale[index]:
+    if (
+        runs.alive[0]
+        and interval is None
+        and (leg.highest - leg.lowest)[0, index] < AT_REST * sizes_of(scenario)[index]
+    ):
         states, message = states[:0], f"{variable} comes to rest, so there are no such points."
     elif not len(states):
         message = message or f"The run never has a point {rule}."

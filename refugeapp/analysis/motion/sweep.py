@@ -8,8 +8,9 @@ from refugeapp.analysis.common.batch import Vary, chunk_size, freed, parameter_r
 from refugeapp.analysis.common.endings import outcome_of
 from refugeapp.analysis.common.parallel import coarse_first, each_done
 from refugeapp.analysis.common.recovery import hasten_recovery
+from refugeapp.analysis.common.scales import durations_of, sizes_of
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
-from refugeapp.analysis.common.seasons import strobe_interval
+from refugeapp.analysis.common.seasons import last_change, strobe_interval
 from refugeapp.errors import RefugeError
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.events import Recording
@@ -97,7 +98,7 @@ def sweep(scenario: Scenario, vary: Vary, start: str = "fixed", *, monitor: Moni
 
 
 def _carried(scenario: Scenario, runs: Runs) -> np.ndarray:
-    start, scale = np.array(scenario.start), scenario.scale
+    start, scale = np.array(scenario.start), sizes_of(scenario)
     if not runs.alive[0]:
         return start
     state = runs.states[0]
@@ -107,11 +108,11 @@ def _carried(scenario: Scenario, runs: Runs) -> np.ndarray:
 
 
 def _long_term(scenario: Scenario, runs: Runs, intervals: np.ndarray | None, monitor: Monitor) -> list[_Column]:
-    settings, size = scenario.settings, runs.system.size
-    window = np.full(runs.count, settings.until - settings.transient)
+    (transient, length), size = durations_of(scenario), runs.system.size
+    window = np.full(runs.count, length)
     if intervals is not None:
         window = np.maximum(np.ceil(window / intervals), POINTS_KEPT / 2) * intervals
-    runs.advance(monitor, settings.transient)
+    runs.advance(monitor, transient + last_change(runs.system, runs.parameters))
     previous = runs.advance(monitor, runs.time + window, survey=True)
     columns = [_Column([], "")] * runs.count
     which = np.arange(runs.count)
@@ -125,7 +126,7 @@ def _long_term(scenario: Scenario, runs: Runs, intervals: np.ndarray | None, mon
         leg = runs.advance(monitor, runs.time[which] + span, which=which, record=record, survey=True)
         alive = runs.alive[which]
         with np.errstate(all="ignore"):
-            extent = np.maximum(leg.highest - leg.lowest, 0.01 * scenario.scale)
+            extent = np.maximum(leg.highest - leg.lowest, 0.01 * sizes_of(scenario))
             drift = np.maximum(np.abs(leg.highest - previous.highest), np.abs(leg.lowest - previous.lowest))
             settled = (drift < SETTLED * extent).all(axis=1)
         done = (doubling == DOUBLINGS) | ~alive

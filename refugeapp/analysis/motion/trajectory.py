@@ -15,7 +15,8 @@ from refugeapp.model import expr as ex
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.events import Recording
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.solvers.runs import Runs
+from refugeapp.solvers.runs import Runs, await_kernel
+from refugeapp.solvers.system import system_of
 
 MAX_NUMBERS = 10_000_000
 PATH_NUMBERS = 600_000
@@ -80,6 +81,7 @@ def trace(
     """A trajectory from each start, dense enough to draw."""
     SCOPE.check(scenario.model)
     until, states = end_time(scenario, until), np.array(starts, dtype=float)
+    await_kernel(system_of(scenario), monitor)
     capacity = max(2000, PATH_NUMBERS // states.size)
     if not scenario.model.clock.stepped:
         runs = start_runs(scenario, starts=states)

@@ -10,7 +10,6 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Vary
 from refugeapp.analysis.thresholds.follow import Point
-from refugeapp.analysis.thresholds.normal_forms import Local
 from refugeapp.analysis.thresholds.steady import Steady
 from refugeapp.model.scenario import Scenario
 
@@ -31,9 +30,9 @@ class Critical(Steady):
     """`tested` are the variables whose Jacobian is watched: the free ones, or at an invasion the invaders."""
 
     def __init__(
-        self, scenario: Scenario, axes: Sequence[Vary], free: np.ndarray, kind: str, tested: np.ndarray
+        self, scenario: Scenario, axes: Sequence[Vary], free: np.ndarray, kind: str, tested: np.ndarray, sheet: int
     ) -> None:
-        super().__init__(scenario, axes, free)
+        super().__init__(scenario, axes, free, sheet)
         self.kind, self.tested = kind, tested
 
     def linearise(self, z: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
@@ -56,6 +55,10 @@ class Critical(Steady):
             point, np.repeat(units[self.columns], len(tested), 0), np.tile(units[tested], (len(self.columns), 1))
         )
         slopes = second[:, tested].reshape(len(self.columns), len(tested), len(tested)).mT
+        rows = self.pace * self.sizes[tested]
+        if self.kind == "fold":
+            rows = np.where(self.system.densities[tested], self.pace, rows)
+        jacobian, slopes = (each * self.sizes[tested] / rows[:, None] for each in (jacobian, slopes))
         if self.kind == "hopf":
             return bialternate(jacobian, identity), bialternate(slopes, identity)
         if self.kind == "neimark-sacker":
@@ -76,23 +79,21 @@ class Critical(Steady):
             return super().limits(point)
         a, b = self.pair(point)
         # Positive while the pair is complex; beyond, the curve goes on as one of neutral saddles.
-        return [*super().limits(point), (float(-((a - b) ** 2).real), "the oscillation's frequency runs out")]
+        return [
+            *super().limits(point),
+            (float(-(((a - b) / self.pace) ** 2).real), "the oscillation's frequency runs out"),
+        ]
 
     def is_resolved(self, a: Point, b: Point) -> bool:
         return True
 
     def second_zero(self, point: Point) -> float:
         """On a fold of a flow, changes sign where a second eigenvalue passes through zero."""
-        return float(np.poly(self.eigenvalues(point)).real[-2])
+        return float(np.poly(self.eigenvalues(point) / self.pace).real[-2])
 
     def first_lyapunov(self, point: Point) -> float:
         if "l1" not in point.memo:
             eigenvalue = 1j * abs(self.pair(point)[0].imag)
-            turning = (
-                eigenvalue.imag > SLOWEST_TURN * np.abs(self.eigenvalues(point)).max()
-                and eigenvalue.imag > SLOWEST_TURN
-            )
-            point.memo["l1"] = (
-                Local(self.system, self.full(point.z), self.among).first_lyapunov(eigenvalue) if turning else np.nan
-            )
+            turning = eigenvalue.imag > SLOWEST_TURN * max(self.pace, np.abs(self.eigenvalues(point)).max())
+            point.memo["l1"] = self.local(point).first_lyapunov(eigenvalue).share if turning else np.nan
         return float(point.memo["l1"])

@@ -11,6 +11,7 @@ from refugeapp.analysis.thresholds import follow
 from refugeapp.analysis.thresholds.critical import Critical
 from refugeapp.analysis.thresholds.equilibrium_branches import EquilibriumBranches, Found
 from refugeapp.analysis.thresholds.follow import LostError, Point, changes_sign, locate
+from refugeapp.analysis.thresholds.normal_forms import CANCELLED
 from refugeapp.analysis.thresholds.results import Curve, CurvePoint, Curves
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.scenario import Scenario
@@ -60,13 +61,17 @@ class _Tracer:
         return Curves(self.names, list(self.curves), list(self.points.values()), sorted(self.notes), complete)
 
     def follow(self, found: Found) -> None:
+        if found.threshold.type == "boundary":
+            self.notes.add("The values at which an equilibrium meets a switch are not followed.")
+            return
         problem = self._problem(found)
         if problem is None:
             self.notes.add("A crossing of two branches at which no variable is zero is not followed.")
             return
         full = found.problem.full(found.point.z)
         guess = problem.scaled(full, full[problem.columns[-2:]])
-        paths = self.paths.setdefault((problem.kind, problem.free.tobytes(), problem.tested.tobytes()), [])
+        key = problem.kind, problem.sheet_number, problem.free.tobytes(), problem.tested.tobytes()
+        paths = self.paths.setdefault(key, [])
         if any(follow.distance_to_path(guess, path) < follow.ON_CURVE for path in paths):
             return
         points, ends = follow.trace(
@@ -82,19 +87,22 @@ class _Tracer:
 
     def _problem(self, found: Found) -> Critical | None:
         kind, free, model = found.threshold.type, found.problem.free, self.scenario.model
-        if kind not in ("transcritical", "pitchfork"):
-            return Critical(self.scenario, self.axes, free, kind, found.problem.among)
-        zero = free & (np.array(list(found.threshold.state.values())) == 0)
-        invader = found.threshold.invader
-        if invader and not free[model.variable_index(invader)]:
-            return Critical(self.scenario, self.axes, free, kind, np.array([model.variable_index(invader)]))
-        return Critical(self.scenario, self.axes, free & ~zero, kind, np.flatnonzero(zero)) if zero.any() else None
+        tested = found.problem.among
+        if kind in ("transcritical", "pitchfork"):
+            zero, invader = free & (np.array(list(found.threshold.state.values())) == 0), found.threshold.invader
+            if invader and not free[model.variable_index(invader)]:
+                tested = np.array([model.variable_index(invader)])
+            else:
+                free, tested = free & ~zero, np.flatnonzero(zero)
+        return (
+            Critical(self.scenario, self.axes, free, kind, tested, found.problem.sheet_number) if len(tested) else None
+        )
 
     def _inspect(self, problem: Critical, a: Point, b: Point) -> list[Point]:
         special = []
         for kind, test in self._tests(problem, a):
             with contextlib.suppress(LostError), np.errstate(all="ignore"):
-                if changes_sign(test(a), test(b), TEST_ROUNDING):
+                if changes_sign(test(a), test(b), CANCELLED if kind == "generalized-hopf" else TEST_ROUNDING):
                     point = locate(problem, a, b, test)
                     # The first Lyapunov coefficient also changes sign through a pole.
                     if abs(test(point)) < THROUGH_ZERO * max(abs(test(a)), abs(test(b))):

@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from refugeapp.analysis.common.batch import Effort, Vary, parameter_rows, start_runs
+from refugeapp.analysis.common.scales import sizes_of
 from refugeapp.analysis.thresholds import follow
 from refugeapp.analysis.thresholds.equilibrium_branches import Found
 from refugeapp.analysis.thresholds.follow import LostError, Point, changes_sign, locate
+from refugeapp.analysis.thresholds.loops import REASONS, SLOWING, loop_at
 from refugeapp.analysis.thresholds.meaning import Change, meaning
-from refugeapp.analysis.thresholds.normal_forms import Local
 from refugeapp.analysis.thresholds.results import Branch, Threshold
 from refugeapp.analysis.thresholds.shooting import MERGED, Shooting
 from refugeapp.analysis.verdict.fates import CYCLE, Fates
@@ -55,9 +56,12 @@ class CycleBranches:
         self.points: list[Threshold] = []
         self.notes: list[str] = []
         self.branches: list[Branch] = []
+        # The cycles of a degenerate point all lie at the one value.
+        origins = [each for each in origins if each.threshold.criticality != "degenerate"]
         ordered = sorted(origins, key=lambda origin: not origin.threshold.visible)
         self._starts = deque(self._born(each) for each in ordered if each.threshold.type in ("hopf", "flip"))
         self._doublings: deque[_Start] = deque()
+        self._folds = [each.threshold for each in origins if each.threshold.type == "fold"]
 
     @property
     def progress(self) -> float:
@@ -86,7 +90,7 @@ class CycleBranches:
         steady, discrete = origin.problem, self.system.clock.stepped
         full, nodes = steady.full(origin.point.z), 2 if discrete else NODES
         problem = Shooting(self.scenario, self.vary, steady.free, nodes, self.monitor)
-        vector = Local(self.system, full, steady.among).eigenvectors(origin.eigenvalue)[0]
+        vector = steady.local(origin.point).direction(origin.eigenvalue)
         wave = np.outer(np.exp(2j * np.pi * np.arange(nodes) / nodes), vector).real
         centre = problem.scaled(
             np.tile(full[: self.system.size], (nodes, 1)), origin.threshold.period or 0, origin.threshold.value
@@ -135,6 +139,7 @@ class CycleBranches:
             return None
         if start.direction is None and np.abs(np.abs(problem.multipliers(first)) - 1).min(initial=1) < NEUTRAL:
             raise LostError  # one of a family of neutral cycles
+        problem.loop_at = self._loop_finder(problem, first)
         points, ends = follow.trace(
             problem, first, self.monitor, lambda a, b: self._inspect(start, a, b), both_ways=start.direction is None
         )
@@ -151,11 +156,25 @@ class CycleBranches:
         visited = dict(zip(names, orbit, strict=True)) if self.system.clock.stepped else None
         return Branch("cycle", problem.present, values, lowest, highest, stable, ends, periods, multipliers, visited)
 
+    def _loop_finder(self, problem: Shooting, first: Point) -> Callable[[Point], str]:
+        came_from = problem.value(first.z)
+
+        def find(point: Point) -> str:
+            nonlocal came_from
+            if abs(point.tangent[-1]) > SLOWING * abs(point.tangent[-2]):
+                came_from = problem.value(point.z)
+            loop = loop_at(problem, point, came_from, self._folds)
+            if loop and not self._is_known(loop):
+                self.points.append(loop)
+            return REASONS[loop.type] if loop else ""
+
+        return find
+
     def _lies_on(self, problem: Shooting, point: Point, branch: Branch) -> bool:
         """Compared by parameter, period and extent, which do not depend on the phase."""
         if branch.present != problem.present or branch.period is None:
             return False
-        scale = np.tile(self.scenario.scale, 2)
+        scale = np.tile(sizes_of(self.scenario), 2)
 
         def signature(values: np.ndarray, periods: np.ndarray, extents: np.ndarray) -> np.ndarray:
             return np.column_stack(
@@ -179,7 +198,7 @@ class CycleBranches:
                 point = locate(problem, a, b, test)
                 if threshold := self._threshold(problem, event, point, invader, (a, b)):
                     special.append(point)
-                    self._register(start, threshold, point)
+                    self._register(start, threshold, point, (a, b))
         return special
 
     def _tests(self, problem: Shooting, a: Point, b: Point) -> Iterator[tuple[str, Callable[[Point], float], str]]:
@@ -217,21 +236,28 @@ class CycleBranches:
         details: dict = {"period": problem.period(point.z), "invader": invader or None, "highest": highest}
         return Threshold(kind, value, state, problem.present, visible, words, **details)
 
-    def _register(self, start: _Start, threshold: Threshold, point: Point) -> None:
-        span = self.vary.high - self.vary.low
-        for known in self.points:
-            same_place = (
-                abs(known.value - threshold.value) < follow.SAME * span
-                and abs((known.period or 0) / (threshold.period or 1) - 1) < SAME_PERIOD
-            )
-            if same_place and known.type == threshold.type:
-                return
+    def _is_known(self, threshold: Threshold) -> bool:
+        return any(
+            known.type == threshold.type
+            and abs(known.value - threshold.value) < follow.SAME * (self.vary.high - self.vary.low)
+            and abs((known.period or 1) / (threshold.period or 1) - 1) < SAME_PERIOD
+            for known in self.points
+        )
+
+    def _register(self, start: _Start, threshold: Threshold, point: Point, step: tuple[Point, Point]) -> None:
+        if self._is_known(threshold):
+            return
         if threshold.type == "period-doubling":
             doubled = self._doubled(start.problem, point, start.loops)
+            below, above = (
+                np.count_nonzero((each.imag == 0) & (each.real < -1))
+                for each in map(start.problem.multipliers, sorted(step, key=lambda end: end.z[-1]))
+            )
             with contextlib.suppress(LostError):
                 small = follow.correct(doubled.problem, doubled.guess, np.array(doubled.direction))
-                gentle = np.abs(np.abs(doubled.problem.multipliers(small)) - 1).argmin()
-                criticality = "supercritical" if abs(doubled.problem.multipliers(small)[gentle]) < 1 else "subcritical"
+                # It is gentle if the doubled cycle lies on the side where the simple one has lost its stability.
+                lies_above = small.z[-1] > point.z[-1]
+                criticality = "supercritical" if lies_above == (above > below) else "subcritical"
                 threshold = replace(threshold, criticality=criticality)
             if doubled.loops <= MOST_LOOPS.of(self.scenario.model):
                 self._doublings.append(doubled)

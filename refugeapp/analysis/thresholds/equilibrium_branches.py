@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, parameter_rows
-from refugeapp.analysis.equilibria.search import search
+from refugeapp.analysis.common.totals import totals_in_words
+from refugeapp.analysis.equilibria.search import MAX_ALL_FACES, MAY_BE_MORE, search
+from refugeapp.analysis.equilibria.sheets import sheets_of
 from refugeapp.analysis.equilibria.stability import TURNING
 from refugeapp.analysis.thresholds import follow
 from refugeapp.analysis.thresholds.follow import LostError, Point, changes_sign, locate
@@ -22,12 +24,13 @@ from refugeapp.errors import NotApplicableError
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.solvers.system import system_of
 
 SEARCHES = 13
 MAX_BRANCHES = 200
 SWITCH_STEP = 0.02
-NEUTRAL, JUST_NEUTRAL, ROUNDING, DEGENERATE = 1e-7, 1e-6, 1e-11, 1e-13
+NEUTRAL, JUST_NEUTRAL, ROUNDING = 1e-7, 1e-6, 1e-11
+_HOPF_EVENTS = {"supercritical": "oscillation", "subcritical": "sudden oscillation", "degenerate": "loss of stability"}
+_FLIP_EVENTS = {"supercritical": "flip", "subcritical": "sudden flip", "degenerate": "loss of stability"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,24 +48,29 @@ class EquilibriumBranches:
 
     def __init__(self, scenario: Scenario, vary: Vary, monitor: Monitor, searches: int = SEARCHES) -> None:
         self.scenario, self.vary, self.monitor, self.searches = scenario, vary, monitor, searches
-        self.system = system_of(scenario)
+        self.sheets = sheets_of(scenario, [vary])
+        self.system = self.sheets[0].system
         self.found: list[Found] = []
         self.notes: list[str] = []
         self.progress = 0.0
-        self._paths: dict[bytes, list[np.ndarray]] = {}
+        self._paths: dict[tuple[int, bytes], list[np.ndarray]] = {}
         self._seeds: deque[tuple[Steady, np.ndarray, np.ndarray | None]] = deque()
 
     def __iter__(self) -> Iterator[Branch]:
-        count, continua = 0, 0
+        count, continua, doubts = 0, 0, 0
         for number in range(self.searches):
             # The golden ratio spreads the searches evenly and keeps them off round, special values.
             value = self.vary.low + (self.vary.high - self.vary.low) * ((0.47 + 0.6180339887 * number) % 1)
             parameters = parameter_rows(self.scenario, {self.vary.name: np.array([value])})[0]
-            states, faces = search(self.scenario, parameters, self.monitor)
-            continua += bool(faces)
-            for state in states:
-                problem = Steady(self.scenario, [self.vary], ~self.system.densities | (state != 0))
-                self._seeds.append((problem, problem.scaled(state, [value]), None))
+            for index, sheet in enumerate(self.sheets):
+                if sheet.second_order:
+                    continue
+                found = search(self.scenario, sheet, parameters, self.monitor)
+                continua += bool(found.continua) and not sheet.sliding
+                doubts += found.may_be_more
+                for state in found.states:
+                    problem = Steady(self.scenario, [self.vary], ~self.system.densities | (state != 0), index)
+                    self._seeds.append((problem, problem.scaled(state, [value]), None))
             while self._seeds and count < MAX_BRANCHES:
                 if branch := self._follow(*self._seeds.popleft()):
                     count += 1
@@ -70,6 +78,14 @@ class EquilibriumBranches:
             self.progress = (number + 1) / self.searches
         if count >= MAX_BRANCHES:
             self.notes.append(f"Only the first {MAX_BRANCHES} branches of equilibria were followed.")
+        if self.sheets[0].held:
+            self.notes += totals_in_words(self.scenario, self.vary.name)
+        if any(sheet.second_order for sheet in self.sheets):
+            self.notes.append("Equilibria on a switch round which the runs wind are not followed.")
+        if self.system.densities.sum() > MAX_ALL_FACES:
+            self.notes.append(f"With more than {MAX_ALL_FACES} species, not every set of them is searched.")
+        elif doubts > self.searches / 2:
+            self.notes.append(MAY_BE_MORE)
         if continua:
             self.notes.append("Some equilibria are not isolated: they form a continuum, which has no branch to follow.")
         if continua and not count:
@@ -78,12 +94,12 @@ class EquilibriumBranches:
             )
 
     def _follow(self, problem: Steady, guess: np.ndarray, direction: np.ndarray | None) -> Branch | None:
-        paths = self._paths.setdefault(problem.free.tobytes(), [])
+        paths = self._paths.setdefault((problem.sheet_number, problem.free.tobytes()), [])
         if direction is None and any(follow.distance_to_path(guess, path) < follow.ON_CURVE for path in paths):
             return None
         try:
             start = follow.settle(problem, guess) if direction is None else follow.correct(problem, guess, direction)
-        except LostError:
+        except (LostError, np.linalg.LinAlgError):
             return None
         outside = min(margin for margin, _ in problem.limits(start)) < follow.PAST_LIMIT
         if outside or any(follow.distance_to_path(start.z, path) < follow.ON_CURVE for path in paths):
@@ -93,44 +109,96 @@ class EquilibriumBranches:
         states = np.array([problem.full(point.z)[: self.system.size] for point in points])
         series = dict(zip(self.scenario.model.variable_names, states.T, strict=True))
         values = np.array([problem.values(point)[0] for point in points])
+        shares = np.array([point.z[-1] for point in points])
+        if min(np.abs(shares).max(), np.abs(1 - shares).max()) < follow.SAME:
+            return None  # a line of states at an end of the range
         stable = np.array([problem.is_stable(p) for p in points])
-        return Branch("equilibrium", problem.present, values, series, series, stable, ends)
+        neutral, sliding = np.array([problem.is_neutral(p) for p in points]), bool(problem.sheet.sliding)
+        for end, inner in ((points[0], points[1]), (points[-1], points[-2])) if sliding and len(points) > 1 else ():
+            if min(problem.on_switch(end)) < follow.AT_LIMIT:
+                self._add(self._found(problem, end, "boundary", inner.z[-1] > end.z[-1], type="boundary"))
+        if not sliding and (met := sum(self._meets_switch(problem, end) for end in (points[0], points[-1]))):
+            ends = [
+                *(each for each in ends if each != follow.LOST),
+                *["it meets a switch"] * min(met, ends.count(follow.LOST)),
+            ]
+        return Branch(
+            "equilibrium", problem.present, values, series, series, stable, ends, neutral=neutral, sliding=sliding
+        )
+
+    def _meets_switch(self, problem: Steady, point: Point) -> bool:
+        full = problem.full(point.z)[None]
+        for held in (sheet.held for sheet in self.sheets[1:] if sheet.held):
+            gap, normal = held.linearised(full, range(self.system.size))
+            if abs(gap[0, 0]) < follow.SAME * np.abs(normal[0, 0]) @ problem.sizes:
+                return True
+        return False
+
+    def _add(self, new: Found) -> None:
+        """Where a whole rate is switched off, as at r = 0, a line of states is at rest; at an end, nothing changes."""
+        if any(_same(new, known) for known in self.found):
+            return
+        threshold, share = new.threshold, new.point.z[-1]
+        at_an_end = min(abs(share), abs(1 - share)) < follow.SAME
+        is_zero = abs(threshold.value) < follow.SAME * (self.vary.high - self.vary.low)
+        if at_an_end and threshold.type == "boundary":
+            return
+        if threshold.type in ("transcritical", "pitchfork", "fold") and (at_an_end or is_zero):
+            value = 0.0 if is_zero else self.vary.low if share < 0.5 else self.vary.high
+            parameters = parameter_rows(self.scenario, {self.vary.name: np.array([value])})[0]
+            if search(self.scenario, new.problem.sheet, parameters, self.monitor).continua:
+                if at_an_end:
+                    return
+                new = self._found(
+                    new.problem, new.point, "continuum", True, type=threshold.type, criticality="degenerate"
+                )
+        if not any(_same(new, known) for known in self.found):
+            self.found.append(new)
 
     def _inspect(self, problem: Steady, a: Point, b: Point) -> list[Point]:
         special: list[Found] = []
         for detect in (self._invasions, self._turns_and_crossings, self._oscillations):
-            with contextlib.suppress(LostError), np.errstate(all="ignore"):
+            with contextlib.suppress(LostError, np.linalg.LinAlgError), np.errstate(all="ignore"):
                 special.extend(detect(problem, a, b))
         for each in special:
-            if not any(_same(each, known) for known in self.found):
-                self.found.append(each)
+            self._add(each)
         return [each.point for each in special if each.point is not b]
 
     def _invasions(self, problem: Steady, a: Point, b: Point) -> Iterator[Found]:
         before, after = problem.invasion(a), problem.invasion(b)
-        for index in np.flatnonzero((before * after < 0) & (np.maximum(np.abs(before), np.abs(after)) > ROUNDING)):
+        for index in np.flatnonzero(
+            (before * after < 0) & (np.maximum(np.abs(before), np.abs(after)) > ROUNDING * problem.pace)
+        ):
             point = locate(problem, a, b, lambda point, index=index: problem.invasion(point)[index])  # type: ignore[misc]
             if point.detail[index] < -1:
                 continue  # a multiplier of -1 would make the density alternate in sign
             free = problem.free | (np.arange(self.system.size) == index)
-            wider, full = Steady(self.scenario, [self.vary], free), problem.full(point.z)
-            z = wider.scaled(full, problem.values(point))
+            wider, full = Steady(self.scenario, [self.vary], free, problem.sheet_number), problem.full(point.z)
+            z, resists_above = wider.scaled(full, problem.values(point)), _falls(before[index], after[index], a, b)
+            invader = self.scenario.model.variable_names[index]
+            # The rate may jump at a switch, or the invader act by a root of its density.
+            jumps = (
+                abs(problem.invasion(point)[index])
+                > JUST_NEUTRAL * max(abs(before[index]), abs(after[index])) + ROUNDING * problem.pace
+            )
+            if jumps or not np.isfinite(wider.linearise(z, z)[1]).all():
+                kind = "boundary" if jumps else "transcritical"
+                yield self._found(problem, point, "invasion", resists_above, invader=invader, type=kind)
+                continue
             onward = np.linalg.svd(wider.linearise(z, z)[1])[2][-1]
             onward *= np.sign(onward[free[:index].sum()])
             self._seeds.extend((wider, z + step * onward, onward) for step in (SWITCH_STEP, SWITCH_STEP / 100))
-            resists_above = _falls(before[index], after[index], a, b)
-            local = Local(self.system, full, wider.among)
+            local = Local(problem.system, full, wider.among, wider.sizes)
             details = self._crossing_details(local, upright=abs(onward[-1]) < NEUTRAL)
             backward = onward[-1] * (1 if resists_above else -1) > NEUTRAL
-            invader = self.scenario.model.variable_names[index]
             event = "backward invasion" if backward else "invasion"
             yield self._found(problem, point, event, resists_above, invader=invader, **details)
 
     def _crossing_details(self, local: Local, *, upright: bool) -> dict[str, Any]:
         if not upright:
-            return {"type": "transcritical", "coefficient": local.quadratic()}
+            return {"type": "transcritical", "coefficient": local.quadratic().value}
         cubic = local.cubic(self.system.clock.still)
-        return {"type": "pitchfork", "coefficient": cubic, "criticality": _criticality(cubic)}
+        return {"type": "pitchfork", "coefficient": cubic.value, "criticality": cubic.criticality()}
 
     def _turns_and_crossings(self, problem: Steady, a: Point, b: Point) -> Iterator[Found]:
         if "crossing" in b.memo or problem.crosses_branch(a, b):
@@ -139,13 +207,13 @@ class EquilibriumBranches:
             other = directions[np.abs(directions @ a.tangent).argmin()]
             self._seeds.extend((problem, point.z + SWITCH_STEP * side * other, side * other) for side in (1, -1))
             details = self._crossing_details(
-                Local(self.system, problem.full(point.z), problem.among),
+                problem.local(point),
                 upright=np.abs(directions[:, -1]).min() < follow.SAME,
             )
             yield self._crossing(problem, point, a, b, details)
         elif changes_sign(a.tangent[-1], b.tangent[-1], NEUTRAL):
             point = locate(problem, a, b, lambda point: point.tangent[-1])
-            coefficient = Local(self.system, problem.full(point.z), problem.among).quadratic()
+            coefficient = problem.local(point).quadratic().value
             yield self._found(problem, point, "fold", a.tangent[-1] < 0, type="fold", coefficient=coefficient)
 
     def _crossing(self, problem: Steady, point: Point, a: Point, b: Point, details: dict[str, Any]) -> Found:
@@ -171,24 +239,29 @@ class EquilibriumBranches:
             eigenvalue, calmer = problem.eigenvalues(point)[k], _falls(before[k], after[k], a, b)
             if abs(problem.growth(point)[k]) > JUST_NEUTRAL * abs(eigenvalue):
                 continue  # a jump, not a crossing
-            local = Local(self.system, problem.full(point.z), problem.among)
+            local = problem.local(point)
             if eigenvalue.imag > TURNING * np.abs(problem.eigenvalues(point)).max():
                 yield self._hopf(problem, point, local, eigenvalue, calmer)
             elif self.system.clock.stepped and eigenvalue.imag == 0 and eigenvalue.real < 0:
                 cubic = local.cubic(-1.0)
-                event = "flip" if cubic > 0 else "sudden flip"
-                details = {"type": "flip", "coefficient": cubic, "criticality": _criticality(-cubic), "period": 2.0}
+                event = _FLIP_EVENTS[cubic.criticality(1)]
+                details = {
+                    "type": "flip",
+                    "coefficient": cubic.value,
+                    "criticality": cubic.criticality(1),
+                    "period": 2.0,
+                }
                 yield self._found(problem, point, event, calmer, -1, **details)
 
     def _hopf(self, problem: Steady, point: Point, local: Local, eigenvalue: complex, calmer: bool) -> Found:
         l1 = None if Trait.DELAYS in self.system.traits else local.first_lyapunov(eigenvalue)
         details = {
             "type": self.system.clock.oscillation,
-            "coefficient": l1,
-            "criticality": None if l1 is None else _criticality(l1),
+            "coefficient": l1 and l1.value,
+            "criticality": l1 and l1.criticality(),
             "period": math.tau / self.system.clock.frequency(eigenvalue),
         }
-        event = "loss of stability" if l1 is None else "oscillation" if l1 < 0 else "sudden oscillation"
+        event = _HOPF_EVENTS[l1.criticality() if l1 else "degenerate"]
         return self._found(problem, point, event, calmer, eigenvalue, **details)
 
     def _found(
@@ -208,14 +281,11 @@ def _falls(before: float, after: float, a: Point, b: Point) -> bool:
     return bool((after - before) * (b.z[-1] - a.z[-1]) < 0)
 
 
-def _criticality(coefficient: float) -> str:
-    return "degenerate" if abs(coefficient) < DEGENERATE else "supercritical" if coefficient < 0 else "subcritical"
-
-
 def _same(one: Found, other: Found) -> bool:
     alike = one.threshold.type == other.threshold.type and one.threshold.invader == other.threshold.invader
     return (
         alike
+        and one.problem.sheet_number == other.problem.sheet_number
         and one.threshold.present == other.threshold.present
         and np.abs(one.point.z - other.point.z).max() < follow.SAME
     )

@@ -17,6 +17,8 @@ ON_CURVE = 4e-3
 # In the scaled unknowns: the same point; on a limit; past it; a step too short to hide anything.
 SAME, AT_LIMIT, PAST_LIMIT, FINEST_STEP = 1e-6, 1e-8, -1e-10, 1e-3
 TINY = 1e-300
+NEARLY = 0.98
+LOST = "it could not be followed further"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,11 @@ class Problem:
         return ""
 
     def exact_end(self, a: Point, b: Point, limit: int) -> Point:
-        return locate(self, a, b, lambda point: self.limits(point)[limit][0])
+        try:
+            return locate(self, a, b, lambda point: self.limits(point)[limit][0])
+        except LostError:  # the equations are singular on the limit itself
+            inside, outside = self.limits(a)[limit][0], self.limits(b)[limit][0]
+            return between(self, a, b, NEARLY * inside / (inside - outside))
 
 
 def correct(problem: Problem, guess: np.ndarray, normal: np.ndarray) -> Point:
@@ -144,7 +150,7 @@ class Walk:
                 b, length = self._step(a, length)
                 end = self._end_within(a, b)
             except LostError:
-                self.reason = "it cannot be followed further: the equations are singular or not smooth there"
+                self.reason = next((why for margin, why in problem.limits(a) if why and margin < SAME), LOST)
                 return
             self.closed = not end and count > 5 and _passes(a, b, self.start)
             last = self.start if self.closed else end or b

@@ -30,6 +30,8 @@ _ABOVE = {
         "{who} can invade, and jumps to a high density",
     ),
     "exchange": ("this steady state takes over from another", "another steady state takes over from this one"),
+    "boundary": ("the steady state lies on the switch", "the steady state lies off the switch"),
+    "continuum": ("stability has changed, through a whole line of states at rest",) * 2,
     "period-doubling": ("the cycle's period halves", "the cycle's period doubles"),
     "fold-of-cycles": ("a new cycle appears, at full size", "a cycle vanishes suddenly"),
     "cycle invasion": ("{who} cannot invade the cycle", "{who} can invade the cycle"),

@@ -35,6 +35,7 @@ class Branch:
     """Arrays along a branch of `kind` 'equilibrium' or 'cycle'. `ends` say why it stops inside the range.
 
     For equilibria, `lowest` and `highest` are both the state. A cycle of a map has all its `orbit` points.
+    An equilibrium is `neutral` where it is not stable and yet no disturbance grows; a `sliding` one lies on a switch.
     """
 
     kind: str
@@ -47,6 +48,8 @@ class Branch:
     period: np.ndarray | None = None
     multipliers: np.ndarray | None = None
     orbit: dict[str, np.ndarray] | None = None
+    neutral: np.ndarray | None = None
+    sliding: bool = False
 
 
 @dataclass(frozen=True, eq=False)

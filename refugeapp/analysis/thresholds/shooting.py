@@ -1,28 +1,32 @@
 """Periodic orbits as a continuation problem, by multiple shooting: each stretch of the orbit takes a lane."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, parameter_rows
-from refugeapp.analysis.equilibria.search import with_parameters
+from refugeapp.analysis.common.scales import sizes_of
+from refugeapp.analysis.equilibria.newton import with_parameters
+from refugeapp.analysis.equilibria.sheets import sheets_of
 from refugeapp.analysis.thresholds.follow import Point, Problem
 from refugeapp.model.clock import STEPPED
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.events import Recording
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.runs import Runs
-from refugeapp.solvers.system import System, system_of
+from refugeapp.solvers.system import System
+from refugeapp.words import brief
 
 TOLERANCE = 1e-11
 MOST_SOLVER_STEPS = 1500
 # Smaller than this, a cycle has merged with its equilibrium, or a doubled cycle with its parent.
 MERGED = 3e-3
-VANISHED, HIDDEN, PROBE, STANDING = 1e-5, 1e-8, 1e-4, 1e-6
-ENDLESS_PERIOD = 12.0
+VANISHED, HIDDEN, PROBE = 1e-5, 1e-8, 1e-4
+# Times the first period, and times the usual size.
+LONGEST_PERIOD, LARGEST = 1e4, 1e6
 DEEPEST = -500.0
 
 
@@ -52,12 +56,13 @@ class Shooting(Problem):
         self, scenario: Scenario, vary: Vary, free: np.ndarray, nodes: int, monitor: Monitor, *, doubled: bool = False
     ) -> None:
         self.scenario, self.vary, self.monitor = scenario, vary, monitor
-        self.system, self.free, self.among = system_of(scenario), free, np.flatnonzero(free)
+        self.system, self.free, self.among = sheets_of(scenario, [vary])[0].system, free, np.flatnonzero(free)
         self.nodes, self.doubled = nodes, doubled
         self.index = scenario.model.parameter_index(vary.name)
-        self.logged, self.scale = self.system.densities[free], scenario.scale[free]
+        self.logged, self.scale = self.system.densities[free], sizes_of(scenario)[free]
         self.weight = nodes**-0.5
         self.first_period = np.inf
+        self.loop_at: Callable[[Point], str] = lambda point: ""
 
     @property
     def present(self) -> tuple[str, ...]:
@@ -97,7 +102,7 @@ class Shooting(Problem):
         span = self.vary.high - self.vary.low
         extended = np.column_stack([starts, np.full(self.nodes, self.value(z))])
         runs = Runs(
-            _extended(system, self.index), parameters, extended, TOLERANCE, np.append(self.scenario.scale, span)
+            _extended(system, self.index), parameters, extended, TOLERANCE, np.append(sizes_of(self.scenario), span)
         )
         runs.follow_tangents(np.eye(size + 1), orthonormalise=False)
         runs.advance(self.monitor, duration, steps=MOST_SOLVER_STEPS)
@@ -151,7 +156,7 @@ class Shooting(Problem):
     def extent(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         states = self.states(point.z)
         if not self.system.clock.stepped:
-            runs = Runs(self.system, self.parameters(point.z), states, TOLERANCE, self.scenario.scale)
+            runs = Runs(self.system, self.parameters(point.z), states, TOLERANCE, sizes_of(self.scenario))
             record = Recording.extrema(4 * self.system.size)
             events = runs.advance(self.monitor, self.period(point.z) / self.nodes, record=record).events
             states = np.vstack([states, *events.ordered().values])
@@ -183,12 +188,20 @@ class Shooting(Problem):
         self.first_period = min(self.first_period, self.period(z))
         if self.spread(z) < MERGED and self.spread(z + PROBE * point.tangent) < self.spread(z):
             return "it merges with the cycle of half its period" if self.doubled else "it shrinks onto an equilibrium"
-        standing = abs(point.tangent[-1]) < STANDING and self.period(z) > 2 * self.first_period
-        if standing or self.period(z) > ENDLESS_PERIOD * self.first_period:
-            return "its period grows without bound"
+        if reason := self.loop_at(point):
+            return reason
+        if self.period(z) > LONGEST_PERIOD * self.first_period:
+            return f"its period has grown {LONGEST_PERIOD:,.0f}-fold, and it was followed no further"
         for name, logged, nodes in zip(self.present, self.logged, self.shape(z).T, strict=True):
             if logged and nodes.max() < np.log(VANISHED):
                 return f"{model.species(name)} dies out on it"
             if logged and nodes.min() < DEEPEST:
                 return f"{model.species(name)} becomes too rare on it to be followed"
-        return "it grows without bound" if np.abs(self.states(z) / self.scenario.scale).max() > 1e6 else ""
+        sizes = np.abs(self.states(z)).max(axis=0)
+        index = int(np.argmax(sizes / sizes_of(self.scenario)))
+        is_huge = sizes[index] > LARGEST * sizes_of(self.scenario)[index]
+        return (
+            f"{model.variable_names[index]} has reached {brief(sizes[index], 2)} on it, and it was followed no further"
+            if is_huge
+            else ""
+        )

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, parameter_rows
+from refugeapp.analysis.common.scales import pace_of, sizes_of
 from refugeapp.analysis.equilibria import stability
+from refugeapp.analysis.equilibria.sheets import sheets_of
 from refugeapp.analysis.thresholds.follow import AT_LIMIT, TINY, LostError, Point, Problem, changes_sign
+from refugeapp.analysis.thresholds.normal_forms import Local
 from refugeapp.model.clock import NEUTRAL
 from refugeapp.model.scenario import Scenario
-from refugeapp.solvers.system import system_of
+from refugeapp.words import brief
 
 UNBOUNDED, ABSENT, SLOW = np.arcsinh(1e9), 1e-11, 1e-3
 
@@ -21,14 +24,18 @@ UNBOUNDED, ABSENT, SLOW = np.arcsinh(1e9), 1e-11, 1e-3
 class Steady(Problem):
     """Unknowns: asinh(x/scale) of the variables `free`, which suits any size; then the parameters."""
 
-    def __init__(self, scenario: Scenario, axes: Sequence[Vary], free: np.ndarray) -> None:
-        self.scenario, self.system, self.axes = scenario, system_of(scenario), axes
+    def __init__(self, scenario: Scenario, axes: Sequence[Vary], free: np.ndarray, sheet: int = 0) -> None:
+        self.sheet_number, self.sheet = sheet, sheets_of(scenario, axes)[sheet]
+        self.scenario, self.system, self.axes = scenario, self.sheet.system, axes
         self.free, self.among = free, np.flatnonzero(free)
         self.parameter_count, size = len(axes), self.system.size
         self.columns = np.append(
             self.among, [size + scenario.model.parameter_index(axis.name) for axis in axes]
         ).astype(int)
-        self.scale = scenario.scale[self.among]
+        self.sizes, self.pace = sizes_of(scenario), pace_of(scenario).slowest
+        self.scale = self.sizes[self.among]
+        # What each equation is divided by, so that it has no units.
+        self.units = self.pace * np.where(self.system.densities[self.among], 1.0, self.scale)
         self.low, self.span = np.array([(axis.low, axis.high - axis.low) for axis in axes]).T
         self.base = np.append(np.zeros(size), parameter_rows(scenario))
 
@@ -54,12 +61,19 @@ class Steady(Problem):
 
     def state(self, point: Point) -> dict[str, float]:
         state = self.full(point.z)[: self.system.size]
-        state[np.abs(state) < ABSENT * self.scenario.scale] = 0.0
+        state[np.abs(state) < ABSENT * self.sizes] = 0.0
         return dict(zip(self.scenario.model.variable_names, state.tolist(), strict=True))
+
+    def local(self, point: Point) -> Local:
+        return Local(self.system, self.full(point.z), self.among, self.sizes)
 
     def linearise(self, z: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
         balance, slopes = self.system.balance.linearised(self.full(z)[None], self.columns)
-        return balance[0, self.among], slopes[0, self.among] * self.stretch(z), balance[0]
+        return (
+            balance[0, self.among] / self.units,
+            slopes[0, self.among] * self.stretch(z) / self.units[:, None],
+            balance[0],
+        )
 
     def limits(self, point: Point) -> Sequence[tuple[float, str]]:
         model = self.scenario.model
@@ -68,10 +82,20 @@ class Steady(Problem):
             for place, index in enumerate(self.among)
             if not self.system.signed[index]
         ]
-        return [*super().limits(point), *positive]
+        return [*super().limits(point), *positive, *((each, "it leaves the switch") for each in self.on_switch(point))]
+
+    def on_switch(self, point: Point) -> tuple[float, ...]:
+        """For a sliding state, the shares of the rates from either side."""
+        if not self.sheet.sliding:
+            return ()
+        share = float(self.sheet.sliding(self.full(point.z)[None])[0, 0])
+        return share, 1 - share
 
     def exhausted(self, point: Point) -> str:
-        return "a variable grows without bound" if np.abs(point.z).max() > UNBOUNDED else ""
+        if np.abs(point.z).max() <= UNBOUNDED:
+            return ""
+        name = self.present[int(np.abs(point.z).argmax())]
+        return f"{name} has reached {brief(self.state(point)[name], 2)}, and it was followed no further"
 
     def step_limit(self, point: Point) -> float:
         return self.longest_step * max(1.0, np.abs(point.z).max() / 2)
@@ -81,7 +105,7 @@ class Steady(Problem):
         if "eigenvalues" not in point.memo:
             full, count = self.full(point.z), len(self.among)
             factor = np.where(self.system.densities, full[: self.system.size], 1.0)[self.among]
-            within = factor[:, None] * point.jacobian[:count, :count] / self.stretch(point.z)[:count]
+            within = (factor * self.units)[:, None] * point.jacobian[:count, :count] / self.stretch(point.z)[:count]
             jacobian = np.zeros((self.system.size,) * 2)
             jacobian[np.ix_(self.among, self.among)] = within + self.system.clock.still * np.eye(count)
             point.memo["eigenvalues"] = stability.spectrum(self.system, full, jacobian, self.among)
@@ -100,18 +124,25 @@ class Steady(Problem):
 
     def unstable_count(self, point: Point, margin: float = 0.0) -> int:
         """With a margin, those that are just neutral are not counted."""
-        rates = np.append(self.growth(point), self.invasion(point))
-        return int((~(rates <= margin * max(SLOW, np.abs(rates).max()))).sum())
+        rates = np.append(self.growth(point), self.invasion(point)[~self.free])
+        return int(
+            (~(rates <= margin * max(SLOW * self.pace, np.abs(self.growth(point)).max(initial=self.pace)))).sum()
+        )
 
     def is_stable(self, point: Point) -> bool:
         """Neutral counts as stable only at isolated points, so a centre's branch is not stable."""
         return self.unstable_count(point) == 0 and self.system.clock.is_stable(self.eigenvalues(point))
 
+    def is_neutral(self, point: Point) -> bool:
+        return self.unstable_count(point) == 0 and not self.is_stable(point)
+
     def is_resolved(self, a: Point, b: Point) -> bool:
         """A rate that nears zero by more than what is left of it might dip through and return."""
         count = min(len(self.growth(a)), len(self.growth(b)), 4)
         before, after = (np.append(self.growth(point)[:count], self.invasion(point)) for point in (a, b))
-        return not ((before * after > 0) & (np.abs(after) < 0.3 * np.abs(before)) & (np.abs(before) > NEUTRAL)).any()
+        return not (
+            (before * after > 0) & (np.abs(after) < 0.3 * np.abs(before)) & (np.abs(before) > NEUTRAL * self.pace)
+        ).any()
 
     def crosses_branch(self, a: Point, b: Point) -> bool:
         return changes_sign(*(np.linalg.slogdet(np.vstack([point.jacobian, point.tangent]))[0] for point in (a, b)))
@@ -159,7 +190,7 @@ class Steady(Problem):
         moves = np.zeros((2, len(self.base)))
         moves[:, self.columns] = plane * self.stretch(point.z)
         second = self.system.balance.multilinear(self.full(point.z), moves[[0, 0, 1, 1]], moves[[0, 1, 0, 1]])
-        curvatures, axes = np.linalg.eigh((second[:, self.among] @ left[:, -1]).reshape(2, 2))
+        curvatures, axes = np.linalg.eigh((second[:, self.among] / self.units @ left[:, -1]).reshape(2, 2))
         weights = np.sqrt(np.abs(curvatures[::-1])) + TINY
         directions = (axes @ (weights * np.array([[1, 1], [1, -1]])).T).T @ plane
         return directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), TINY)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, watching
+from refugeapp.analysis.common.scales import sizes_of
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict.classify import Verdict, verdict_of
 from refugeapp.analysis.verdict.fates import Fates, alike
 from refugeapp.analysis.verdict.grid import Grid, fill
 from refugeapp.errors import RefugeError
-from refugeapp.model.clock import NEUTRAL
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
 
@@ -86,7 +86,7 @@ def _labels(grid: Grid, cells: np.ndarray, fates: Fates, examples: list[tuple[Fa
     in_play = np.array(
         [value != 0 or name in (grid.x.name, grid.y.name) for name, value in grid.scenario.initial.items()]
     )
-    repels = (fates.regime == regime.EQUILIBRIUM) & (fates.exponent > NEUTRAL)
+    repels = (fates.regime == regime.EQUILIBRIUM) & (fates.exponent > 0)
     labels[(labels == TOO_MANY) & (repels | ((fates.own_rate > 0) & in_play).any(axis=1))] = UNSTABLE
     for index in range(MAX_ATTRACTORS):
         left = np.flatnonzero(labels == TOO_MANY)
@@ -94,5 +94,5 @@ def _labels(grid: Grid, cells: np.ndarray, fates: Fates, examples: list[tuple[Fa
             break
         if index == len(examples):
             examples.append((fates[left[:1]][0], int(cells[left[0]])))
-        labels[left[alike(fates[left], examples[index][0], grid.scenario.scale)]] = index
+        labels[left[alike(fates[left], examples[index][0], sizes_of(grid.scenario))]] = index
     return labels

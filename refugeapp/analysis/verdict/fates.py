@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-REGIMES = ("equilibrium", "cycle", "quasi-periodic", "chaos", "diverged", "undecided")
-EQUILIBRIUM, CYCLE, QUASI_PERIODIC, CHAOS, DIVERGED, UNDECIDED = range(6)
+REGIMES = ("equilibrium", "cycle", "quasi-periodic", "chaos", "diverged", "undecided", "heteroclinic")
+EQUILIBRIUM, CYCLE, QUASI_PERIODIC, CHAOS, DIVERGED, UNDECIDED, HETEROCLINIC = range(7)
 SAME_SIZE, SAME_PERIOD = 1e-5, 2e-3
 
 
@@ -24,7 +24,13 @@ class Fates:
     status: np.ndarray
     time: np.ndarray
     negative_at: np.ndarray
+    settled_at: np.ndarray  # when the rates last changed
+    season: np.ndarray
+    sliding: np.ndarray  # the share of the time that is spent on a switch
+    sliding_since: np.ndarray
+    slowing: np.ndarray  # how much longer each round of a heteroclinic cycle is than the last
     lost: np.ndarray
+    gone_at: np.ndarray  # for those that reached zero in a finite time
     own_rate: np.ndarray  # a lost species' long-run per-capita growth rate
     state: np.ndarray
     mean: np.ndarray
@@ -33,21 +39,16 @@ class Fates:
 
     @classmethod
     def blank(cls, count: int, size: int) -> Fates:
-        def unknown(*shape: int) -> np.ndarray:
-            return np.full(shape, np.nan)
+        of_variables = ("gone_at", "own_rate", "state", "mean", "lowest", "highest")
+        columns = {
+            each.name: np.full((count, size) if each.name in of_variables else count, np.nan) for each in fields(cls)
+        }
+        columns |= {"regime": np.full(count, UNDECIDED, np.int8), "lost": np.zeros((count, size), bool)}
+        return cls(**columns | {"loops": np.zeros(count, np.int16), "status": np.zeros(count, np.int8)})
 
-        return cls(
-            np.full(count, UNDECIDED, dtype=np.int8),
-            unknown(count),
-            np.zeros(count, dtype=np.int16),
-            unknown(count),
-            unknown(count),
-            np.zeros(count, dtype=np.int8),
-            unknown(count),
-            unknown(count),
-            np.zeros((count, size), dtype=bool),
-            *(unknown(count, size) for _ in range(5)),
-        )
+    @property
+    def has_attractor(self) -> np.ndarray:
+        return (self.regime != DIVERGED) & (self.regime != UNDECIDED)
 
     def __len__(self) -> int:
         return len(self.regime)
@@ -71,7 +72,7 @@ def attractor_labels(fates: Fates, scale: np.ndarray) -> tuple[np.ndarray, list[
     """
     labels = np.full(len(fates), -1)
     examples: list[int] = []
-    open_runs = np.flatnonzero(fates.regime < DIVERGED)
+    open_runs = np.flatnonzero(fates.has_attractor)
     while len(open_runs):
         same = alike(fates[open_runs], fates[open_runs[0]], scale)
         same[0] = True
@@ -83,6 +84,8 @@ def attractor_labels(fates: Fates, scale: np.ndarray) -> tuple[np.ndarray, list[
 
 def alike(many: Fates, one: Fates, scale: np.ndarray) -> np.ndarray:
     same = (many.regime == one.regime) & (many.lost == one.lost).all(axis=1)
+    if one.regime == HETEROCLINIC:
+        return same
     width = one.highest - one.lowest
     floor = SAME_SIZE * (scale + np.abs(one.mean))
     if one.regime == CHAOS:

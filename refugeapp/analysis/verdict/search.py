@@ -5,21 +5,26 @@ Rounds are counted in steps, not in time, so that the search adapts to any model
 
 import numpy as np
 
-from refugeapp.analysis.common.batch import start_runs
-from refugeapp.analysis.common.scope import SEASONAL, Scope
-from refugeapp.analysis.common.seasons import forcing_period
+from refugeapp.analysis.common.batch import parameter_rows, start_runs
+from refugeapp.analysis.common.draining import drained, held_at_zero
+from refugeapp.analysis.common.scope import ANY_RUN, SEASONAL, Scope
+from refugeapp.analysis.common.seasons import forcing_of
+from refugeapp.analysis.common.totals import totals_of
 from refugeapp.analysis.motion.lyapunov import generic_frame
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict import recurrence, rest
 from refugeapp.analysis.verdict.fates import Fates
+from refugeapp.analysis.verdict.heteroclinic import FEWEST_SPECIES, follow_turns, may_take_turns
+from refugeapp.analysis.verdict.neighbours import invasion_rates
 from refugeapp.analysis.verdict.wandering import Wandering
-from refugeapp.model.clock import NEUTRAL
+from refugeapp.errors import NotApplicableError
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.events import Recording
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.outcomes import Outcome
 from refugeapp.solvers.runs import ENDLESS, Leg, Runs
+from refugeapp.solvers.system import system_of
 
 # Steps in each round: first without a tangent vector, then with one.
 PLAIN_ROUNDS = (300, 500, 700, 1000, 1500, 2000, 3000)
@@ -31,7 +36,8 @@ NUDGE = 1e-4
 # A species is rising if its logarithm has grown by this in a round; a very rare one, if it has grown at all.
 RISING, STIRRING, VERY_RARE = 0.05, 1e-6, 1e-6
 MOVING = 1e-6
-SCOPE = Scope("A verdict", SEASONAL, "long-term regime")
+MOST_FOLLOWINGS = 2
+SCOPE, NEVER_SETTLES = Scope("A verdict", ANY_RUN), Scope("A verdict", SEASONAL, "long-term regime")
 # Samples kept of the section: four times the longest period that can be recognised.
 SECTION_POINTS = (64, 256, 1024)
 
@@ -45,39 +51,74 @@ def find_fates(
     polish: bool = False,
 ) -> Fates:
     """`polish` makes the numbers of a cycle more exact; it changes no verdict."""
+    system = system_of(scenario)
+    rows = parameter_rows(scenario) if parameters is None else parameters
+    states = np.atleast_2d(scenario.start if starts is None else starts)
+    count = max(len(rows), len(states))
+    rows, states = (np.broadcast_to(each, (count, each.shape[1])) for each in (rows, states))
     SCOPE.check(scenario.model)
-    runs = start_runs(scenario, parameters, starts)
-    season = forcing_period(runs.system, runs.parameters)
-    if season is None and Trait.SEASONS in scenario.model.traits:
-        SCOPE.check(scenario.model, also=Trait.TREND)  # its waves have no common period
-    return _Search(runs, season, monitor, polish).run()
+    forcing, fates = forcing_of(system, rows), Fates.blank(count, system.size)
+    if np.isinf(forcing.settled_at).any():
+        raise NotApplicableError(NEVER_SETTLES.refusal(scenario.model, also=Trait.TREND))
+
+    def follow(wanted: np.ndarray, held: np.ndarray) -> None:
+        for is_seasonal in (False, True):
+            which = np.flatnonzero(wanted & (np.isfinite(forcing.period) == is_seasonal))
+            if len(which):
+                runs = start_runs(scenario, rows[which], states[which], held_at_zero(system, held))
+                search = _Search(
+                    runs, forcing.period[which] if is_seasonal else None, len(totals_of(scenario)), monitor
+                )
+                fates[which] = search.run(forcing.settled_at[which], polish=polish)
+
+    held = drained(scenario, rows)
+    follow(np.ones(count, dtype=bool), held)
+    # Where a quota on one stage takes the others below zero with it, it is only known for one by the ruin that follows.
+    ruined = np.isfinite(fates.negative_at) & (fates.status != Outcome.COMPLETED)
+    if ruined.any() and (more := drained(scenario, rows, when_alone=True) & ~held).any():
+        follow(ruined, held | more)
+    fates.note(np.arange(count), settled_at=forcing.settled_at, season=forcing.period)
+    return fates
 
 
 class _Search:
-    def __init__(self, runs: Runs, season: np.ndarray | None, monitor: Monitor, polish: bool) -> None:
-        self.runs, self.system, self.monitor, self.polish = runs, runs.system, monitor, polish
+    def __init__(self, runs: Runs, season: np.ndarray | None, totals: int, monitor: Monitor) -> None:
+        self.runs, self.system, self.monitor, self.polish = runs, runs.system, monitor, False
         self.fates = Fates.blank(runs.count, self.system.size)
         self.open = np.arange(runs.count)
         self.watched = np.zeros(runs.count)
         self.extent = np.full(runs.count, np.inf)
         self.starts, self.nudged = runs.states, np.zeros(runs.count, dtype=bool)
+        self.rest = rest.Rest(runs, season, totals, monitor)
+        self.followed_apart, self.recovers = np.zeros(runs.count), np.zeros(runs.count, dtype=bool)
         self.wandering = Wandering(runs, len(TANGENT_ROUNDS))
+        self.at_first: Runs | None = None
         self.season, self.stepped = season, self.system.clock.stepped
         self.interval = np.ones(runs.count) if self.stepped and self.season is None else self.season
 
-    def run(self) -> Fates:
-        runs, fates = self.runs, self.fates
+    def run(self, settled_at: np.ndarray, *, polish: bool) -> Fates:
+        runs, fates, self.polish = self.runs, self.fates, polish
+        if settled_at.any():
+            runs.advance(self.monitor, settled_at)
+        if self.system.densities.sum() >= FEWEST_SPECIES and not self.system.lags:
+            self.at_first = runs.twins(self.open)
         for steps in PLAIN_ROUNDS:
             self._round(steps, SECTION_POINTS[1 if steps > 1000 else 0])
         if len(self.open) or self.interval is not None:
             absent = self.system.densities & (runs.lifted == 0)
-            runs.follow_tangents((generic_frame(self.system.size)[0] * ~absent)[:, None])
+            direction = generic_frame(self.system.size)[0] * runs.scale / np.linalg.norm(runs.scale)
+            runs.follow_tangents((direction * ~absent)[:, None])
             runs.advance(self.monitor, steps=ALIGNING_STEPS, which=self.open)
         for number, steps in enumerate(TANGENT_ROUNDS):
             self._round(steps, SECTION_POINTS[2 if number >= 6 else 1])
         if len(self.open):
             fates.note(self.open, state=runs.states[self.open], **self.wandering.summary(self.open))
-        fates.note(np.arange(runs.count), status=runs.status, time=runs.time, negative_at=runs.negative_at)
+            # Whoever is coming back may turn the fortunes of those that have been declining.
+            waiting = self.open[self.recovers[self.open]]
+            fates.lost[waiting] &= runs.lifted[waiting] == 0
+        everyone, stopped = np.arange(runs.count), np.flatnonzero(~runs.alive)
+        fates.note(everyone, status=runs.status, time=runs.time, negative_at=runs.negative_at, gone_at=runs.gone_at)
+        fates.note(stopped, state=runs.states[stopped])
         fates.lost[np.isfinite(runs.negative_at)] &= self.system.densities
         if self.interval is not None:
             self._measure_cycle_exponents()
@@ -94,7 +135,7 @@ class _Search:
         if not len(which):
             return
         steps *= 2 if self.stepped else 1
-        before = runs.logs[which]
+        before, shares = runs.logs[which], runs.tangent_logs(which)
         leg = runs.advance(
             self.monitor, steps=steps, which=which, record=self._recording(which, steps, points), survey=True
         )
@@ -104,10 +145,11 @@ class _Search:
             undecided = self._still_running(which)
             undecided[self._settle_resting(which, leg, log_change)] = False
             if runs.vectors:
-                self.wandering.add(which, leg, log_change)
+                self.wandering.add(which, leg, log_change, shares)
             undecided[self._settle_cycles(which, section, undecided)] = False
             if runs.vectors:
                 undecided &= ~self._settle_wandering(which, section, undecided)
+            undecided &= ~self._settle_heteroclinic(which, leg, log_change, undecided)
             self.watched[which] = self._next_watched(leg)
         self.open = which[undecided]
 
@@ -136,14 +178,17 @@ class _Search:
         rising = ((log_change > RISING) | ((log_change > STIRRING) & (leg.highest < VERY_RARE * runs.scale))).any(
             axis=1
         )
-        found = rest.find_resting(runs, which, leg, extent < self.extent[which], rising)
+        found = self.rest.find(which, leg, extent < self.extent[which], rising)
         self.extent[which] = extent
         found = self._unstuck(which, found)
         lost = ~self.system.signed & (found.state == 0)
         sizes = dict.fromkeys(("state", "mean", "lowest", "highest"), found.state)
         own_rate = np.where(lost & self.system.densities, found.own_rate, np.nan)
         values = {"exponent": found.exponent, "stderr": 0.0, "lost": lost, "own_rate": own_rate}
-        self.fates.note(which[found.places], regime=regime.EQUILIBRIUM, **sizes, **values)
+        chosen = which[found.places]
+        since = runs.sliding_since[chosen]
+        values |= {"sliding_since": since, "sliding": np.isfinite(since)}
+        self.fates.note(chosen, regime=regime.EQUILIBRIUM, **sizes, **values)
         return found.places
 
     def _unstuck(self, which: np.ndarray, found: rest.Resting) -> rest.Resting:
@@ -152,12 +197,10 @@ class _Search:
         Zeros stay zero, and a run that began on the equilibrium is left there.
         """
         runs, chosen = self.runs, which[found.places]
-        stuck = (
-            (found.exponent > NEUTRAL) & ~self.nudged[chosen] & (runs.lifted[chosen] != self.starts[chosen]).any(axis=1)
-        )
+        stuck = (found.exponent > 0) & ~self.nudged[chosen] & (runs.lifted[chosen] != self.starts[chosen]).any(axis=1)
         self.nudged[chosen[stuck]] = True
         runs.lifted[chosen[stuck]] *= 1 + NUDGE * generic_frame(self.system.size)[0]
-        return rest.Resting(*(each[~stuck] for each in (found.places, found.state, found.exponent, found.own_rate)))
+        return found[~stuck]
 
     def _settle_cycles(self, which: np.ndarray, section: recurrence.Section, undecided: np.ndarray) -> np.ndarray:
         # An autonomous map that repeats at every step is at rest, and is judged as such.
@@ -199,7 +242,7 @@ class _Search:
     def _describe_cycles(self, chosen: np.ndarray, returns: np.ndarray, period: np.ndarray, lost: np.ndarray) -> None:
         """Go once round."""
         runs, size = self.runs, self.system.size
-        before = runs.logs[chosen]
+        before, slid = runs.logs[chosen], runs.time_slid[chosen]
         record = None if self.stepped else Recording.extrema(4 * size * (int(returns.max()) + 4))
         leg = runs.advance(self.monitor, runs.time[chosen] + period, which=chosen, record=record, survey=True)
         lowest, highest, loops, periods = leg.lowest, leg.highest, returns, np.ones_like(returns)
@@ -212,12 +255,15 @@ class _Search:
                 loops, periods = recurrence.count_loops(events, period, moving, highest - lowest)
         sizes = {"state": runs.states[chosen], "mean": leg.area / period[:, None], "lowest": lowest, "highest": highest}
         own_rate = np.where(lost, (runs.logs[chosen] - before) / period[:, None], np.nan)
+        if (absent := self.system.densities & (runs.lifted[chosen] == 0)).any():
+            own_rate = np.fmax(own_rate, invasion_rates(runs.twins(chosen), absent, period, self.monitor))
+        self.fates.note(chosen, sliding=(runs.time_slid[chosen] - slid) / period)
         self.fates.note(chosen, regime=regime.CYCLE, period=period / periods, loops=loops, lost=lost, own_rate=own_rate)
         self.fates.note(chosen, exponent=0.0, stderr=0.0, **{k: np.where(lost, 0.0, v) for k, v in sizes.items()})
 
     def _settle_wandering(self, which: np.ndarray, section: recurrence.Section, undecided: np.ndarray) -> np.ndarray:
         # A flow in a plane can only rest or cycle (Poincaré and Bendixson).
-        if self.system.size <= 2 and self.system.traits in Trait.FLOW | Trait.SWITCHES:
+        if self.system.size <= 2 and self.interval is None and Trait.DELAYS not in self.system.traits:
             return np.zeros(len(which), dtype=bool)
         chaotic = self.wandering.chaotic(which) & undecided
         on_torus = self.wandering.quasi_periodic(which, section) & undecided & ~chaotic
@@ -226,6 +272,34 @@ class _Search:
                 chosen = which[found]
                 self.fates.note(chosen, regime=name, state=self.runs.states[chosen], **self.wandering.summary(chosen))
         return chaotic | on_torus
+
+    def _settle_heteroclinic(
+        self, which: np.ndarray, leg: Leg, log_change: np.ndarray, undecided: np.ndarray
+    ) -> np.ndarray:
+        runs, found = self.runs, np.zeros(len(which), dtype=bool)
+        self.recovers[which] = may_take_turns(runs, leg, log_change)
+        due = undecided & self.recovers[which] & (self.followed_apart[which] < MOST_FOLLOWINGS)
+        # Waits can grow so fast that the clock fails within one round. Such a run is followed from its start.
+        failed = np.isin(runs.status[which], [Outcome.NON_FINITE, Outcome.STALLED]) & (runs.lifts[which] > 0).any(
+            axis=1
+        )
+        for group, source in ((due, runs), (failed, self.at_first)):
+            if source and group.any():
+                chosen = which[group]
+                self.followed_apart[chosen] += 1
+                watched = np.where(log_change > 0, leg.lowest / runs.scale, np.inf)[group].argmin(axis=1)
+                turns = follow_turns(source.twins(chosen), watched, self.monitor, seasonal=self.season is not None)
+                found[group] = np.isfinite(turns.slowing)
+                self._note_turns(chosen[found[group]], *(each[found[group]] for each in turns))
+        return found
+
+    def _note_turns(self, chosen: np.ndarray, slowing: np.ndarray, crashes: np.ndarray, highest: np.ndarray) -> None:
+        lost = ~self.system.signed & (highest < VERY_RARE * self.runs.scale)
+        sizes = {"lowest": np.where(crashes | lost, 0.0, np.nan), "highest": np.where(lost, 0.0, highest)}
+        self.fates.note(
+            chosen, regime=regime.HETEROCLINIC, slowing=slowing, lost=lost, state=self.runs.states[chosen], **sizes
+        )
+        self.runs.end(chosen, Outcome.COMPLETED)
 
     def _measure_cycle_exponents(self) -> None:
         """Unlike a flow's own cycle, that of a map or of the seasons has no zero exponent."""

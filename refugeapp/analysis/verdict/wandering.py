@@ -17,6 +17,7 @@ UNSTRETCHED = 7.0
 UNMOVED = 0.01
 FEWEST_POINTS = 48
 LOST_BELOW = 1e-9
+CRASHED, COMMON = 1e-20, 1e-3
 LEAST_WIDTH, MOVING, ROUNDING, LEAST_CURVE = 1e-6, 1e-5, 1e-9, 1e-3
 
 
@@ -29,9 +30,16 @@ class Wandering:
         self.lowest, self.highest, self.area, self.log_change = np.zeros((4, rounds, runs.count, runs.system.size))
         self.vanished = np.zeros((runs.count, runs.system.size), dtype=bool)
 
-    def add(self, which: np.ndarray, leg: Leg, log_change: np.ndarray) -> None:
-        at = self.rounds, which
-        self.growth[at], self.durations[at] = leg.growth[:, 0], leg.duration
+    def add(self, which: np.ndarray, leg: Leg, log_change: np.ndarray, tangent_before: np.ndarray) -> None:
+        """Stretching is measured in the variables' sizes; for a density that crashes and returns, in its logarithm."""
+        at, scale = (self.rounds, which), self.runs.scale
+        swings = in_logs(self.runs, leg) & (leg.lowest < CRASHED * scale) & (leg.highest > COMMON * scale)
+        before, after = (
+            np.logaddexp.reduce(2 * np.where(swings, of_value, of_size), axis=1) / 2
+            for of_size, of_value in (tangent_before, self.runs.tangent_logs(which))
+        )
+        self.growth[at] = leg.growth[:, 0] + np.nan_to_num(after - before, posinf=0, neginf=0)
+        self.durations[at], log_change = leg.duration, np.where(swings, 0, log_change)
         self.lowest[at], self.highest[at], self.area[at] = leg.lowest, leg.highest, leg.area
         self.log_change[at] = np.where(in_logs(self.runs, leg), log_change, 0)
         self.vanished[which] = vanished(self.runs, leg)

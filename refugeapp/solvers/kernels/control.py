@@ -108,6 +108,12 @@ def judge(block: Any, order: int, safety: float) -> None:
 
 
 @inlined
+def watch_surfaces(plan: Plan) -> None:
+    if plan.watcher:
+        call_routine(plan.watcher, plan.watcher_plan, 0, 0, 0, 0)
+
+
+@inlined
 def move_clock(plan: Plan, block: Any) -> Any:
     """Count the step, and move the accepted lanes on in time. Returns the lanes that need a closer look."""
     time = where(get(block, at.ACCEPTED) > 0.0, get(block, at.TARGET), get(block, at.TIME))

@@ -1,4 +1,4 @@
-"""Why a lane makes little or no headway: divergence, a singular rate, a sliding switch; or the wrong method."""
+"""Why a lane makes little or no headway: divergence, extinction, a singular rate; or the wrong method."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels.control import BLURRED_STEP, UNSOUND
 from refugeapp.solvers.kernels.jit import called, inlined
-from refugeapp.solvers.kernels.lanes import row_count, row_of
+from refugeapp.solvers.kernels.lanes import lose_a_direction, row_count, row_of
 from refugeapp.solvers.kernels.memory import get, put
 from refugeapp.solvers.kernels.packs import smaller, where
 from refugeapp.solvers.layout import WIDTH as W
@@ -16,6 +16,8 @@ STEPS_BETWEEN_CHECKS, STEPS_BETWEEN_CLOSE_CHECKS = 1000, 100
 # A run is given up if, at the pace of this many steps, it would need more than these.
 STEPS_BETWEEN_REVIEWS = 160_000
 SLIDING_STEPS_AHEAD, HOPELESS_STEPS_AHEAD = 1e8, 1e10
+
+LAST_MOMENT = 1e-11  # of the time
 
 STIFF_CHECKS_NEEDED = 4
 # Fewer explicit steps are over before the implicit method's equations are compiled.
@@ -32,6 +34,21 @@ TANGENT_STEPS_AHEAD = 1e6
 FIRST_CREDIT, MOST_CREDIT = 300.0, 10_000.0
 # After going back to the explicit method, a run stays with it for this many checks.
 CHECKS_OF_PATIENCE = 16.0
+
+
+@called
+def finish_extinctions(plan: Plan, lane: Any) -> bool:
+    """The steps have shrunk to nothing because a population reaches zero now, as under a loss by its square root?"""
+    found = False
+    for index in range(plan.variables):
+        row = row_of(plan, lane, index)
+        is_nonnegative = plan.traits[index * at.TRAITS + at.IS_NONNEGATIVE]
+        if is_nonnegative and 0 < row[at.VALUE * W] < -row[at.SLOPES * W] * LAST_MOMENT * lane[at.TIME * W]:
+            for each in range(index, row_count(plan), plan.variables):
+                row_of(plan, lane, each)[at.VALUE * W] = 0.0
+            row[at.GONE_AT * W], row[at.LIFTS * W], found = lane[at.TIME * W], 0.0, True
+            lose_a_direction(plan, lane, at.VALUE, at.SLOPES)
+    return found
 
 
 @called

@@ -13,7 +13,7 @@ from refugeapp.solvers.layout import Plan
 
 @called
 def _tend(plan: Plan, lane: Any) -> None:
-    lifted = lanes.tend_bounds(plan, lane)
+    was_moved = lanes.tend_bounds(plan, lane)
     lanes.fold_stretches(plan, lane)
     if lane[at.STATUS * W] != at.RUNNING:
         return
@@ -25,7 +25,10 @@ def _tend(plan: Plan, lane: Any) -> None:
     elif check_in < 0 and lane[at.STEP * W] == 0:
         lane[at.STEP * W] = control.first_step(plan, lane)
     elif lane[at.STEP * W] <= control.SHORTEST_STEP * lane[at.TIME * W] + control.LEAST_STEP:
-        lane[at.STATUS * W] = diagnosis.breakdown(plan, lane)
+        if diagnosis.finish_extinctions(plan, lane):
+            was_moved, lane[at.STEP * W] = True, 0.0
+        else:
+            lane[at.STATUS * W] = diagnosis.breakdown(plan, lane)
     elif check_in == 0:
         lane[at.STATUS * W] = diagnosis.check(plan, lane)
     if check_in <= 0:
@@ -33,7 +36,7 @@ def _tend(plan: Plan, lane: Any) -> None:
         lane[at.CHECKED_AT * W] = lane[at.TIME * W]
         for index in range(plan.variables):
             row_of(plan, lane, index)[at.AT_CHECK * W] = row_of(plan, lane, index)[at.VALUE * W]
-    if lifted:
+    if was_moved:
         lane[at.CHECK_IN * W] = 0.0  # a step of length zero renews the slopes of what that density feeds
 
 

@@ -102,6 +102,7 @@ def _try_steps(plan: Plan) -> None:
     # In a loop of its own, so that the blocks' long chains of dependent operations overlap.
     for b in range(plan.blocks):
         control.judge(block_of(plan, b), ERROR_ORDER, SAFETY)
+    control.watch_surfaces(plan)
     due = dense.events_due(plan)
     if due:
         for stage in range(dop853.LAST_STAGE + 1, dop853.STAGES):

@@ -72,6 +72,8 @@ def unload(plan: Plan, lane: Any) -> None:
     fold_stretches(plan, lane)
     for field in range(at.HEADER_KEPT):
         header[field] = lane[field * W]
+    for field in range(plan.switch_area // W, plan.first_row // W):
+        header[at.HEADER_KEPT + field - at.HEADER] = lane[field * W]
     for index in range(row_count(plan)):
         row = row_of(plan, lane, index)
         for field in range(at.ROW_KEPT):
@@ -121,6 +123,16 @@ def tend_bounds(plan: Plan, lane: Any) -> bool:
                 lower = -at.HUGE
         row[at.LOWER * W], row[at.UPPER * W] = lower, upper
     return lifted
+
+
+@called
+def lose_a_direction(plan: Plan, lane: Any, field: int, slope: int) -> None:
+    """Runs from different starts have merged, so the last of a full set of tangent vectors has shrunk to nothing."""
+    if plan.orthonormalise and plan.vectors == plan.variables:
+        first = row_count(plan) - plan.variables
+        row_of(plan, lane, first)[at.GROWTH * W] = -math.inf
+        for index in range(first, row_count(plan)):
+            row_of(plan, lane, index)[field * W] = row_of(plan, lane, index)[slope * W] = 0.0
 
 
 @called

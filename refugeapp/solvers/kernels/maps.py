@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels import lanes
 from refugeapp.solvers.kernels.jit import called, inlined
@@ -29,15 +31,43 @@ def _orthogonalise(plan: Plan, block: Any, n: int, rows: int) -> Any:
 
 
 @called
+def _largest(plan: Plan, lane: Any, vector: int, but: int) -> float:
+    largest = 0.0
+    for index in range(plan.variables):
+        largest = max(largest, 0.0 if index == but else abs(row_of(plan, lane, vector + index)[at.VALUE * W]))
+    return largest
+
+
+@called
 def _normalise(plan: Plan, lane: Any, always: bool) -> None:
     for vector in range(plan.variables, row_count(plan) if plan.orthonormalise else 0, plan.variables):
-        square = 0.0
-        for index in range(vector, vector + plan.variables):
-            square += row_of(plan, lane, index)[at.VALUE * W] ** 2
-        if always or not lanes.MAX_STRETCH**-2 <= square <= lanes.MAX_STRETCH**2:
-            row_of(plan, lane, vector)[at.GROWTH * W] += math.log(square) / 2
-            for index in range(vector, vector + plan.variables if square > 0 else 0):
-                row_of(plan, lane, index)[at.VALUE * W] /= math.sqrt(square)
+        largest, square = _largest(plan, lane, vector, -1), 0.0
+        for index in range(vector, vector + plan.variables if largest else 0):
+            square += (row_of(plan, lane, index)[at.VALUE * W] / largest) ** 2
+        length = largest * math.sqrt(square)
+        if always or not 1 / lanes.MAX_STRETCH <= length <= lanes.MAX_STRETCH:
+            row_of(plan, lane, vector)[at.GROWTH * W] += math.log(length)
+            for index in range(vector, vector + plan.variables if length > 0 else 0):
+                row_of(plan, lane, index)[at.VALUE * W] /= length
+
+
+@called
+def _mend_underflow(plan: Plan, lane: Any, index: int) -> None:
+    """From NEW: the logarithm of the density's true value, and that logarithm's tangents."""
+    row = row_of(plan, lane, index)
+    log = row[at.NEW * W]
+    lifts = max(0.0, np.ceil((lanes.LOG_TINY - log) / lanes.LOG_LIFT)) if log > -at.HUGE else 0.0
+    value = math.exp(log + lifts * lanes.LOG_LIFT)
+    value = min(max(value, at.TINY), at.UNLIFT_ABOVE) if lifts else value
+    gained = (lifts - row[at.LIFTS * W]) * lanes.LOG_LIFT
+    row[at.VALUE * W], row[at.LIFTS * W] = value, lifts
+    for vector in range(plan.variables, row_count(plan), plan.variables):
+        part = value * row_of(plan, lane, vector + index)[at.NEW * W] if value else 0.0
+        if plan.orthonormalise and _largest(plan, lane, vector, index) < 1 / at.HUGE:
+            row_of(plan, lane, vector)[at.GROWTH * W] -= gained
+        elif abs(part) > 1 / at.HUGE:
+            part *= math.exp(-gained)
+        row_of(plan, lane, vector + index)[at.VALUE * W] = part
 
 
 @inlined
@@ -70,7 +100,14 @@ def _take_rows(plan: Plan, block: Any, n: int, rows: int) -> int:
 
 
 @called
-def _tend(plan: Plan, lane: Any) -> None:
+def _tend(plan: Plan, block: Any, lane: Any) -> None:
+    has_logs = False
+    for index in range(plan.variables if plan.logarithms else 0):
+        if row_of(plan, lane, index)[at.VALUE * W] == at.UNDERFLOWED:
+            if not has_logs:
+                call_routine(plan.logarithms, block, 1, 0, 0, plan.vectors)
+            has_logs = True
+            _mend_underflow(plan, lane, index)
     lanes.tend_bounds(plan, lane)
     _normalise(plan, lane, lanes.is_finished(lane))
     while lane[at.NEXT_SAMPLE * W] <= lane[at.TIME * W] and lane[at.STATUS * W] == at.RUNNING:
@@ -93,7 +130,7 @@ def advance(plan: Plan) -> None:
                 lane = moved(block, index)
                 while due >> index & 1:
                     if lane[at.ACTIVE * W]:
-                        _tend(plan, lane)
+                        _tend(plan, block, lane)
                         if not lanes.is_finished(lane):
                             break
                         lanes.unload(plan, lane)

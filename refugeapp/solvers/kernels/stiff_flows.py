@@ -231,6 +231,7 @@ def _try_steps(plan: Plan) -> None:
         control.judge(block, ERROR_ORDER, SAFETY)
         if not plan.orthonormalise:
             _idle(block, before, moving)
+    control.watch_surfaces(plan)
     due = dense.events_due(plan)
     if due:
         dense.record(plan, due)

@@ -61,7 +61,7 @@ def test_double_root_is_one_point():
     assert found.kind == "non-hyperbolic"
 
 
-@pytest.mark.parametrize("equations", ["x' = 0*p", "S' = -p*S*I\nI' = p*S*I - I", "x' = p*(y - x)\ny' = x - y"])
+@pytest.mark.parametrize("equations", ["S' = -p*S*I\nI' = p*S*I - I", "x' = p*(y - x)\ny' = x*(x - y)"])
 def test_a_continuum_is_said_to_be_one(equations):
     found = equilibria(typed(equations, p=1))
     assert not found.isolated

@@ -1,22 +1,68 @@
+import math
+
 import pytest
 
 from refugeapp.analysis.common.batch import Vary
-from refugeapp.analysis.management.enough import outlook, safe_ranges
-from tests.support import shipped
+from refugeapp.analysis.management.enough import enough, outlook, safe_ranges
+from refugeapp.analysis.verdict.classify import classify
+from tests.support import case, shipped, typed
 
 
 def test_how_much_refuge_is_enough():
     scenario = shipped("food-chain")
-    safe = safe_ranges(scenario, outlook(scenario, Vary("m1", 0.5, 0.95, 46)), 0.05)
-    assert safe.persist == [pytest.approx((0.5, 0.88))]
-    assert safe.steady == [pytest.approx((0.83, 0.88))]
-    assert safe.safe == safe.above_floor == [pytest.approx((0.81, 0.88))]
-    assert safe.not_chaotic == safe.persist
-    assert "steady for m1 from 0.83 to 0.88" in safe.sentence
+    safe = enough(scenario, Vary("m1", 0.5, 0.95, 46), 0.05)
+    assert safe.persist == safe.not_chaotic == [pytest.approx((0.5, 0.888871), abs=1e-6)]
+    assert safe.steady == [pytest.approx((0.821082, 0.888871), abs=1e-6)]
+    assert safe.safe == safe.above_floor
+    assert safe.sentence == "All species persist for m1 below 0.888871, and are steady above 0.821082."
+    [edges] = safe.above_floor
+    for edge in edges:
+        lowest = classify(scenario.with_parameters({"m1": edge}), 0).lowest
+        assert min(lowest.values()) == pytest.approx(0.05, rel=2e-3)
+
+
+def test_chaos_and_its_windows_are_details():
+    safe = enough(shipped("food-chain"), Vary("m1", 0, 0.95, 96))
+    assert safe.sentence == "All species persist for m1 below 0.888871, and are steady above 0.821082."
+    assert len(safe.persist) == 1 and "chaos" in safe.details[0]
 
 
 def test_dependence_on_the_start_is_flagged():
     scenario = shipped("food-chain", m1=0)
     found = outlook(scenario, Vary("m2", 0.16, 0.26, 2))
     assert found.depends_on_start.tolist() == [False, True]
-    assert "depends on the start for m2 at 0.26" in safe_ranges(scenario, found, 0).sentence
+    assert "The outcome depends on the start for m2 at 0.26." in safe_ranges(scenario, found).details
+
+
+@pytest.mark.parametrize("count", [2, 11])
+def test_values_that_lie_on_the_thresholds(count):
+    safe = enough(case("round-numbers"), Vary("m", 0, 1, count))
+    assert safe.sentence == "Both species persist for m below 0.8, and are steady above 0.4."
+    assert (safe.persist, safe.steady) == ([pytest.approx((0, 0.8))], [pytest.approx((0.4, 0.8))])
+
+
+def test_a_threshold_refuge():
+    assert enough(case("threshold-refuge"), Vary("xc", 0, 5, 11)).persist == [(0, 5)]
+
+
+def test_the_invasion_of_a_cycle_is_an_edge():
+    safe = enough(case("parasitoid"), Vary("K", 1, 10, 10))
+    assert safe.persist == [pytest.approx((6.2048, 10), abs=1e-4)]
+    assert "From this start they persist as far as K = 6.103" in safe.details[0]
+
+
+def test_a_seasonal_edge():
+    # With x at K, y grows on average at e*a*K/(b + K) - d.
+    safe = enough(case("seasonal-predator"), Vary("d", 3, 6, 7))
+    assert safe.persist == [pytest.approx((3, 6 / 1.3), abs=1e-6)]
+    assert safe.sentence.endswith("but are never steady.")
+
+
+def test_a_quota_ends_at_the_fold():
+    safe = enough(typed("N' = N*(1 - N/100) - H", {"N": 80}, H=1), Vary("H", 0, 40, 9))
+    assert safe.sentence == "The population persists for H below 25, and is always steady."
+
+
+def test_an_edge_at_a_saddles_loop():
+    [(low, _)] = enough(case("fear-allee"), Vary("m", 0, 0.9, 10)).persist
+    assert math.isclose(low, 0.403847, abs_tol=0.02)

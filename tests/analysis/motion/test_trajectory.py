@@ -95,10 +95,23 @@ def test_stiff_run_keeps_rare_densities_and_pulses():
     assert run.series["u"][-1] == pytest.approx(1, rel=1e-6)
 
 
-def test_sliding_along_a_switch_is_named():
-    run = simulate(typed("x' = 1 - 2*heav(x - 1)", {"x": 0}), 100)
+def test_sliding_along_a_staircase_is_named():
+    run = simulate(typed("x' = 1 - 2*floor(x)", {"x": 0}), 100)
     assert run.outcome == "stalled"
     assert run.stopped_at == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("rate", "words"),
+    [
+        ("sqrt(1 - t)", "the root of a negative number"),
+        ("1/(x - 1)", "a division by zero"),
+        ("log(x - 2)", "the logarithm of a number that is not positive"),
+        ("x^2", "x reached"),
+    ],
+)
+def test_the_cause_that_is_named_is_the_one_found(rate, words):
+    assert words in simulate(typed(f"x' = {rate}", {"x": 1}), 2).message
 
 
 def test_a_density_driven_below_zero_goes_on_and_says_so():

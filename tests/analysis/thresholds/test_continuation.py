@@ -90,7 +90,7 @@ def test_harvested_prey():
     assert found(result, "transcritical") == pytest.approx([0.6, 0.8219043454], abs=1e-9)
     assert found(result, "hopf") == pytest.approx([0.6715938475], abs=1e-9)
     assert found(result, "fold") == pytest.approx([0.8329293222], abs=1e-9)
-    assert [branch.ends for branch in result.branches if branch.kind == "cycle"] == [["its period grows without bound"]]
+    assert [branch.ends for branch in result.branches if branch.kind == "cycle"] == [["it ends in a chain of saddles"]]
 
 
 def test_coral_reef():
@@ -125,7 +125,7 @@ def test_neutral_saddle_and_centres_are_no_hopf_points():
 
 def test_a_continuum_is_refused():
     with pytest.raises(NotApplicableError, match="not isolated"):
-        branches(typed("x' = 0*p", p=1), Vary("p", 0, 1))
+        branches(typed("x' = p*(y - x)\ny' = (1 + x)*(x - y)", p=1), Vary("p", 0, 1))
 
 
 def test_isolated_loop():

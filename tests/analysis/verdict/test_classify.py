@@ -93,11 +93,6 @@ def test_a_rare_species_that_can_invade_is_not_lost():
     assert classify(shipped("food-chain", m1=0.2).with_initial({"w": 1e-30}), 0).regime == "cycle"
 
 
-def test_a_heteroclinic_cycle_is_not_called_anything_else():
-    rates = [f"{a}' = {a}*(1 - {a} - 0.8*{b} - 1.3*{c})" for a, b, c in ("xyz", "yzx", "zxy")]
-    assert classify(typed("\n".join(rates), {"x": 0.6, "y": 0.2, "z": 0.1}), 0).regime == "undecided"
-
-
 def test_sentences():
     assert classify(shipped("food-chain")).sentence.startswith("Chaos (largest exponent 0.00")
     assert classify(shipped("food-chain", m1=0.2)).sentence == "A cycle of period 116.54. All three species persist."

@@ -1,0 +1,122 @@
+"""How large is each variable, and how quick is the model? Learnt from the dynamics, so that units do not matter.
+
+A short run shows the size of whatever establishes itself. A species that is absent, lost or still rare is as large as
+it would have to be for somebody to feel it.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from refugeapp.model.model import Settings
+from refugeapp.model.scenario import Scenario
+from refugeapp.model.traits import Trait
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.runs import ENDLESS, Runs
+from refugeapp.solvers.system import System, system_of
+
+PILOT_STEPS, PILOT_TOLERANCE = 500, 1e-6
+# A variable is established if its greatest value in two late stretches of the run differs by less than this factor.
+ESTABLISHED = 10.0
+# A starting value within this factor of the learnt size is kept, so that ordinary models keep round numbers.
+NEAR_ENOUGH = 30.0
+RARE = 1e-3
+CANDIDATES = 10.0 ** np.arange(-30, 30.5, 0.5)
+NEGLIGIBLE_RATE = 1e-12
+# In units of the model's own time.
+SHORTEST_WINDOW, USUAL_WINDOW, LONGEST_WINDOW = 15.0, 200.0, 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class Pace:
+    """The fastest and slowest rates of a state of ordinary size; for a map, both are 1."""
+
+    fastest: float = 1.0
+    slowest: float = 1.0
+
+
+@functools.lru_cache(maxsize=256)
+def sizes_of(scenario: Scenario) -> np.ndarray:
+    """A range that the model gives is taken at its word."""
+    stated, ranged = scenario.scale, np.array([each.range is not None for each in scenario.model.variables])
+    if ranged.all():
+        return stated
+    system, parameters = system_of(scenario), np.array(list(scenario.parameters.values()))
+    with np.errstate(all="ignore"):
+        learnt = np.where(ranged, stated, _established(scenario, system, parameters))
+        learnt = np.where(learnt < RARE * _felt(system, parameters, learnt), np.nan, learnt)
+        for by_own_balance in (False, False, True, False, True):
+            if np.isnan(learnt).any():
+                felt = _felt(system, parameters, learnt, by_own_balance=by_own_balance)
+                learnt = np.where(np.isnan(learnt), felt, learnt)
+        return np.where(~ranged & (np.abs(np.log(learnt / stated)) > np.log(NEAR_ENOUGH)), learnt, stated)
+
+
+def _established(scenario: Scenario, system: System, parameters: np.ndarray) -> np.ndarray:
+    """NaN for the others."""
+    start = np.array(scenario.start)
+    least = np.abs(start[start != 0]).min(initial=1.0)
+    runs = Runs(system, parameters, start, PILOT_TOLERANCE, np.where(start != 0, np.abs(start), least))
+    legs = [runs.advance(Monitor(), steps=PILOT_STEPS, survey=True) for _ in range(3)]
+    first, earlier, later = (np.maximum(np.abs(leg.lowest[0]), np.abs(leg.highest[0])) for leg in legs)
+    steady = runs.alive[0] & (np.abs(np.log(later / earlier)) < np.log(ESTABLISHED))
+    if runs.time[0] >= ENDLESS:  # which a slow drift also reaches in few steps
+        rates = system.sided_field(np.hstack([runs.states, runs.parameters, runs.sides]), runs.time)[0]
+        steady &= np.abs(rates) * ENDLESS <= RARE * later
+    # What settles at zero leaves only the solver's error behind, unless its error is judged relative to itself.
+    exact = (system.densities | system.only_fed) & (later > CANDIDATES[0])
+    return np.where(steady & (exact | (later > RARE * first)), np.maximum(earlier, later), np.nan)
+
+
+def _felt(system: System, parameters: np.ndarray, known: np.ndarray, *, by_own_balance: bool = False) -> np.ndarray:
+    """For each variable, the least size at which it changes a rate by half of all else that acts on that rate.
+
+    The rates are those of the `known` variables, and a density's own; failing those, its balance with what feeds it.
+    """
+    size, base = system.size, np.nan_to_num(known)
+    found = np.full(size, np.nan)
+    for index in np.flatnonzero(~system.signed):
+        points = np.tile(np.append(base, parameters), (len(CANDIDATES), 1))
+        points[:, index] = CANDIDATES
+        rates = system.balance(points)
+        slopes = np.nan_to_num(system.balance.linearised(points[:1], range(size))[1][0], posinf=0, neginf=0)
+        others = np.abs(rates[0]) + np.abs(slopes) @ points[0, :size]
+        feels = ~np.isnan(known)
+        feels[index] = system.densities[index] or by_own_balance
+        felt = ((np.abs(rates - rates[0]) > others / 2) & feels).any(axis=1)
+        # What is felt however small it is has nothing to be compared with.
+        if felt.any() and felt.argmax() > 2:
+            found[index] = CANDIDATES[felt.argmax()]
+    return found
+
+
+@functools.lru_cache(maxsize=64)
+def pace_of(scenario: Scenario) -> Pace:
+    if Trait.MAP in scenario.model.traits:
+        return Pace()
+    system, sizes = system_of(scenario), sizes_of(scenario)
+    # At several states, since any one may happen to be critical.
+    points = np.array([[*(share * sizes), *scenario.parameters.values()] for share in (0.31, 0.73, 1.19)])
+    jacobians = np.nan_to_num(system.field.linearised(points, range(system.size))[1], posinf=0, neginf=0)
+    rates = np.sort(np.abs(np.linalg.eigvals(jacobians * sizes / sizes[:, None])), axis=1).max(axis=0)
+    rates = rates[rates > NEGLIGIBLE_RATE * rates[-1]]
+    return Pace(float(rates[-1]), float(rates[0])) if len(rates) else Pace()
+
+
+def durations_of(scenario: Scenario) -> tuple[float, float]:
+    """A transient and a window after it: the scenario's, unless they are out of all proportion to the model's pace."""
+    settings, pace = scenario.settings, pace_of(scenario)
+    window = settings.until - settings.transient
+    if window * pace.fastest < SHORTEST_WINDOW and not scenario.model.clock.stepped:
+        return max(settings.transient, USUAL_WINDOW / pace.fastest), USUAL_WINDOW / pace.fastest
+    if window * pace.slowest > LONGEST_WINDOW and settings.until == Settings.until:
+        return USUAL_WINDOW / pace.slowest, USUAL_WINDOW / pace.slowest
+    return settings.transient, window
+
+
+def ranges_of(scenario: Scenario) -> np.ndarray:
+    """[variable, low or high]: where each variable is usually found."""
+    sizes, stated = sizes_of(scenario), np.array([scenario.range_of(name) for name in scenario.initial])
+    learnt = 2 * sizes[:, None] * np.where(np.array(scenario.signed)[:, None], [-1, 1], [0, 1])
+    return np.where((sizes == scenario.scale)[:, None], stated, learnt)

@@ -1,0 +1,116 @@
+"""All that is said of one equilibrium."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from refugeapp.analysis.common.batch import start_runs
+from refugeapp.analysis.common.scales import sizes_of
+from refugeapp.analysis.equilibria import stability
+from refugeapp.analysis.equilibria.newton import BLUR, with_parameters
+from refugeapp.analysis.equilibria.sheets import Sheet
+from refugeapp.model.scenario import Scenario
+from refugeapp.model.traits import Trait
+from refugeapp.solvers.monitor import Monitor
+
+# A run starts this share of the sizes away from a point round which it winds, and takes these many steps.
+WINDING_START, WINDING_STEPS = 0.02, (200, 2000, 200)
+INDEPENDENT, ROUNDING = 1e-10, 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """`invasion_rates`: each absent species' per-capita growth rate when rare (for a map, per step, in logs).
+
+    `return_time` is the time in which a small disturbance shrinks by a factor e; None unless stable. A `sliding` one
+    lies on a switch. There, and with a conserved total, the eigenvalues are of the motion that remains possible.
+    """
+
+    state: dict[str, float]
+    present: tuple[str, ...]
+    eigenvalues: np.ndarray
+    stable: bool
+    kind: str
+    jacobian: np.ndarray
+    criteria: list[stability.Criterion]
+    invasion_rates: dict[str, float]
+    return_time: float | None
+    sliding: bool = False
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.array(list(self.state.values()))
+
+
+def describe(
+    scenario: Scenario, sheet: Sheet, state: np.ndarray, parameters: np.ndarray, monitor: Monitor
+) -> Equilibrium:
+    system, names, clock = sheet.system, scenario.model.variable_names, sheet.system.clock
+    point, at_zero = np.concatenate([state, parameters]), system.densities & (state == 0)
+    beside = with_parameters(state * np.array([[1], [1 - BLUR], [1 + BLUR]]), parameters)
+    jacobians = sheet.plain.linearised(beside, range(system.size))[1]
+    own = system.balance(point[None])[0] + clock.still
+    matrix, *nearby = (
+        _within(sheet, point, _without_roots(each, at_zero, own), sizes_of(scenario)) for each in jacobians
+    )
+    is_delayed = Trait.DELAYS in system.traits
+    eigenvalues = stability.spectrum(system, point, jacobians[0] if is_delayed else matrix)
+    eigenvalues.imag[np.abs(eigenvalues.imag) < ROUNDING * np.abs(eigenvalues)] = 0
+    # At a fold the state is known only to BLUR, and within that an eigenvalue passes through neutral.
+    shift = np.eye(len(matrix)) * clock.still
+    at_fold = np.isfinite(nearby).all() and np.prod([np.linalg.slogdet(each - shift)[0] for each in nearby]) < 0
+    stable = clock.is_stable(eigenvalues) and not at_fold
+    kind = "non-hyperbolic" if at_fold else stability.kind_of(eigenvalues, system)
+    if sheet.sliding:
+        attracts = _attracts(scenario, sheet, point, monitor)
+        stable, kind = stable and attracts, f"{kind}, sliding" if attracts else "unstable, on a switch that repels"
+    slowest = float(clock.growth_rates(eigenvalues).max(initial=-np.inf))
+    return Equilibrium(
+        dict(zip(names, state.tolist(), strict=True)),
+        tuple(name for name, value, signed in zip(names, state, system.signed, strict=True) if value or signed),
+        eigenvalues,
+        stable,
+        kind,
+        jacobians[0],
+        [] if is_delayed else stability.criteria(matrix, clock.stepped),
+        {names[i]: float(clock.growth_rates(own)[i]) for i in np.flatnonzero(at_zero)},
+        -1 / slowest if stable and not sheet.second_order else None,
+        bool(sheet.sliding),
+    )
+
+
+def _without_roots(jacobian: np.ndarray, at_zero: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """An absent density may act on others by its root, with an infinite slope. That does not touch the eigenvalues."""
+    if np.isfinite(jacobian).all():
+        return jacobian
+    return np.where(at_zero | at_zero[:, None], np.diag(own), jacobian)
+
+
+def _within(sheet: Sheet, point: np.ndarray, jacobian: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The Jacobian on the directions that leave what is held as it is."""
+    if not sheet.held:
+        return jacobian
+    normals = sheet.held.linearised(point[None], range(len(sizes)))[1][0] * sizes
+    _, singular, rows = np.linalg.svd(np.nan_to_num(normals / np.abs(normals).max(axis=1, keepdims=True)))
+    basis = rows[np.count_nonzero(singular > INDEPENDENT) :]
+    return basis @ (jacobian * sizes / sizes[:, None]) @ basis.T
+
+
+def _attracts(scenario: Scenario, sheet: Sheet, point: np.ndarray, monitor: Monitor) -> bool:
+    """Whether runs wind in to a second-order surface is no linear matter, so one is tried."""
+    assert sheet.sliding and sheet.held
+    if not sheet.sliding(point[None])[0, 1] > 0:
+        return False
+    if not sheet.second_order:
+        return True
+    size = sheet.system.size
+    normal = sheet.held.linearised(point[None], range(size))[1][0, 0]
+    runs = start_runs(
+        scenario,
+        starts=point[:size]
+        + WINDING_START * np.sign(normal) * np.maximum(np.abs(point[:size]), BLUR * sizes_of(scenario)),
+    )
+    early, _, late = (runs.advance(monitor, steps=steps, survey=True) for steps in WINDING_STEPS)
+    return bool(
+        np.abs(normal) @ (late.highest - late.lowest)[0] < 0.9 * np.abs(normal) @ (early.highest - early.lowest)[0]
+    )

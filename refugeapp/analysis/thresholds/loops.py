@@ -1,0 +1,71 @@
+"""Does a branch of cycles end in a loop through saddles? Then its parameter stands still while its period grows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from refugeapp.analysis.common.batch import parameter_rows
+from refugeapp.analysis.common.scales import sizes_of
+from refugeapp.analysis.equilibria.description import describe
+from refugeapp.analysis.equilibria.search import search
+from refugeapp.analysis.equilibria.sheets import sheets_of
+from refugeapp.analysis.thresholds.follow import Point
+from refugeapp.analysis.thresholds.results import Threshold
+from refugeapp.analysis.thresholds.shooting import Shooting
+from refugeapp.analysis.verdict.search import find_fates
+from refugeapp.words import brief, listing
+
+# As shares of the range: the parameter's move while the period grows by a factor e; the same, towards a fold, to
+# which it comes only slowly; how far beyond the loop a run is tried.
+STANDING, SLOWING, BEYOND = 1e-7, 1e-3, 1e-3
+# As a share of the cycle's extent, it passes through a state if it comes this near.
+THROUGH = 0.02
+STILL_MARGIN = 1e-3
+REASONS = {"homoclinic": "it ends in a saddle's loop", "heteroclinic": "it ends in a chain of saddles"}
+
+
+def loop_at(problem: Shooting, point: Point, came_from: float, folds: Sequence[Threshold]) -> Threshold | None:
+    """A loop through a fold of equilibria counts as homoclinic too."""
+    *_, lengthening, moving = point.tangent
+    if problem.system.clock.stepped or not abs(moving) < SLOWING * lengthening:
+        return None
+    scenario, vary, value, nodes = problem.scenario, problem.vary, problem.value(point.z), problem.states(point.z)
+    span, reach = vary.high - vary.low, THROUGH * (np.ptp(nodes, axis=0) + STILL_MARGIN * sizes_of(scenario))
+
+    def is_passed(state: dict[str, float]) -> bool:
+        return bool((np.abs(nodes - list(state.values())) < reach).all(axis=1).any())
+
+    # Towards a fold the period grows as one over the root of the distance, which is then half the parameter's move.
+    ahead = value + span * moving / lengthening / 2
+    met = [each for each in folds if abs(each.value - ahead) < abs(ahead - value) / 2 and is_passed(each.state)]
+    passed, value = [each.state for each in met[:1]], met[0].value if met else value
+    if not met and abs(moving) < STANDING * lengthening:
+        sheet, parameters = sheets_of(scenario, [vary])[0], problem.parameters(point.z)
+        states = search(scenario, sheet, parameters, problem.monitor).states
+        points = (describe(scenario, sheet, state, parameters, problem.monitor) for state in states)
+        passed = [each.state for each in points if each.kind.startswith("saddle") and is_passed(each.state)]
+    if not passed:
+        return None
+    kind = "homoclinic" if len(passed) == 1 else "heteroclinic"
+    visible = bool(abs(problem.all_multipliers(point)[0]) < 1)
+    # The last steps hardly move the parameter, so the side is told by where the branch came from.
+    gone_above = value > came_from
+    words = _meaning(problem, point, kind, value, visible, gone_above)
+    highest = dict(zip(scenario.initial, problem.extent(point)[1].tolist(), strict=True))
+    return Threshold(kind, value, passed[0], problem.present, visible, words, highest=highest)
+
+
+def _meaning(problem: Shooting, point: Point, kind: str, value: float, visible: bool, gone_above: bool) -> str:
+    scenario, vary, how = problem.scenario, problem.vary, REASONS[kind].removeprefix("it ")
+    if not visible:
+        return f"At {vary.name} = {brief(value)} an unstable cycle {how}."
+    beyond = value + BEYOND * (vary.high - vary.low) * (1 if gone_above else -1)
+    nodes = problem.states(point.z)
+    fate = find_fates(scenario, parameter_rows(scenario, {vary.name: np.array([beyond])}), nodes[0], problem.monitor)[0]
+    lost = [
+        scenario.model.species(name)
+        for name, gone in zip(scenario.initial, fate.lost, strict=True)
+        if gone and name in problem.present
+    ]
+    after = f"{listing(lost)} {'is' if len(lost) == 1 else 'are'} lost" if lost and fate.has_attractor else "it is gone"
+    return f"At {vary.name} = {brief(value)} the cycle {how}; {'above' if gone_above else 'below'} that, {after}."

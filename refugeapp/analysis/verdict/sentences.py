@@ -1,0 +1,175 @@
+"""A verdict in words. Each sentence says only what the search established."""
+
+import math
+
+import numpy as np
+
+from refugeapp.analysis.common.batch import parameter_rows
+from refugeapp.analysis.common.draining import drained
+from refugeapp.analysis.common.endings import Ending
+from refugeapp.analysis.common.scales import sizes_of
+from refugeapp.analysis.equilibria import search
+from refugeapp.analysis.verdict import fates as regime
+from refugeapp.analysis.verdict.fates import REGIMES, Fates
+from refugeapp.model.scenario import Scenario
+from refugeapp.model.traits import Trait
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.runs import ENDLESS
+from refugeapp.solvers.system import system_of
+from refugeapp.words import brief, capital, in_words, listing, with_error
+
+NUMBER_WORDS = {2: "Both", 3: "All three", 4: "All four", 5: "All five"}
+MOST_NAMED = 4
+# An undecided run is beside an equilibrium within this share of the sizes; whose disturbances change by less than
+# this power of e in the whole run.
+BESIDE, UNCHANGED = 0.1, 30.0
+EXACTLY = 1e-8
+
+
+def headline(scenario: Scenario, fate: Fates, start: np.ndarray) -> str:
+    return f"{_motion(scenario, fate)} {_survivors(scenario, fate, start)}".strip()
+
+
+def _motion(scenario: Scenario, fate: Fates) -> str:
+    clock = scenario.model.clock
+    if fate.status:
+        facts = int(fate.status), float(fate.time), float(fate.negative_at), fate.state, parameter_rows(scenario)[0]
+        return f"{capital(REGIMES[int(fate.regime)])}. {Ending(system_of(scenario), *facts).in_words()}"
+    if fate.regime == regime.EQUILIBRIUM:
+        what = "Equilibrium, sliding on a switch" if fate.sliding > 0 else "Equilibrium"
+        return f"{what}, but an unstable one: any disturbance ends it." if fate.exponent > 0 else f"{what}."
+    if fate.regime == regime.CYCLE:
+        period, loops = brief(float(fate.period)), int(fate.loops)
+        slides = ", which slides along a switch" if fate.sliding > 0 else ""
+        if math.isfinite(fate.season):
+            seasons = "season" if loops == 1 else f"{loops} seasons"
+            return f"A cycle that repeats every {seasons} (period {period}){slides}."
+        is_doubled = loops > 1 and not clock.stepped
+        return (
+            f"A period-{loops} cycle (period {period}){slides}."
+            if is_doubled
+            else f"A cycle of period {period}{slides}."
+        )
+    if fate.regime == regime.QUASI_PERIODIC:
+        return "Quasi-periodic: it oscillates regularly, but never repeats exactly."
+    if fate.regime == regime.CHAOS:
+        return f"Chaos (largest exponent {with_error(float(fate.exponent), float(fate.stderr))})."
+    if fate.regime == regime.HETEROCLINIC:
+        return "A heteroclinic cycle: species dominate in turn, ever longer, and in between fall ever closer to zero."
+    return f"Undecided: it had not settled by {clock.moment}{brief(float(fate.time), 3)}."
+
+
+def _survivors(scenario: Scenario, fate: Fates, start: np.ndarray) -> str:
+    model = scenario.model
+    if fate.status or all(scenario.signed):
+        return ""
+    if math.isfinite(fate.negative_at):
+        return "A variable goes below zero."
+    names, gone = np.array(model.variable_names), fate.lost & np.isfinite(fate.gone_at)
+    groups = [
+        ([name], f"driven to zero at t = {brief(time, 6)}")
+        for name, time in zip(names[gone], fate.gone_at[gone], strict=True)
+    ]
+    if len(groups) > MOST_NAMED:
+        groups, gone = [], gone & False
+    groups.append((list(names[fate.lost & ~gone & (start != 0)]), "lost"))
+    groups.append((list(names[fate.lost & ~gone & (start == 0)]), "absent from the start"))
+    sentences = []
+    for who, fact in (group for group in groups if group[0]):
+        text = listing(map(model.species, who)) if len(who) <= MOST_NAMED else f"{len(who)} species"
+        sentences.append(
+            f"{capital(text) if text.startswith('the ') else text} {'is' if len(who) == 1 else 'are'} {fact}."
+        )
+    count = scenario.signed.count(False)
+    if sentences or fate.regime in (regime.UNDECIDED, regime.HETEROCLINIC):
+        return " ".join(sentences)
+    return "The population persists." if count == 1 else f"{NUMBER_WORDS.get(count, f'All {count}')} species persist."
+
+
+def evidence(scenario: Scenario, fate: Fates, start: np.ndarray) -> list[str]:
+    model, moment = scenario.model, scenario.model.clock.moment
+    found = [] if fate.status else [_reason(scenario, fate)]
+    if math.isfinite(fate.sliding_since):
+        found.append(f"It has been on the switch since t = {brief(float(fate.sliding_since), 6)}.")
+    elif fate.sliding > 0:
+        found.append(f"In each period it slides for a time {brief(float(fate.sliding * fate.period), 6)}.")
+    if fate.settled_at > 0:
+        found.append(
+            f"It was judged after the rates' last change, at about {moment}{brief(float(fate.settled_at), 4)}."
+        )
+    if fate.time < ENDLESS:
+        found.append(f"The run was followed to {moment}{brief(float(fate.time), 4)}.")
+    over = ", averaged over a season," if math.isfinite(fate.season) else ""
+    for name, rate, first in zip(model.variable_names, fate.own_rate, start, strict=True):
+        if math.isfinite(rate):
+            meaning = "it could invade" if rate > 0 else "it dies out" if first else "it could not invade"
+            meaning = meaning if rate else "it is exactly on its threshold of invasion"
+            found.append(
+                f"When {model.species(name)} is rare, its per-capita growth rate{over} is {brief(rate, 3)}: {meaning}."
+            )
+    if fate.lost.any():
+        held = fate.lost & drained(scenario, parameter_rows(scenario), when_alone=True)
+        for name in np.array(model.variable_names)[held]:
+            found.append(
+                f"The equations would take {name} below zero, so it was held there. "
+                "A range that reaches below zero allows negative values."
+            )
+    if Trait.NOISE in model.traits:
+        found.append("The model's noise terms were left out.")
+    return found
+
+
+def _reason(scenario: Scenario, fate: Fates) -> str:
+    exponent = with_error(float(fate.exponent), float(fate.stderr))
+    if fate.regime == regime.EQUILIBRIUM:
+        state = in_words(dict(zip(scenario.model.variable_names, fate.state, strict=True)), 6)
+        return f"It came to rest at {state}{_disturbance(fate)}."
+    return {
+        regime.CYCLE: f"The whole state returns to itself after a time {brief(float(fate.period), 9)}, and "
+        "successive returns have converged.",
+        regime.QUASI_PERIODIC: f"The largest exponent is {exponent}. The state never returns exactly, and the "
+        "ground that it covers does not change.",
+        regime.CHAOS: f"Nearby runs separate at the rate {exponent}, which is more than five standard errors "
+        "above zero, and the state never returns to itself.",
+        regime.HETEROCLINIC: f"Each round lasts {brief(float(fate.slowing), 3)} times as long as the one before. "
+        "Real populations would die out in the troughs.",
+        regime.DIVERGED: "It left the positive quadrant, and then had no finite value.",
+        regime.UNDECIDED: f"It neither rested nor repeated, and its largest exponent, {exponent}, does not show chaos.",
+    }[int(fate.regime)]
+
+
+def _disturbance(fate: Fates) -> str:
+    if fate.exponent == -math.inf:
+        return "" if fate.lost.all() else ", where a small disturbance vanishes faster than at any fixed rate"
+    if fate.exponent == 0:
+        return ", which is neutral: to first order, some small disturbance neither grows nor shrinks"
+    over = ", over a season" if math.isfinite(fate.season) else ""
+    how = "grows" if fate.exponent > 0 else "shrinks"
+    return f", where a small disturbance {how} at the rate {brief(abs(float(fate.exponent)))}{over}"
+
+
+def threshold(scenario: Scenario, fate: Fates, monitor: Monitor) -> str:
+    """For an undecided run: the equilibrium beside it, if that is too nearly neutral to have decided its fate."""
+    model = scenario.model
+    if fate.status or search.SCOPE.refusal(model):
+        return ""
+    for point in search.equilibria(scenario, monitor=monitor).points:
+        reach = np.maximum(fate.highest - point.values, point.values - fate.lowest) / (
+            sizes_of(scenario) + np.abs(point.values)
+        )
+        if not (len(point.eigenvalues) and reach.max() < BESIDE):
+            continue
+        leading, rate = point.eigenvalues[0], float(model.clock.growth_rates(point.eigenvalues)[0])
+        if abs(rate) * fate.time < UNCHANGED:
+            invaders = [
+                name
+                for name, own in point.invasion_rates.items()
+                if math.isclose(own, rate, abs_tol=EXACTLY / fate.time)
+            ]
+            kind = f"the threshold at which {model.species(invaders[0])} invades" if invaders else "a threshold"
+            if leading.imag or (model.clock.stepped and leading.real < 0):
+                name = ("Neimark-Sacker" if leading.imag else "flip") if model.clock.stepped else "Hopf"
+                kind = f"a {name} point, where oscillations begin"
+            how = "on" if abs(rate) * fate.time < EXACTLY * UNCHANGED else "very near"
+            return f"It lingers at the equilibrium {in_words(point.state, 4)}, which is {how} {kind}."
+    return ""

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+import refugeapp as api
+from tests.support import case
+
+
+def thresholds(scenario, name, low, high):
+    return [
+        (each.type, each.value, each.criticality) for each in api.branches(scenario, api.Vary(name, low, high)).points
+    ]
+
+
+def test_a_virus_from_a_trace():
+    assert [each.values for each in api.equilibria(case("virus")).points if each.stable] == [
+        pytest.approx([319444.4, 6805.556, 887681.2], rel=1e-6)
+    ]
+    assert thresholds(case("virus"), "p", 0, 5000) == [("transcritical", pytest.approx(958.333333), None)]
+    moved = api.sensitivity(case("virus"))
+    assert [moved.elasticities[moved.parameters.index(name), 0] for name in "bp"] == pytest.approx([-1, -1])
+
+
+@pytest.mark.parametrize(("name", "unit"), [("inoculum", 1e6), ("inoculum-1e9", 1e9)])
+def test_from_one_individual(name, unit):
+    found = api.branches(case(name), api.Vary("K", 0.1 * unit, 6 * unit), cycles=True)
+    assert [(each.type, each.value / unit, each.criticality) for each in found.points] == [
+        ("transcritical", pytest.approx(2 / 3), None),
+        ("hopf", pytest.approx(7 / 3), "supercritical"),
+    ]
+    [cycle] = [each for each in found.branches if each.kind == "cycle"]
+    assert not cycle.ends and cycle.values.max() == pytest.approx(6 * unit)
+
+
+def test_a_chemostat_in_cells_and_grams():
+    assert thresholds(case("chemostat"), "D", 0.01, 0.3)[0] == (
+        "hopf",
+        pytest.approx(0.170752, abs=1e-6),
+        "supercritical",
+    )
+
+
+def test_rates_per_second():
+    found = api.curves(case("bazykin-per-second"), api.Vary("al", 0, 1), api.Vary("de", 0.001, 0.5))
+    takens = sorted(list(each.values.values()) for each in found.points if each.type == "bogdanov-takens")
+    assert np.array(takens) == pytest.approx(np.array([[0.453624, 0.175128], [0.860704, 0.0060588]]), abs=1e-6)
+
+
+def test_rates_per_day():
+    found = api.sweep(case("per-day"), api.Vary("K", 1, 3, 5))
+    assert [each.max() for each in found.maxima["x"]] == pytest.approx(
+        [0.6667, 0.6667, 0.6667, 1.2595, 2.1166], abs=1e-4
+    )
+    assert api.simulate(case("per-day")).time[-1] == 200

@@ -1,0 +1,118 @@
+import math
+
+import numpy as np
+import pytest
+
+import refugeapp as api
+from tests.support import case, typed
+
+GAME = ("xyz", "yzx", "zxy")
+
+
+def test_a_parasitoid_that_cannot_invade_the_hosts_cycle():
+    verdict = api.classify(case("parasitoid"))
+    assert (verdict.period, verdict.extinct) == (2, ["Q"])
+    assert "is -0.439: it dies out" in " ".join(verdict.evidence)
+
+
+@pytest.mark.parametrize(
+    "attack", ["H*(1 - exp(-a*Q))", "H - H*exp(-a*Q)", "H*(1 - (1 + a*Q/k)^(-k))", "H*log(1 + a*Q)"]
+)
+def test_a_rare_parasitoid_grows_at_its_true_rate(attack):
+    scenario = typed(f"H[n+1] = 10 + 0*k\nQ[n+1] = {attack}", {"H": 10, "Q": 1e-40}, a=0.2, k=0.7)
+    assert api.simulate(scenario, 20).series["Q"][-1] == pytest.approx(1e-40 * 2**20, rel=1e-12, abs=0)
+    for start in (1e-3, 0.05, 0.1, 3):
+        exact = {"H*(1 - (": -math.expm1(-0.7 * math.log1p(start / 3.5)), "H*log(1 ": math.log1p(start / 5)}.get(
+            attack[:8], -math.expm1(-start / 5)
+        )
+        assert api.simulate(scenario.with_initial({"Q": start}), 1).series["Q"][-1] == pytest.approx(
+            10 * exact, rel=1e-12
+        )
+
+
+@pytest.mark.parametrize(("r", "exponent"), [(7, 0.191), (8, 0.103)])
+def test_a_crash_beyond_the_smallest_number_is_no_extinction(r, exponent):
+    verdict = api.classify(case("ricker-wild", r=r))
+    assert (verdict.regime, verdict.extinct, verdict.others) == ("chaos", [], ())
+    assert verdict.exponent == pytest.approx(exponent, abs=0.015)
+    assert api.lyapunov(case("ricker-wild", r=r)).exponents[0] == pytest.approx(exponent, abs=0.003)
+
+
+def test_nicholson_and_bailey_in_logarithms():
+    scenario = typed("H[n+1] = 2*H*exp(-P/10)\nP[n+1] = H*(1 - exp(-P/10))", {"H": 15, "P": 7})
+    host, parasitoid = math.log(15), math.log(7)
+    for _ in range(300):
+        met = math.exp(parasitoid) / 10
+        share = math.log(-math.expm1(-met)) if met > 1e-100 else parasitoid - math.log(10)
+        host, parasitoid = host + math.log(2) - met, host + share
+    run = api.simulate(scenario, 300)
+    assert [run.log10[name][-1] * math.log(10) for name in "HP"] == pytest.approx([host, parasitoid], rel=1e-6)
+    assert parasitoid < -1000
+
+
+def test_landing_on_an_unstable_point():
+    verdict = api.classify(case("logistic-map", r=4).with_initial({"x": 0.5}), 0)
+    assert verdict.exponent == pytest.approx(math.log(4)) and "unstable" in verdict.sentence
+
+
+def test_collapse_into_a_singular_origin():
+    scenario = case("ratio-dependent", s=1.8)
+    verdict = api.classify(scenario)
+    assert (verdict.regime, verdict.extinct, verdict.others) == ("equilibrium", ["x", "y"], ())
+    run = api.simulate(scenario, 1e4, 3)
+    assert [np.diff(run.log10[name])[-1] * math.log(10) / 5e3 for name in "xy"] == pytest.approx([-0.8, -0.25])
+
+
+def test_a_passage_near_a_singular_origin_is_no_collapse():
+    assert api.classify(case("ratio-dependent").with_initial({"x": 1e-60, "y": 1e-20}), 0).extinct == []
+
+
+@pytest.mark.parametrize("root", ["sqrt(x)", "x^p"])
+def test_extinction_in_a_finite_time(root):
+    scenario = typed(f"x' = x*(1 - x) - {root}*y\ny' = -0.8*p*y + {root}*y", {"x": 0.5, "y": 0.3}, p=0.5)
+    verdict = api.classify(scenario)
+    assert (verdict.extinct, verdict.gone_at) == (["x", "y"], {"x": pytest.approx(5.65641, abs=1e-5)})
+    assert api.simulate(scenario).outcome == "completed"
+
+
+def test_a_predator_that_acts_by_its_root():
+    assert api.classify(case("hassell-varley", d=0.6)).state == pytest.approx({"x": 5, "y": 0})
+    [_, alone] = api.equilibria(case("hassell-varley", d=0.6)).points
+    assert alone.stable and alone.eigenvalues == pytest.approx([-0.1, -1])
+
+
+def test_a_heteroclinic_cycle():
+    verdict = api.classify(case("may-leonard"))
+    assert (verdict.regime, verdict.extinct, verdict.others) == ("heteroclinic", [], ())
+    assert "3.37 times as long" in verdict.evidence[0] or "3.38 times as long" in verdict.evidence[0]  # (0.3/0.2)^3
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "regime"), [(0.5, 1.52, "heteroclinic"), (0.99, 3, "heteroclinic"), (0.5, 1.45, "equilibrium")]
+)
+def test_taking_turns_in_flows_and_maps(a, b, regime):
+    flow = "\n".join(f"{x}' = {x}*(1 - {x} - a*{y} - b*{z})" for x, y, z in GAME)
+    assert api.classify(typed(flow, {"x": 0.6, "y": 0.2, "z": 0.1}, a=a, b=b), 0).regime == regime
+    steps = "\n".join(f"{x}[n+1] = {x}*exp(0.5*(1 - {x} - a*{y} - b*{z}))" for x, y, z in GAME)
+    assert api.classify(typed(steps, {"x": 0.6, "y": 0.2, "z": 0.1}, a=a, b=b), 0).regime == regime
+
+
+def test_a_quota_drives_a_population_to_zero():
+    verdict = api.classify(case("quota", H=0.3))
+    assert (verdict.state, verdict.gone_at) == (pytest.approx({"x": 2, "y": 0}), {"y": pytest.approx(5.2744977)})
+    assert api.classify(typed("N[n+1] = 2*N/(1 + N/100) - 20", {"N": 100})).extinct == ["N"]
+    staged = typed("J' = 2*A - J - 0.1*J^2\nA' = J - A - 30", {"J": 10, "A": 10})
+    assert api.classify(staged, 0).extinct == ["J", "A"]
+
+
+def test_an_oscillator_is_not_taken_for_a_drained_population():
+    assert api.classify(typed("x' = y\ny' = (1 - x^2)*y - x", {"x": 1, "y": 1}), 0).regime == "cycle"
+
+
+def test_noisy_runs_that_hit_zero_count_as_extinct():
+    # For Feller's diffusion the chance is exp(-2*N*g*e^(gt) / ((b + d)*(e^(gt) - 1))), with g = b - d.
+    scenario, noise = case("demographic-noise"), api.Noise((0.0,), 768)
+    found = api.risk(scenario, noise, api.Vary("d", 1, 1.2, 2), 0.001)
+    assert (found.anyone, found.stopped) == (pytest.approx([0.368, 0.752], abs=0.05), 0)
+    spread = api.ensemble(scenario, noise)
+    assert (spread.quantiles[2, -1, 0], spread.stopped) == (pytest.approx(3.97, abs=1.5), 0)
