@@ -12,6 +12,7 @@ from .frame.sidebar import Sidebar
 from .frame.status import StatusBar
 from .panels.workspaces import FIRST, Workspaces
 from .state.jobs import JobPool
+from .state.learner import Learner
 from .state.preferences import preferences
 from .state.store import Store
 from .system.interpreter import Interpreter
@@ -31,6 +32,7 @@ class MainWindow(QMainWindow):
         self.interpreter, self.theme, self.mishaps = Interpreter(self), Theme(self), Mishaps(self)
         self.store, self.jobs = Store(first_study(), self), JobPool(self)
         self.jobs.crashed.connect(self.mishaps.happened)
+        Learner(self.store, self.jobs)
         self.sidebar, self.workspaces = Sidebar(self.store, self.jobs), Workspaces(self.store, self.jobs)
         self.status = StatusBar(self.store, self.jobs)
         self.documents = Documents(self, self.store, self.jobs, self.workspaces)

@@ -14,6 +14,7 @@ from refugeapp.session.embedded import packed
 from refugeapp.session.page import Page
 from refugeapp.session.sessions import Layout, Session, session_to_table
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.learning import with_learnt_ranges
 from refugeapp.views.view import Results
 
 KINDS = {".pdf": "pdf", ".svg": "svg", ".eps": "eps", ".png": "png", ".tiff": "tiff", ".tif": "tiff"}
@@ -46,7 +47,7 @@ def figure_bytes(session: Session, kind: str, results: Mapping[str, Results]) ->
 
 
 def write_figure(session: Session, path: Path, monitor: Monitor, results: Mapping[str, Results] | None = None) -> None:
-    kind = kind_of(path)
+    kind, session = kind_of(path), replace(session, study=with_learnt_ranges(session.study, monitor))
     content = figure_bytes(session, kind, results or results_for(session.study, page_of(session), monitor))
     monitor.check()
     write_atomically(path, content)

@@ -14,6 +14,7 @@ from refugeapp.plots.plot import Table
 from refugeapp.plots.tables import to_html
 from refugeapp.session.page import DOUBLE_COLUMN, Page
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.learning import with_learnt_ranges
 from refugeapp.study.study import Study
 from refugeapp.study.tasks import Task
 from refugeapp.views.view import View, computed, drawn
@@ -27,7 +28,7 @@ _STYLE = (
 
 def report(study: Study, monitor: Monitor, also: Sequence[View] = (), known: Mapping[Task, Any] | None = None) -> str:
     """The standard analyses, and the views in `also`. One that does not apply says why."""
-    model = study.model
+    model, study = study.model, with_learnt_ranges(study, monitor)
     views = [view for view in dict.fromkeys([*reported(), *also]) if view in also or view.suits(study)]
     views.sort(key=lambda view: not view.cells)
     sections = [_introduction(study), f"<h2>Verdict</h2>{_verdict(study, monitor.quiet())}"]

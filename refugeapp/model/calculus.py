@@ -56,7 +56,7 @@ def _chain_rule(current: Expr, slopes: list[Expr]) -> Expr:
         return make("if", make("le" if op == "min" else "ge", a, b), da, db)
     if op == "mod":
         return da - make("floor", a / b) * db
-    if op in JUMPS or op == "delay":
+    if op in JUMPS or op in ("delay", "within"):
         return ZERO
     return _SLOPES[op](a, current) * da
 

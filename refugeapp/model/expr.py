@@ -32,6 +32,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "ge": _truth(np.greater_equal),
     "eq": _truth(np.equal),
     "ne": _truth(np.not_equal),
+    # Chooses between two ways to work out one value, so nothing jumps. Users cannot write it.
+    "within": _truth(np.less_equal),
     "if": lambda condition, a, b: np.where(condition != 0, a, b),
     "exp": np.exp,
     "log": np.log,

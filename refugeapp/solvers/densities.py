@@ -73,7 +73,7 @@ def _mean_slope(term: Expr, slope: Expr, x: Expr) -> Expr:
         ex.substitute([slope], {x: share * x})[0] for share in (0, 0.5, 1, 0.5 - GAUSS_OFFSET, 0.5 + GAUSS_OFFSET)
     )
     gauss, simpson = 0.5 * (early + late), (start + 4 * middle + end) * (1 / 6)
-    agree = make("le", make("abs", gauss - simpson), AGREEMENT * make("abs", gauss))
+    agree = make("within", make("abs", gauss - simpson), AGREEMENT * make("abs", gauss))
     return make("if", agree, 0.6 * gauss + 0.4 * simpson, term / x)
 
 

@@ -155,6 +155,7 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "cosh": _cosh,
     "tanh": _tanh,
     "sign": lambda x: make("if", make("gt", x, 0), 1, make("if", make("lt", x, 0), -1, x)),
+    "within": lambda a, b: make("le", a, b),
     "heav": lambda x: make("ge", x, 0),
     "mod": lambda a, b: a - b * make("floor", a / b),
 }

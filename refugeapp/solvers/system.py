@@ -77,6 +77,14 @@ class System:
         signed = list(self.signed)
         return System(self.variables, self.parameters, rates, signed, clock=self.clock, histories=self.histories)
 
+    def in_units(self, units: np.ndarray) -> "System":
+        """The same model, with each variable counted in its unit."""
+        unit_of = {x.label: float(unit) for x, unit in zip(self.variables, units, strict=True)}
+        scaled = {each: each * unit_of[each.label] for each in (*self.variables, *self._delayed)}
+        rates = [rate / unit for rate, unit in zip(ex.substitute(self.rates, scaled), unit_of.values(), strict=True)]
+        histories = [each and each / unit for each, unit in zip(self.histories, unit_of.values(), strict=False)]
+        return System(self.variables, self.parameters, rates, list(self.signed), clock=self.clock, histories=histories)
+
     def values_by_name(self, states: np.ndarray, parameters: np.ndarray, time: Any = 0.0) -> dict[str, Any]:
         """For `ex.evaluate`, from rows of states and of parameters."""
         labels = (each.label for each in (*self.variables, *self.parameters, ex.TIME))
@@ -89,6 +97,15 @@ class System:
         at_zero = [ex.substitute([f], {x: ex.ZERO})[0] for x, f in zip(self.variables, self.resting, strict=True)]
         fed = [calculus.never_negative(rate, plain, [*self.variables, ex.TIME]) for rate in at_zero]
         return np.array(fed) & ~self.signed
+
+    @once_property
+    def can_vanish(self) -> np.ndarray:
+        """In a finite time. A density can only under a power of itself that is below 1 for some parameters."""
+        found = ~self.signed
+        for x, growth in self._growths.items():
+            powers = [each for each in ex.walk([growth]) if each.op == "pow" and each.args[1].op != "number"]
+            found[self.variables.index(x)] = x in ex.walk(powers)
+        return found
 
     def with_parameter_as_variable(self, index: int) -> "System":
         """Its tangent equations give the response to that parameter."""

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+import numpy as np
+
 from refugeapp.data.observations import Observations
 from refugeapp.errors import RefugeError
 from refugeapp.model.latex import name_in_unicode
@@ -19,17 +21,30 @@ MAX_PINS = 7
 
 @dataclass(frozen=True)
 class Study:
-    """`options` hold plain JSON values under keys such as 'phase.axes'. `pins` are scenarios to compare with."""
+    """`options` hold plain JSON values under keys such as 'phase.axes'. `pins` are scenarios to compare with.
+
+    `learnt` has the variables' usual ranges, once they are known. They follow from the model, and so are not saved.
+    """
 
     scenario: Scenario
     options: Mapping[str, Any] = field(default_factory=dict)
     pins: tuple[Scenario, ...] = ()
     data: Observations | None = None
     preset: str = ""
+    learnt: Mapping[str, Range] = field(default_factory=dict, compare=False)
 
     @property
     def model(self) -> Model:
         return self.scenario.model
+
+    def range_of(self, name: str) -> Range:
+        return self.learnt.get(name) or self.scenario.range_of(name)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """A typical size for each variable."""
+        stated = zip(self.model.variable_names, self.scenario.scale, strict=True)
+        return np.array([self.learnt[name][1] / 2 if name in self.learnt else size for name, size in stated])
 
     def with_scenario(self, scenario: Scenario) -> Study:
         return replace(self, scenario=scenario)

@@ -60,7 +60,7 @@ class BasinsView(View):
         ]
 
     def _span(self, study: Study, side: str, name: str) -> Option:
-        low, high = study.scenario.range_of(name)
+        low, high = study.range_of(name)
         # A start of exactly zero leaves a species out altogether.
         about = "The starting values that are tried."
         return Option(f"basins.{side}", f"Range of {name}", about, (low or high / 200, high), "span", prominent=False)

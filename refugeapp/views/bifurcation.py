@@ -91,7 +91,7 @@ class BifurcationView(shared.ParameterView):
         name, log = chosen["variable"], chosen["log"]
         clouds = _clouds(study.model, swept, name, log)
         lines = [layer for branch in (found.branches if found else []) for layer in _branch_curves(branch, name, log)]
-        floor = [] if log else [np.array([0.0, 0.01]) * study.scenario.scale[study.model.variable_index(name)]]
+        floor = [] if log else [np.array([0.0, 0.01]) * study.sizes[study.model.variable_index(name)]]
         framed = [each.y for each in (*clouds, *lines) if each.framed]
         is_flat = floor and np.ptp(padded(framed)) < FLAT * np.ptp(floor)
         limits = padded([*framed, *floor] if is_flat else framed)
@@ -160,7 +160,7 @@ def threshold_tables(found: Branches) -> list[Table]:
     rows = [(brief(round(point.value, 12), 9), _described(point), point.meaning) for point in points]
     actions = [{found.parameter: point.value} for point in points]
     faint = [not point.visible for point in points]
-    title = "" if rows else "No threshold in this range"
+    title = "" if rows or not found.complete else "No threshold in this range"
     tables = [Table([found.parameter, "Type", "What it means"], rows, title, actions, faint)]
     ends = []
     for branch in (each for each in found.branches if each.ends):

@@ -115,7 +115,7 @@ class ControlView(View):
         time, plots = shared.time_axis(study.model, (max(0, step - STEPS_SHOWN), last)), []
         for index, name in enumerate(study.model.variable_names):
             free, held, goal = found.free.series[name], found.controlled.series[name], found.target.state[name]
-            near = [each[np.abs(each - goal) < 4 * study.scenario.scale[index]] for each in (free, held)]
+            near = [each[np.abs(each - goal) < 4 * study.sizes[index]] for each in (free, held)]
             layers: list[Layer] = [
                 Curve(found.free.time, free, FAINT, "without control", width=0.7),
                 Curve(found.controlled.time, held, colour_of(index), f"{study.model.label(name)}, with control"),

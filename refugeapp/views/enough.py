@@ -24,7 +24,7 @@ THINNEST_BAR = 1e-3
 
 
 def floor_option(study: Study) -> Option:
-    usual = float(f"{0.05 * study.scenario.scale.min():.1g}")
+    usual = float(f"{0.05 * study.sizes.min():.1g}")
     about = "The lowest density that you consider safe for any species."
     return Option("safety.floor", "Floor", about, usual, "number", allowed=(0, 1e300))
 

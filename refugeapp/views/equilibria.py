@@ -130,9 +130,8 @@ def details(study: Study, point: Equilibrium, name: str) -> list[Table]:
             eigenvalue_list(point.eigenvalues, 12),
         )
     ]
-    facts.append(
-        ("Return time", brief(point.return_time, 4) if point.return_time is not None else "none: it is not stable")
-    )
+    lacking = "none: it is neutral" if point.kind == "centre" else "none" if point.stable else "none: it is not stable"
+    facts.append(("Return time", lacking if point.return_time is None else brief(point.return_time, 4)))
     for species, rate in point.invasion_rates.items():
         facts.append(
             (

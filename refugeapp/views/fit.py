@@ -57,7 +57,10 @@ def fit_bounds(study: Study) -> dict[str, Range]:
                 *(study.observed.names if study.observed else ()),
             ]
         )
-    return {name: as_span(limits) or default_bounds(scenario, name, study.observed) for name, limits in stored.items()}
+    return {
+        name: as_span(limits) or default_bounds(scenario, name, study.observed, study.learnt)
+        for name, limits in stored.items()
+    }
 
 
 class FitView(View):

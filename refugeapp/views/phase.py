@@ -103,7 +103,7 @@ class PhaseView(View):
         stable = [shared.logged(each.values, log)[None] for each in points if each.stable or chosen["beside"]]
         visible = np.vstack([*(states for _, states in orbits), *stable, counts])
         # A run at rest would otherwise be magnified until rounding errors filled the picture.
-        least = 0.005 * (np.ones(len(names)) if log else study.scenario.scale[columns])
+        least = 0.005 * (np.ones(len(names)) if log else study.sizes[columns])
         limits = [_at_least(padded([side]), 2 * gap) for side, gap in zip(visible.T[columns], least, strict=True)]
         low, high = np.array(limits).T
         if len(names) == 3:

@@ -63,7 +63,7 @@ class PlaneView(View):
         ]
 
     def _span(self, study: Study, key: str, name: str) -> Range:
-        low, high = study.scenario.range_of(name)
+        low, high = study.range_of(name)
         return study.span(key, (low - 0.03 * (high - low), high))
 
     def tasks(self, study: Study) -> dict[str, Task]:
@@ -91,6 +91,10 @@ class PlaneView(View):
         plane, chosen, model = results[MAIN], self.chosen(study), study.model
         columns = [model.variable_index(name) for name in plane.names]
         layers: list[Layer] = [_arrows(plane)] if chosen["arrows"] else []
+        if len(plane.switches):
+            layers.append(Curve(plane.switches[:, 0], plane.switches[:, 1], INK, "switch", dash="dashed", width=0.8))
+        if np.isfinite(plane.sliding).any():
+            layers.append(Curve(plane.sliding[:, 0], plane.sliding[:, 1], colour_of(2), "sliding", width=3))
         for run in usable(results, "runs") or []:
             x, y = (run.series[name] for name in plane.names)
             layers += [

@@ -63,7 +63,7 @@ class SeriesView(View):
     compares = True
 
     def layout_options(self, study: Study) -> list[Option]:
-        model, scale = study.model, study.scenario.scale
+        model, scale = study.model, study.sizes
         uneven = len(scale) <= 4 and scale.max() > 5 * scale.min()
         everything = [*model.variable_names, *model.outputs]
         about = "All species on one scale, or each on its own."

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ("solvers", "stiff", "maps", "analyses", "continuation", "window", "bundle")
+NAMES = ("solvers", "stiff", "maps", "analyses", "continuation", "window", "bundle", "literature", "units")
 
 failed = [
     name

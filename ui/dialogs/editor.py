@@ -1,5 +1,6 @@
 """The model editor. The window follows each edit that works; one that does not changes nothing."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,7 @@ from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.plots.colours import GOLD
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.learning import with_fitting_length
 from refugeapp.study.study import Study
 from refugeapp.study.tasks import task
 from refugeapp.words import exact, is_number, read_number
@@ -40,6 +42,9 @@ def _revise(
 ) -> tuple[Model, list[EquationError]]:
     edited = replace(revised(model, text, {each.name: each for each in entries}), name=title)
     Scenario.of(edited)  # its ties must have values
+    if edited != model:
+        with contextlib.suppress(RefugeError):  # the panels will say why it cannot be run
+            edited = with_fitting_length(edited, monitor)
     return edited, doubts(edited, trusted)
 
 

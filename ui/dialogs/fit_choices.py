@@ -24,7 +24,7 @@ class FitChoices(Dialog):
         self.table.setRowCount(len(values))
         for index, (name, value) in enumerate(values.items()):
             label = study.model.label(name) + (", at the start" if name in study.scenario.initial else "")
-            limits = chosen.get(name) or default_bounds(study.scenario, name, study.observed)
+            limits = chosen.get(name) or default_bounds(study.scenario, name, study.observed, study.learnt)
             items = [
                 cell(label, editable=False, checked=name in chosen),
                 cell(brief(value), editable=False),

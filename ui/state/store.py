@@ -1,11 +1,13 @@
 """The one Study that the whole window shows, and its history."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
+from refugeapp.model.model import Model, Range
 from refugeapp.study.study import Study
 
 UNDO_STEPS = 500
@@ -20,6 +22,7 @@ class Store(QObject):
         self.history = QUndoStack(self)
         self.history.setUndoLimit(UNDO_STEPS)
         self._gestures = 0
+        self._learnt: tuple[Model | None, Mapping[str, Range]] = None, {}
 
     def apply(self, study: Study, what: str, *, gesture: bool = False) -> None:
         """Changes made with `gesture` and the same `what` are one undo step, until `end_gesture`."""
@@ -38,8 +41,14 @@ class Store(QObject):
         self.show(study)
 
     def show(self, study: Study) -> None:
-        self.study = study
+        model, ranges = self._learnt
+        self.study = dataclasses.replace(study, learnt=ranges) if model == study.model else study
         self.changed.emit()
+
+    def learn(self, model: Model, ranges: Mapping[str, Range]) -> None:
+        """This is no change by the user, and so no step to undo."""
+        self._learnt = model, ranges
+        self.show(self.study)
 
 
 class _Change(QUndoCommand):

@@ -49,6 +49,7 @@ class ValueRow(QWidget):
         self.store, self.name = store, ""
         self.limits: Range = (0.0, 1.0)
         self._entry: Parameter | Variable | None = None
+        self._usual: tuple[float, float] | None = None
         self._value: tuple[float, str | None] | None = None
         self.symbol, self.about, self.complaint = heading(), ElidedLabel(), plain_label()
         self.edit, self.slider = CheckedEdit(self._typed), _Slider(store)
@@ -75,12 +76,15 @@ class ValueRow(QWidget):
         is_start = isinstance(entry, Variable)
         value = (scenario.initial if is_start else scenario.parameters)[entry.name]
         tie = None if is_start else scenario.ties[scenario.model.parameter_index(entry.name)]
-        if entry is self._entry and (value, tie) == self._value:
+        usual = self.store.study.learnt.get(entry.name)
+        if entry is self._entry and (value, tie) == self._value and usual == self._usual:
             return
         self._value = value, tie
-        if entry is not self._entry:
-            self._entry, self.name, self.limits = entry, entry.name, scenario.range_of(entry.name)
+        if entry is not self._entry or usual != self._usual:
+            self.name, self.limits, self._usual = entry.name, self.store.study.range_of(entry.name), usual
             self._describe(entry, colour)
+        if entry is not self._entry:
+            self._entry = entry
             self.edit.show_value("", force=True)
         low, high = self.limits = min(self.limits[0], value), max(self.limits[1], value)
         self.about.setText(f"= {brief(value)}, {entry.about or 'tied'}" if tie else entry.about)

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refugeapp.model.model import Settings
+from refugeapp.model.model import Model, Range, Settings
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.solvers.runs import ENDLESS, Runs
+from refugeapp.solvers.runs import ENDLESS, Runs, await_kernel
 from refugeapp.solvers.system import System, system_of
 
 PILOT_STEPS, PILOT_TOLERANCE = 500, 1e-6
@@ -25,7 +25,9 @@ RARE = 1e-3
 CANDIDATES = 10.0 ** np.arange(-30, 30.5, 0.5)
 NEGLIGIBLE_RATE = 1e-12
 # In units of the model's own time.
-SHORTEST_WINDOW, USUAL_WINDOW, LONGEST_WINDOW = 15.0, 200.0, 1e4
+SHORTEST_WINDOW, SHORTEST_RUN, USUAL_RUN, LONGEST_RUN = 15.0, 5.0, 100.0, 1e4
+# A rate this much below the fastest may be the rounding of one that is zero.
+STIFFEST = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +39,31 @@ class Pace:
 
 
 @functools.lru_cache(maxsize=256)
-def sizes_of(scenario: Scenario) -> np.ndarray:
-    """A range that the model gives is taken at its word."""
+def _learnt(scenario: Scenario) -> np.ndarray:
+    """NaN where nothing was learnt; and for a range that the model gives, unless the run is far from all such."""
     stated, ranged = scenario.scale, np.array([each.range is not None for each in scenario.model.variables])
-    if ranged.all():
-        return stated
     system, parameters = system_of(scenario), np.array(list(scenario.parameters.values()))
     with np.errstate(all="ignore"):
-        learnt = np.where(ranged, stated, _established(scenario, system, parameters))
+        learnt = _established(scenario, system, parameters)
+        largest = np.fmax.reduce((learnt / stated)[ranged], initial=np.nan)
+        if largest > NEAR_ENOUGH or (largest < RARE**2 and not np.isnan(learnt).any()):
+            ranged = ranged & False
+        if ranged.all():
+            return stated * np.nan
+        learnt = np.where(ranged, stated, learnt)
         learnt = np.where(learnt < RARE * _felt(system, parameters, learnt), np.nan, learnt)
         for by_own_balance in (False, False, True, False, True):
             if np.isnan(learnt).any():
                 felt = _felt(system, parameters, learnt, by_own_balance=by_own_balance)
                 learnt = np.where(np.isnan(learnt), felt, learnt)
-        return np.where(~ranged & (np.abs(np.log(learnt / stated)) > np.log(NEAR_ENOUGH)), learnt, stated)
+    return np.where(ranged | (learnt == 0), np.nan, learnt)
+
+
+@functools.lru_cache(maxsize=256)
+def sizes_of(scenario: Scenario) -> np.ndarray:
+    learnt, stated = _learnt(scenario), scenario.scale
+    says_little = (np.array(scenario.start) == 0) | (np.abs(np.log(learnt / stated)) > np.log(NEAR_ENOUGH))
+    return np.where(says_little & ~np.isnan(learnt), learnt, stated)
 
 
 def _established(scenario: Scenario, system: System, parameters: np.ndarray) -> np.ndarray:
@@ -108,15 +121,38 @@ def durations_of(scenario: Scenario) -> tuple[float, float]:
     """A transient and a window after it: the scenario's, unless they are out of all proportion to the model's pace."""
     settings, pace = scenario.settings, pace_of(scenario)
     window = settings.until - settings.transient
+    if settings.until == Settings.until and (until := fitting_length(scenario)) != settings.until:
+        return until, until
     if window * pace.fastest < SHORTEST_WINDOW and not scenario.model.clock.stepped:
-        return max(settings.transient, USUAL_WINDOW / pace.fastest), USUAL_WINDOW / pace.fastest
-    if window * pace.slowest > LONGEST_WINDOW and settings.until == Settings.until:
-        return USUAL_WINDOW / pace.slowest, USUAL_WINDOW / pace.slowest
+        return max(settings.transient, USUAL_RUN / pace.fastest), USUAL_RUN / pace.fastest
     return settings.transient, window
+
+
+def fitting_length(scenario: Scenario) -> float:
+    """Of a run that shows the model's slower changes: the usual one if that will do, or else a round number."""
+    pace = pace_of(scenario)
+    rate = pace.slowest if pace.slowest * Settings.until > SHORTEST_RUN else max(pace.slowest, STIFFEST * pace.fastest)
+    if SHORTEST_RUN <= Settings.until * rate <= LONGEST_RUN:
+        return Settings.until
+    return min(float(f"{USUAL_RUN / rate:.1g}"), scenario.model.clock.latest)
 
 
 def ranges_of(scenario: Scenario) -> np.ndarray:
     """[variable, low or high]: where each variable is usually found."""
-    sizes, stated = sizes_of(scenario), np.array([scenario.range_of(name) for name in scenario.initial])
-    learnt = 2 * sizes[:, None] * np.where(np.array(scenario.signed)[:, None], [-1, 1], [0, 1])
-    return np.where((sizes == scenario.scale)[:, None], stated, learnt)
+    learnt, stated = _learnt(scenario), np.array([scenario.range_of(name) for name in scenario.initial])
+    reach = [float(f"{2 * each:.2g}") for each in np.maximum(learnt, np.abs(scenario.start))]
+    around = np.array(reach)[:, None] * np.where(np.array(scenario.signed)[:, None], [-1, 1], [0, 1])
+    return np.where(np.isnan(learnt)[:, None], stated, around)
+
+
+def lacks_ranges(model: Model) -> bool:
+    return any(each.range is None for each in model.variables)
+
+
+def learnt_ranges(model: Model, *, monitor: Monitor) -> dict[str, Range]:
+    if not lacks_ranges(model):
+        return {}
+    scenario = Scenario.of(model)
+    await_kernel(system_of(scenario), monitor)
+    found = zip(model.variables, ranges_of(scenario).tolist(), strict=True)
+    return {each.name: (low, high) for each, (low, high) in found if each.range is None}

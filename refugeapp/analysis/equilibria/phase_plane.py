@@ -1,5 +1,8 @@
 """The geometry of a plane of two variables: nullclines, the direction of motion, and saddles' manifolds."""
 
+import functools
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +13,7 @@ from refugeapp.analysis.common.scope import STEADY, Scope
 from refugeapp.analysis.equilibria.description import Equilibrium
 from refugeapp.analysis.equilibria.newton import with_parameters
 from refugeapp.analysis.equilibria.search import equilibria
+from refugeapp.analysis.equilibria.sheets import Sheet, sheets_of
 from refugeapp.model.model import Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
@@ -30,7 +34,8 @@ SCOPE = Scope("A phase plane", STEADY & ~Trait.DELAYS, "fixed nullclines")
 class PhasePlane:
     """Curves are arrays [point, 2], broken by NaN. `arrows` has rows of x, y and their changes.
 
-    The other variables are `held`: at zero where that is a face which the motion cannot leave.
+    The other variables are `held`: at zero where that is a face which the motion cannot leave. On `switches` a rate
+    jumps, and `sliding` is the part of them that the motion follows.
     """
 
     names: tuple[str, str]
@@ -42,6 +47,8 @@ class PhasePlane:
     stable_manifolds: np.ndarray
     unstable_manifolds: np.ndarray
     points: list[Equilibrium]
+    switches: np.ndarray
+    sliding: np.ndarray
 
 
 def plane_base(scenario: Scenario, names: tuple[str, str]) -> tuple[np.ndarray, bool]:
@@ -58,14 +65,14 @@ def phase_plane(
     system, monitor = system_of(scenario), watching(monitor)
     axes = [scenario.model.variable_index(name) for name in names]
     base, is_face = plane_base(scenario, names)
-    plane = _Plane(system, parameter_rows(scenario)[0], base, axes, np.array(box))
+    plane = _Plane(system, parameter_rows(scenario)[0], base, axes, np.array(box), sheets_of(scenario)[1:])
     others = np.delete(np.arange(system.size), axes)
     found = equilibria(scenario, monitor=monitor).points if is_face else []
     points = [each for each in found if not each.values[others].any()]
     into, out_of = [plane.manifolds(points, sign, scenario, monitor) for sign in (-1, 1)]
     held = {scenario.model.variable_names[index]: float(base[index]) for index in others}
     nullclines = (plane.nullcline(0), plane.nullcline(1))
-    return PhasePlane(names, box, held, is_face, nullclines, plane.arrows(), into, out_of, points)
+    return PhasePlane(names, box, held, is_face, nullclines, plane.arrows(), into, out_of, points, *plane.switches())
 
 
 def joined(curves: list[np.ndarray]) -> np.ndarray:
@@ -80,6 +87,7 @@ class _Plane:
     base: np.ndarray
     axes: list[int]
     box: np.ndarray
+    surfaces: list[Sheet]
 
     def points(self, places: np.ndarray) -> np.ndarray:
         states = np.tile(self.base, (len(places), 1))
@@ -93,21 +101,49 @@ class _Plane:
     def changes(self, places: np.ndarray) -> np.ndarray:
         return self.system.field(self.points(places))[:, self.axes] - self.system.clock.still * places
 
-    def nullcline(self, which: int) -> np.ndarray:
-        """Traced per capita, so that it crosses the axes cleanly; an axis that belongs to it is added."""
+    def zero_lines(self, function: Callable[[np.ndarray], np.ndarray]) -> list[np.ndarray]:
         import contourpy
 
-        def balance(places: np.ndarray) -> np.ndarray:
-            return self.system.balance(self.points(places))[:, self.axes[which]]
-
         places = self.grid(np.linspace(0, 1, GRID))
-        values = np.ma.masked_invalid(balance(places).reshape(GRID, GRID))
+        values = np.ma.masked_invalid(function(places).reshape(GRID, GRID))
         across, up = places.T.reshape(2, GRID, GRID)
         lines = contourpy.contour_generator(across, up, values).lines(0.0)
         curves = [np.array(line) for line in lines] if values.count() else []
         for curve in curves:
             # The sign also changes across a pole.
-            curve[~(np.abs(balance(curve)) < np.ma.median(np.abs(values)))] = np.nan
+            curve[~(np.abs(function(curve)) < np.ma.median(np.abs(values)))] = np.nan
+        return curves
+
+    def gap(self, sheet: Sheet, places: np.ndarray) -> np.ndarray:
+        assert sheet.held
+        return sheet.held(self.points(places))[:, 0]
+
+    def is_on(self, sheet: Sheet, places: np.ndarray) -> np.ndarray:
+        """To within a cell of the grid."""
+        cell = np.diag(np.ptp(self.box, axis=1)) / (GRID - 1)
+        gaps = np.array([self.gap(sheet, places + step) for step in (*cell, *-cell)])
+        return np.asarray(gaps.min(axis=0) * gaps.max(axis=0) <= 0)
+
+    def switches(self) -> tuple[np.ndarray, np.ndarray]:
+        lines, sliding = [], []
+        for sheet in self.surfaces:
+            for line in self.zero_lines(functools.partial(self.gap, sheet)):
+                assert sheet.sliding
+                share, attraction = sheet.sliding(self.points(line)).T
+                slides = (share >= 0) & (share <= 1) & (attraction > 0) & (not sheet.second_order)
+                lines.append(line)
+                sliding.append(np.where(slides[:, None], line, np.nan))
+        return joined(lines), joined(sliding)
+
+    def nullcline(self, which: int) -> np.ndarray:
+        """Traced per capita, so that it crosses the axes cleanly; an axis that belongs to it is added."""
+
+        def balance(places: np.ndarray) -> np.ndarray:
+            return self.system.balance(self.points(places))[:, self.axes[which]]
+
+        curves = self.zero_lines(balance)
+        for curve, sheet in itertools.product(curves, self.surfaces):
+            curve[self.is_on(sheet, curve)] = np.nan  # where the sign changes by a jump
         for axis in np.flatnonzero((self.box[:, 0] <= 0) & (self.box[:, 1] >= 0)):
             line = np.linspace(self.box[:, 0], self.box[:, 1], 50)
             line[:, axis] = 0
@@ -124,7 +160,7 @@ class _Plane:
         starts, widths = [], np.ptp(self.box, axis=1)
         for point in [] if self.system.clock.stepped else points:
             jacobian = point.jacobian[np.ix_(self.axes, self.axes)]
-            if np.isfinite(jacobian).all() and np.linalg.det(jacobian) < 0:
+            if not point.sliding and np.isfinite(jacobian).all() and np.linalg.det(jacobian) < 0:
                 rates, vectors = np.linalg.eig(jacobian)
                 direction = vectors[:, np.argmax(sign * rates.real)].real
                 offset = MANIFOLD_OFFSET * direction / np.abs(direction / widths).max()

@@ -20,7 +20,7 @@ from refugeapp.words import brief, listing
 
 # With more species than this, the 2^n faces are too many to search them all.
 MAX_ALL_FACES = 8
-STARTS_PER_FACE = (12, 48, 96)
+STARTS_PER_FACE = (48, 64, 96)
 STARTS_IN_BOX = 200
 MAX_STARTS = 4000
 # The search is repeated from fresh starts, this often at most, while some equilibrium was reached from only one.
@@ -28,6 +28,7 @@ MOST_ROUNDS = 4
 ROUNDINGS = (0.1, 0.01)
 # With more min and max than this, the rates have more pieces than a face has starts.
 FEW_KINKS = 6
+BETWEEN, MOST_PAIRED = np.linspace(0.05, 0.95, 13), 40
 SAME = 1e-6
 BESIDE = 0.02
 # This many distinct singular solutions on one face are a continuum, not separate points.
@@ -114,25 +115,43 @@ def search_box(scenario: Scenario) -> np.ndarray:
 
 
 def search(scenario: Scenario, sheet: Sheet, parameters: np.ndarray, monitor: Monitor, rounds: int = 1) -> Solutions:
-    attempts = []
-    least = 2 if sheet.system.kinks else 1
+    attempts, system = [], sheet.system
+    least = 2 if system.kinks else 1
     for seed in range(max(least, rounds)):
-        attempts.append(_attempt(scenario, sheet, parameters, seed, monitor))
+        starts = _starts(system, _faces(system), sizes_of(scenario), search_box(scenario), seed)
+        attempts.append(_attempt(scenario, sheet, parameters, *starts, monitor, rounded=bool(seed % 2)))
         states, free, singular = map(np.concatenate, zip(*attempts, strict=True))
-        found = _gathered(sheet.system, states, free, singular, parameters, sizes_of(scenario))
+        found = _gathered(system, states, free, singular, parameters, sizes_of(scenario))
         if len(attempts) >= least and not found.may_be_more:
             break
-    return found
+    # Between two states on one face there is often a third, whose own basin is narrow.
+    pairs = [
+        (a, b)
+        for a, b in itertools.combinations(found.states[:MOST_PAIRED], 2)
+        if ((a == 0) == (b == 0))[system.densities].all()
+    ]
+    if not pairs:
+        return found
+    between = np.array([a + share * (b - a) for a, b in pairs for share in BETWEEN])
+    attempts.append(_attempt(scenario, sheet, parameters, between, ~system.densities | (between != 0), monitor))
+    states, free, singular = map(np.concatenate, zip(*attempts, strict=True))
+    return _gathered(system, states, free, singular, parameters, sizes_of(scenario))
 
 
 def _attempt(
-    scenario: Scenario, sheet: Sheet, parameters: np.ndarray, seed: int, monitor: Monitor
+    scenario: Scenario,
+    sheet: Sheet,
+    parameters: np.ndarray,
+    states: np.ndarray,
+    free: np.ndarray,
+    monitor: Monitor,
+    *,
+    rounded: bool = False,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each start that reached an equilibrium: the state, its face, and whether the Jacobian is singular."""
     system, scale, box = sheet.system, sizes_of(scenario), search_box(scenario)
-    states, free = _starts(system, _faces(system), scale, box, seed)
     # Under min or max, most pieces leave some variable without any effect, and Newton's method has nothing to go by.
-    for rounding in ROUNDINGS if system.kinks and seed % 2 else ():
+    for rounding in ROUNDINGS if system.kinks and rounded else ():
         newton(system, states, free, parameters, scale, monitor, rounding)
     solved, singular = newton(system, states, free, parameters, scale, monitor)
     if system.densities.sum() > MAX_ALL_FACES:

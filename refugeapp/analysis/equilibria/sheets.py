@@ -87,10 +87,8 @@ def _sheet(
         slide = system.surfaces.slide(surface)
         plain, rates, held = Field(system, system.at_rest(slide.rates(0.0))), slide.rates(pull), list(slide.held)
         sliding = Field(system, system.at_rest([slide.share(0.0), slide.attraction]))
-    # A density is pulled in proportion to itself, so that it stays one.
-    reach = [
-        x if is_density else size for x, is_density, size in zip(system.variables, system.densities, sizes, strict=True)
-    ]
+    # A population is pulled in proportion to itself, so that one which is absent stays so.
+    reach = [size if signed else x for x, signed, size in zip(system.variables, system.signed, sizes, strict=True)]
     for amount, *weights in totals:
         missing = amount - sum((w * x for w, x in zip(weights, system.variables, strict=True)), ex.ZERO)
         strength = pull * missing / sum((w * w * each for w, each in zip(weights, reach, strict=True)), ex.ZERO)

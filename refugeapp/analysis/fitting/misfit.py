@@ -6,6 +6,7 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import chunk_size, end_time, parameter_rows, start_runs
 from refugeapp.analysis.common.parallel import chunks, each_done
+from refugeapp.analysis.common.scales import learnt_ranges
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
 from refugeapp.data.observations import Observations
 from refugeapp.errors import RefugeError
@@ -25,8 +26,11 @@ SCOPE = Scope("A fit", ANY_RUN)
 FEWEST_STEPS_ALLOWED = 2000
 
 
-def default_bounds(scenario: Scenario, name: str, data: Observations | None = None) -> Range:
-    """The model's range, or else a factor 100 either way; widened to hold the present value and the counts."""
+def default_bounds(scenario: Scenario, name: str, data: Observations | None, learnt: Mapping[str, Range]) -> Range:
+    """The model's range, or else a factor 100 either way; widened to hold the present value and the counts.
+
+    A start without counts also reaches the variable's `learnt` size.
+    """
     model = scenario.model
     is_start = name in model.variable_names
     entry = model.variables[model.variable_index(name)] if is_start else model.parameters[model.parameter_index(name)]
@@ -35,6 +39,8 @@ def default_bounds(scenario: Scenario, name: str, data: Observations | None = No
         known += [float(np.nanmax(data.series[name])) * 2]
     if entry.range:
         return min(*entry.range, *known), max(*entry.range, *known)
+    if name in learnt and not (data and name in data.series):
+        known.append(learnt[name][1] / 2)
     size = max(map(abs, known)) or 1.0
     signed = min(known) < 0 or (is_start and scenario.signed[model.variable_index(name)] and not min(known))
     return -WIDE * size if signed else min(known) / WIDE, WIDE * size
@@ -63,7 +69,8 @@ class Misfit:
         self.times = data.time
         self.observed = self._counts(data, zeros)
         self._check_data()
-        limits = [bounds.get(name) or default_bounds(scenario, name, data) for name in free]
+        learnt = learnt_ranges(scenario.model, monitor=monitor)
+        limits = [bounds.get(name) or default_bounds(scenario, name, data, learnt) for name in free]
         for name, limit in zip(free, limits, strict=True):
             check_range(limit, f"the bounds of {name}")
         self.low, self.high = np.array(limits, dtype=float).T

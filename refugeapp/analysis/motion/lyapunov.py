@@ -1,5 +1,6 @@
 """Lyapunov exponents from the tangent equations (Benettin's method), with their uncertainty."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -25,6 +26,7 @@ from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.runs import ENDLESS, Runs
+from refugeapp.solvers.system import System, system_of
 
 # Without an end time, a run takes this many steps: fewer for large models, whose steps cost more.
 STEPS = Effort(flow=600_000, delay=60_000, map=1_000_000)
@@ -36,6 +38,7 @@ WARM_UP = 0.25
 MOST_WARM_UPS = 12
 IMPLICIT_STEP_COST = 2.0
 LONG_LOST, UNNOTICED = 1e-100, 1e-4
+UNLIKE = 1e3
 SCOPE = Scope("A Lyapunov spectrum", ANY_RUN)
 CHUNK = Effort(flow=32, delay=8, map=256)
 
@@ -75,7 +78,7 @@ def lyapunov(scenario: Scenario, until: float | None = None, *, monitor: Monitor
     Standard errors come from the scatter between 20 stretches of the run.
     """
     SCOPE.check(scenario.model)
-    runs = start_runs(scenario)
+    runs = _start_runs(scenario, parameter_rows(scenario))
     blocks = BATCHES * POINTS_PER_BATCH
     growth, durations, extents = _measure(scenario, runs, until, STEPS, blocks, watching(monitor))
     order = np.argsort(-growth[:, 0].sum(axis=0), kind="stable")
@@ -85,7 +88,7 @@ def lyapunov(scenario: Scenario, until: float | None = None, *, monitor: Monitor
     kept = (time > 0) & runs.alive[0]
     running = np.cumsum(growth[:, 0][:, order], axis=0)[kept] / time[kept, None]
     message = message_of(runs, 0)
-    if runs.alive[0] and _drifting(extents[:, :, 0], sizes_of(scenario)):
+    if runs.alive[0] and _drifting(extents[:, :, 0], runs.scale):
         message = f"{message} The motion had not settled, so these are not yet long-term values.".strip()
     dimension = float(kaplan_yorke(exponents[None], stderr[None], whole=Trait.DELAYS not in scenario.model.traits)[0])
     return Spectrum(exponents, stderr, dimension, time[kept], running, outcome_of(runs, 0), message)
@@ -101,7 +104,7 @@ def lyapunov_sweep(
     done = np.zeros(len(values), dtype=bool)
 
     def work(chunk: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, np.ndarray]:
-        runs = start_runs(scenario, parameter_rows(scenario, {vary.name: values[chunk]}))
+        runs = _start_runs(scenario, parameter_rows(scenario, {vary.name: values[chunk]}))
         growth, durations, extents = _measure(scenario, runs, until, SWEEP_STEPS, BATCHES // 2, monitor)
         first, last = extents[0, 1], extents[-1, 1]
         recovering = (
@@ -121,6 +124,21 @@ def lyapunov_sweep(
         done[chunk] = True
         monitor.report(done.mean(), result)
     return result()
+
+
+def _start_runs(scenario: Scenario, parameters: np.ndarray) -> Runs:
+    """Exponents have no units; but vectors that are orthogonal in very unlike ones lose their small parts."""
+    sizes = sizes_of(scenario)
+    if sizes.max() < UNLIKE * sizes.min():
+        return start_runs(scenario, parameters)
+    units = 16 ** np.round(np.log2(sizes) / 4)
+    system = _in_units(system_of(scenario), tuple(units))
+    return Runs(system, parameters, scenario.start / units, scenario.settings.tolerance, sizes / units)
+
+
+@functools.lru_cache(maxsize=4)
+def _in_units(system: System, units: tuple[float, ...]) -> System:
+    return system.in_units(np.array(units))
 
 
 def _vector_count(scenario: Scenario) -> int:

@@ -279,6 +279,8 @@ def shooting_guess(
     runs = start_runs(scenario, parameter_rows(scenario, {vary.name: np.array([value])}), fate.state)
     times = np.arange(nodes) * period / nodes
     states = runs.advance(monitor, period, record=Recording.at_times(times)).events.ordered().values[0]
+    if len(states) < nodes:
+        states = np.full((nodes, system.size), np.nan)
     problem = Shooting(
         scenario, vary, ~(fate.lost & system.densities), nodes, monitor, doubled=bool(fate.loops % 2 == 0)
     )

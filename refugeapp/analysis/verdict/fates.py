@@ -40,11 +40,12 @@ class Fates:
     @classmethod
     def blank(cls, count: int, size: int) -> Fates:
         of_variables = ("gone_at", "own_rate", "state", "mean", "lowest", "highest")
-        columns = {
+        columns: dict[str, np.ndarray] = {
             each.name: np.full((count, size) if each.name in of_variables else count, np.nan) for each in fields(cls)
         }
-        columns |= {"regime": np.full(count, UNDECIDED, np.int8), "lost": np.zeros((count, size), bool)}
-        return cls(**columns | {"loops": np.zeros(count, np.int16), "status": np.zeros(count, np.int8)})
+        columns.update(regime=np.full(count, UNDECIDED, np.int8), lost=np.zeros((count, size), bool))
+        columns.update(loops=np.zeros(count, np.int16), status=np.zeros(count, np.int8))
+        return cls(**columns)
 
     @property
     def has_attractor(self) -> np.ndarray:

@@ -21,6 +21,8 @@ STILL = 1e-5
 LEGS, FLOW_STEPS, MAP_STEPS, MAP_STRIDE = 400, 300, 2000, 10
 # A copy is given up after this many legs in which nobody was below the level.
 CALM_LEGS = 10
+# So that no leg takes the implicit method through several waits.
+IMPLICIT_STEP_COST = 3.0
 BEGINNINGS = 4
 LONGER = 1.001
 
@@ -42,6 +44,7 @@ def may_take_turns(runs: Runs, leg: Leg, log_change: np.ndarray) -> np.ndarray:
 def follow_turns(twins: Runs, watched: np.ndarray, monitor: Monitor, *, seasonal: bool) -> Turns:
     """A round begins when the `watched` density rises through a low level."""
     count, scale = twins.count, twins.scale
+    twins.implicit_step_cost = IMPLICIT_STEP_COST
     beginnings: list[list[float]] = [[] for _ in range(count)]
     skipped, calm, which = np.zeros(count), np.zeros(count), np.arange(count)
     lowest, highest = np.full((count, len(scale)), np.inf), np.zeros((count, len(scale)))

@@ -22,6 +22,7 @@ STILL, ARRIVED, CONVERGED, RARE = 1e-7, 1e-6, 1e-10, 1e-4
 # A disturbance, had there been any, would have grown by e to this power.
 WOULD_HAVE_SHOWN = 100.0
 ITERATIONS = 8
+NULL = 1e-12
 # Over a season, a change of a logarithm by less than this is the solver's error.
 NEUTRAL_SEASON = 1e-7
 # The eigenvalues across a surface of sliding, or off a total, are zero to within this many neutral bands.
@@ -67,7 +68,7 @@ class Rest:
         chosen, lowest, highest, extent = which[places], leg.lowest[places], leg.highest[places], extent[places]
         now, absent = runs.states[chosen], self._absent(chosen)
         state, beside = np.where(np.abs(now) < STILL * scale, 0.0, now), np.zeros(len(chosen), dtype=bool)
-        if self.season is None and not self.totals:
+        if self.season is None:
             nearest, converged = self._nearest_equilibrium(chosen, absent)
             size = np.where(system.densities & (nearest > 0), nearest, np.maximum(np.abs(nearest), scale))
             reach = (np.maximum(highest - nearest, nearest - lowest) / size).max(axis=1)
@@ -113,10 +114,20 @@ class Rest:
                 np.where(absent[:, None] | absent[..., None], 0, jacobian - still * identity)
                 + absent[:, None] * identity
             )
-            step, _, consistent = newton_steps(jacobian * size[:, None], np.where(absent, 0, rates - still * state))
+            matrices = self._keeping_totals(jacobian * size[:, None] / size[..., None])
+            step, _, consistent = newton_steps(matrices, np.where(absent, 0, rates - still * state) / size)
             state, length = state - step * size, np.where(consistent, np.abs(step).max(axis=1), np.inf)
         state = np.where(np.abs(state) < ZERO * runs.scale, 0.0, state)
         return state, (length < CONVERGED) & (state[:, system.densities] >= 0).all(axis=1)
+
+    def _keeping_totals(self, jacobians: np.ndarray) -> np.ndarray:
+        """A total's weights are a left null vector. Adding their square makes Newton's step keep the total."""
+        if not self.totals:
+            return jacobians
+        left, singular, _ = np.linalg.svd(np.nan_to_num(jacobians, posinf=0, neginf=0))
+        is_null = singular[:, -self.totals :] <= NULL * singular[:, :1]
+        weights = left[:, :, -self.totals :] * is_null[:, None]
+        return jacobians + singular[:, :1, None] * weights @ weights.mT
 
     def _least_stable(self, chosen: np.ndarray, state: np.ndarray, absent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The largest growth rate among those who are there, and the own rate of each density that is zero."""

@@ -7,7 +7,7 @@ from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels.control import BLURRED_STEP, UNSOUND
 from refugeapp.solvers.kernels.jit import called, inlined
 from refugeapp.solvers.kernels.lanes import lose_a_direction, row_count, row_of
-from refugeapp.solvers.kernels.memory import get, put
+from refugeapp.solvers.kernels.memory import get, moved, put
 from refugeapp.solvers.kernels.packs import smaller, where
 from refugeapp.solvers.layout import WIDTH as W
 from refugeapp.solvers.layout import Plan
@@ -42,8 +42,9 @@ def finish_extinctions(plan: Plan, lane: Any) -> bool:
     found = False
     for index in range(plan.variables):
         row = row_of(plan, lane, index)
-        is_nonnegative = plan.traits[index * at.TRAITS + at.IS_NONNEGATIVE]
-        if is_nonnegative and 0 < row[at.VALUE * W] < -row[at.SLOPES * W] * LAST_MOMENT * lane[at.TIME * W]:
+        trait = moved(plan.traits, index * at.TRAITS)
+        last = min(trait[at.FLOOR], -row[at.SLOPES * W] * LAST_MOMENT * lane[at.TIME * W])
+        if trait[at.CAN_VANISH] and 0 < row[at.VALUE * W] < last:
             for each in range(index, row_count(plan), plan.variables):
                 row_of(plan, lane, each)[at.VALUE * W] = 0.0
             row[at.GONE_AT * W], row[at.LIFTS * W], found = lane[at.TIME * W], 0.0, True
