@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ("solvers", "stiff", "maps", "analyses", "continuation", "window", "bundle", "literature", "units")
+NAMES = ("solvers", "stiff", "maps", "analyses", "cases", "continuation", "window", "bundle", "literature", "units")
 
 failed = [
     name

@@ -156,3 +156,14 @@ def test_sliding_equilibria_and_their_thresholds():
     # On the switch, y = e*r*xc*(1 - xc/K)/d.
     moved = api.sensitivity(case("threshold-refuge"))
     assert moved.elasticities[moved.parameters.index("xc")] == pytest.approx([1, 0.75], abs=1e-4)
+
+
+def test_two_thresholds_with_one_value_are_two_switches():
+    equations = "x' = x*(1 - x/10) - if(x > a, x*y, 0)\ny' = if(x > b, x*y/2, 0) - y/2"
+    assert "two switches at once" in api.simulate(typed(equations, {"x": 5, "y": 1}, a=2, b=2)).message
+
+
+def test_an_equilibrium_exactly_on_the_switch():
+    point = api.equilibria(case("threshold-refuge", xc=1)).points[-1]
+    assert (point.values, point.kind, point.stable) == (pytest.approx([1, 0.9]), "stable focus, on a switch", True)
+    assert api.equilibria(case("quota-stops")).points[0].stable

@@ -50,6 +50,8 @@ def describe(
     beside = with_parameters(state * np.array([[1], [1 - BLUR], [1 + BLUR]]), parameters)
     jacobians = sheet.plain.linearised(beside, range(system.size))[1]
     own = system.balance(point[None])[0] + clock.still
+    if np.isnan(own[at_zero & system.in_ratios]).any():
+        jacobians = jacobians * np.nan
     matrix, *nearby = (
         _within(sheet, point, _without_roots(each, at_zero, own), sizes_of(scenario)) for each in jacobians
     )

@@ -68,7 +68,13 @@ def equilibria(scenario: Scenario, *, monitor: Monitor | None = None) -> Equilib
     points = [describe(scenario, own, state, parameters, monitor) for state in found.states]
     for sheet in sliding:
         for state in search(scenario, sheet, parameters, monitor, MOST_ROUNDS).states:
-            points = _with_sliding(scenario, points, describe(scenario, sheet, state, parameters, monitor))
+            new = describe(scenario, sheet, state, parameters, monitor)
+            others = [
+                each
+                for each in points
+                if len(_distinct(np.array([each.values, state]), sizes_of(scenario), SAME)[0]) > 1
+            ]
+            points = [*others, _on_an_edge(scenario, own, sheet, new, monitor)]
     names, continua = np.array(scenario.model.variable_names), found.continua
     notes = [
         f"The equilibria with {listing(names[face]) or 'nobody'} present are not isolated: they form a "
@@ -92,17 +98,22 @@ def equilibria(scenario: Scenario, *, monitor: Monitor | None = None) -> Equilib
     return Equilibria(points, [*totals_in_words(scenario), *notes], not continua)
 
 
-def _with_sliding(scenario: Scenario, points: list[Equilibrium], new: Equilibrium) -> list[Equilibrium]:
-    """An ordinary equilibrium may lie exactly on a switch. At zero, only the side of the living counts."""
-    for index, old in enumerate(points):
-        if len(_distinct(np.array([old.values, new.values]), sizes_of(scenario), SAME)[0]) == 1:
-            on_edge = (
-                replace(old, kind=f"{old.kind}, on a switch")
-                if old.stable == new.stable
-                else replace(old, stable=False, return_time=None, kind="on a switch, stable from one side at most")
-            )
-            return [*points[:index], on_edge if old.values.all() else new, *points[index + 1 :]]
-    return [*points, new]
+def _on_an_edge(scenario: Scenario, own: Sheet, sheet: Sheet, point: Equilibrium, monitor: Monitor) -> Equilibrium:
+    """Where sliding ends, one side's own equilibrium lies on the switch. At zero, only the side above counts."""
+    assert sheet.sliding and sheet.held
+    parameters, sizes = parameter_rows(scenario)[0], sizes_of(scenario)
+    full = with_parameters(point.values[None], parameters)
+    share = sheet.sliding(full)[0, 0]
+    normal = sheet.held.linearised(full, range(len(sizes)))[1][0, 0]
+    beside = point.values + np.sign(normal * (share - 0.5)) * SAME * np.maximum(sizes, np.abs(point.values))
+    if min(share, 1 - share) > SAME or (beside[~own.system.signed] < 0).any():
+        return point
+    ordinary = describe(scenario, own, beside, parameters, monitor)
+    if ordinary.stable == point.stable:
+        return replace(ordinary, state=point.state, kind=f"{ordinary.kind}, on a switch")
+    return replace(
+        ordinary, state=point.state, stable=False, return_time=None, kind="on a switch, stable from one side only"
+    )
 
 
 def search_box(scenario: Scenario) -> np.ndarray:
@@ -162,6 +173,8 @@ def _attempt(
         states, free = np.vstack([states, again]), np.vstack([free, fewer])
         solved, singular = np.append(solved, more[0]), np.append(singular, more[1])
     states[np.abs(states) < ZERO * scale] = 0.0
+    if singular.any():  # a variable that was on its way to zero may have hidden that
+        singular |= newton(system, states.copy(), free, parameters, scale, monitor)[1]
     margin = SAME * scale
     solved &= ((states >= box[0] - margin * system.signed) & (states <= box[1] + margin)).all(axis=1)
     solved &= ~(system.densities & free & (states == 0)).any(axis=1)

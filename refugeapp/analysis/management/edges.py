@@ -12,6 +12,7 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, parameter_rows
 from refugeapp.analysis.common.parallel import each_done
+from refugeapp.analysis.common.totals import totals_of
 from refugeapp.analysis.thresholds import branches
 from refugeapp.analysis.thresholds.equilibrium_branches import EquilibriumBranches
 from refugeapp.analysis.verdict import fates as regime
@@ -132,16 +133,17 @@ class EdgeFinder:
         """Where a species that is lost outside can just invade the others, on whatever they settle."""
         from scipy.optimize import brentq
 
-        lost, key = gap.fate_outside.lost & np.isfinite(gap.fate_outside.own_rate), (inside, outside)
+        lost, key = gap.fate_outside.lost, (inside, outside)
         if not lost.any() or gap.fate_outside.regime > regime.CYCLE or key in self._invasions:
             return self._invasions.get(key, [])
-        start = np.where(lost, 0.0, self.scenario.start)
+        start = np.where(lost, 0.0, self.scenario.start) if totals_of(self.scenario) else gap.fate_outside.state
 
         def rate(value: float) -> float:
             parameters = parameter_rows(self.scenario, {self.vary.name: np.array([value])})
-            found = float(
-                find_fates(self.scenario, parameters, start, self.monitor, polish=True).own_rate[0, lost].max()
-            )
+            fate = find_fates(self.scenario, parameters, start, self.monitor, polish=True)[0]
+            # Stages have no rates of their own, but invade together where the state without them is unstable.
+            found = float(np.fmax.reduce(fate.own_rate[lost]))
+            found = float(fate.exponent) if np.isnan(found) and fate.exponent else found
             if not np.isfinite(found):
                 raise ValueError
             return found

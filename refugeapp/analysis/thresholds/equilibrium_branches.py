@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ from refugeapp.solvers.monitor import Monitor
 
 SEARCHES = 13
 MAX_BRANCHES = 200
+ROUND_DIGITS = 9
 SWITCH_STEP = 0.02
 NEUTRAL, JUST_NEUTRAL, ROUNDING = 1e-7, 1e-6, 1e-11
 _HOPF_EVENTS = {"supercritical": "oscillation", "subcritical": "sudden oscillation", "degenerate": "loss of stability"}
@@ -143,15 +144,15 @@ class EquilibriumBranches:
         is_zero = abs(threshold.value) < follow.SAME * (self.vary.high - self.vary.low)
         if at_an_end and threshold.type == "boundary":
             return
-        if threshold.type in ("transcritical", "pitchfork", "fold") and (at_an_end or is_zero):
-            value = 0.0 if is_zero else self.vary.low if share < 0.5 else self.vary.high
+        if at_an_end or is_zero or threshold.type == "pitchfork":
+            value = 0.0 if is_zero else float(f"{threshold.value:.{ROUND_DIGITS}g}")
             parameters = parameter_rows(self.scenario, {self.vary.name: np.array([value])})[0]
             if search(self.scenario, new.problem.sheet, parameters, self.monitor).continua:
                 if at_an_end:
                     return
-                new = self._found(
-                    new.problem, new.point, "continuum", True, type=threshold.type, criticality="degenerate"
-                )
+                if threshold.invader in (None, *threshold.present):
+                    new = self._found(new.problem, new.point, "continuum", True, type=threshold.type)
+                new = replace(new, threshold=replace(new.threshold, criticality="degenerate"))
         if not any(_same(new, known) for known in self.found):
             self.found.append(new)
 

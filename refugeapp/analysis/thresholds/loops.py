@@ -43,7 +43,11 @@ def loop_at(problem: Shooting, point: Point, came_from: float, folds: Sequence[T
         sheet, parameters = sheets_of(scenario, [vary])[0], problem.parameters(point.z)
         states = search(scenario, sheet, parameters, problem.monitor).states
         points = (describe(scenario, sheet, state, parameters, problem.monitor) for state in states)
-        passed = [each.state for each in points if each.kind.startswith("saddle") and is_passed(each.state)]
+        passed = [
+            each.state
+            for each in points
+            if each.kind.startswith(("saddle", "not differentiable")) and is_passed(each.state)
+        ]
     if not passed:
         return None
     kind = "homoclinic" if len(passed) == 1 else "heteroclinic"

@@ -12,7 +12,7 @@ import numpy as np
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.events import Recording
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.solvers.runs import Leg, Runs
+from refugeapp.solvers.runs import ENDLESS, Leg, Runs
 
 # As shares of a density's usual size: it has crashed; a wait ends; a round begins; it is unfelt; common; unbounded.
 CRASHED, AWAKE, LEVEL, UNFELT, COMMON, UNBOUNDED = 1e-30, 1e-14, 1e-12, 1e-9, 1e-3, 1e4
@@ -21,8 +21,8 @@ STILL = 1e-5
 LEGS, FLOW_STEPS, MAP_STEPS, MAP_STRIDE = 400, 300, 2000, 10
 # A copy is given up after this many legs in which nobody was below the level.
 CALM_LEGS = 10
-# So that no leg takes the implicit method through several waits.
-IMPLICIT_STEP_COST = 3.0
+# No leg lasts longer than this times the one before, or the implicit method would run through a whole wait.
+LENGTHENING = 1.5
 BEGINNINGS = 4
 LONGER = 1.001
 
@@ -35,21 +35,22 @@ class Turns(NamedTuple):
     highest: np.ndarray
 
 
-def may_take_turns(runs: Runs, leg: Leg, log_change: np.ndarray) -> np.ndarray:
+def is_recovering(runs: Runs, leg: Leg, log_change: np.ndarray) -> np.ndarray:
     """Somebody is on the way back from a crash."""
     returning = runs.system.densities & (leg.lowest < CRASHED * runs.scale) & (log_change > 0)
-    return np.asarray(returning.any(axis=1) & (runs.system.densities.sum() >= FEWEST_SPECIES))
+    return np.asarray(returning.any(axis=1))
 
 
 def follow_turns(twins: Runs, watched: np.ndarray, monitor: Monitor, *, seasonal: bool) -> Turns:
     """A round begins when the `watched` density rises through a low level."""
     count, scale = twins.count, twins.scale
-    twins.implicit_step_cost = IMPLICIT_STEP_COST
+    longest = np.where(twins.time > 0, twins.time / LEGS, np.inf)
     beginnings: list[list[float]] = [[] for _ in range(count)]
     skipped, calm, which = np.zeros(count), np.zeros(count), np.arange(count)
     lowest, highest = np.full((count, len(scale)), np.inf), np.zeros((count, len(scale)))
     for _ in range(LEGS):
-        leg, rises = _leg(twins, which, watched[which], monitor)
+        leg, rises = _leg(twins, which, watched[which], longest[which], monitor)
+        longest[which] = np.where(leg.duration < 0.99 * longest[which], leg.duration, longest[which]) * LENGTHENING
         for run, times in zip(which, rises, strict=True):
             beginnings[run] += list(skipped[run] + times)
         counts = np.array([len(beginnings[run]) for run in which])
@@ -71,11 +72,14 @@ def follow_turns(twins: Runs, watched: np.ndarray, monitor: Monitor, *, seasonal
     return Turns(slowing, (lowest < LEVEL * scale) & (highest > COMMON * scale), highest)
 
 
-def _leg(twins: Runs, which: np.ndarray, watched: np.ndarray, monitor: Monitor) -> tuple[Leg, list[np.ndarray]]:
+def _leg(
+    twins: Runs, which: np.ndarray, watched: np.ndarray, longest: np.ndarray, monitor: Monitor
+) -> tuple[Leg, list[np.ndarray]]:
     levels = LEVEL * twins.scale[watched]
     if not twins.system.clock.stepped:
         record = Recording.crossings(BEGINNINGS, watched, levels)
-        leg = twins.advance(monitor, steps=FLOW_STEPS, which=which, record=record, survey=True)
+        until = np.minimum(twins.time[which] + longest, ENDLESS)
+        leg = twins.advance(monitor, until, steps=FLOW_STEPS, which=which, record=record, survey=True)
         return leg, [times[np.isfinite(times)] for times in leg.events.ordered().times]
     places, first = np.arange(len(which)), twins.logs[which, watched]
     record = Recording.strobe(MAP_STEPS // MAP_STRIDE, np.full(len(which), MAP_STRIDE))

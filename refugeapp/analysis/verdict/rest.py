@@ -8,10 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from refugeapp.analysis.common.scales import pace_of
+from refugeapp.analysis.common.totals import totals_of
 from refugeapp.analysis.equilibria import stability
-from refugeapp.analysis.equilibria.newton import ZERO, newton_steps, with_parameters
+from refugeapp.analysis.equilibria.newton import BLUR, ZERO, newton_steps, with_parameters
 from refugeapp.analysis.verdict.neighbours import floquet_exponent, invasion_rates
 from refugeapp.model.clock import LEAST_MODULUS
+from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.runs import ENDLESS, Leg, Runs
@@ -52,10 +55,12 @@ def relative_extent(runs: Runs, leg: Leg) -> np.ndarray:
 
 
 class Rest:
-    """`season` is each run's, if they have one; `totals` is the number of conserved totals."""
+    """`season` is each run's, if they have one."""
 
-    def __init__(self, runs: Runs, season: np.ndarray | None, totals: int, monitor: Monitor) -> None:
-        self.runs, self.system, self.season, self.totals, self.monitor = runs, runs.system, season, totals, monitor
+    def __init__(self, scenario: Scenario, runs: Runs, season: np.ndarray | None, monitor: Monitor) -> None:
+        self.runs, self.system, self.season, self.monitor = runs, runs.system, season, monitor
+        # At a fold the state is known only to BLUR, and within that an eigenvalue passes through neutral.
+        self.totals, self.least_rate = len(totals_of(scenario)), BLUR * pace_of(scenario).slowest
         self.starts = runs.states
 
     def find(self, which: np.ndarray, leg: Leg, shrinking: np.ndarray, rising: np.ndarray) -> Resting:
@@ -156,6 +161,7 @@ class Rest:
             band = clock.neutral_band(np.maximum(np.abs(eigenvalues).max(axis=1), diagonal))
             within = self._largest_that_counts(chosen, eigenvalues, (~there).sum(axis=1), band)
         own_rate[np.abs(own_rate) <= band[:, None]] = 0.0
+        band = np.maximum(band, self.least_rate)
         lost = np.where(at_zero & ~absent, own_rate, -np.inf).max(axis=1)
         exponent = np.maximum(np.where(np.abs(within) <= band, 0.0, within), lost)
         exponent[exponent <= np.log(LEAST_MODULUS) if clock.stepped else False] = -np.inf

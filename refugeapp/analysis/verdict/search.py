@@ -9,12 +9,11 @@ from refugeapp.analysis.common.batch import parameter_rows, start_runs
 from refugeapp.analysis.common.draining import drained, held_at_zero
 from refugeapp.analysis.common.scope import ANY_RUN, SEASONAL, Scope
 from refugeapp.analysis.common.seasons import forcing_of
-from refugeapp.analysis.common.totals import totals_of
 from refugeapp.analysis.motion.lyapunov import generic_frame
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict import recurrence, rest
 from refugeapp.analysis.verdict.fates import Fates
-from refugeapp.analysis.verdict.heteroclinic import FEWEST_SPECIES, follow_turns, may_take_turns
+from refugeapp.analysis.verdict.heteroclinic import FEWEST_SPECIES, follow_turns, is_recovering
 from refugeapp.analysis.verdict.neighbours import invasion_rates
 from refugeapp.analysis.verdict.wandering import Wandering
 from refugeapp.errors import NotApplicableError
@@ -66,9 +65,7 @@ def find_fates(
             which = np.flatnonzero(wanted & (np.isfinite(forcing.period) == is_seasonal))
             if len(which):
                 runs = start_runs(scenario, rows[which], states[which], held_at_zero(system, held))
-                search = _Search(
-                    runs, forcing.period[which] if is_seasonal else None, len(totals_of(scenario)), monitor
-                )
+                search = _Search(scenario, runs, forcing.period[which] if is_seasonal else None, monitor)
                 fates[which] = search.run(forcing.settled_at[which], polish=polish)
 
     held = drained(scenario, rows)
@@ -82,14 +79,14 @@ def find_fates(
 
 
 class _Search:
-    def __init__(self, runs: Runs, season: np.ndarray | None, totals: int, monitor: Monitor) -> None:
+    def __init__(self, scenario: Scenario, runs: Runs, season: np.ndarray | None, monitor: Monitor) -> None:
         self.runs, self.system, self.monitor, self.polish = runs, runs.system, monitor, False
         self.fates = Fates.blank(runs.count, self.system.size)
         self.open = np.arange(runs.count)
         self.watched = np.zeros(runs.count)
         self.extent = np.full(runs.count, np.inf)
         self.starts, self.nudged = runs.states, np.zeros(runs.count, dtype=bool)
-        self.rest = rest.Rest(runs, season, totals, monitor)
+        self.rest = rest.Rest(scenario, runs, season, monitor)
         self.followed_apart, self.recovers = np.zeros(runs.count), np.zeros(runs.count, dtype=bool)
         self.wandering = Wandering(runs, len(TANGENT_ROUNDS))
         self.at_first: Runs | None = None
@@ -113,9 +110,12 @@ class _Search:
             self._round(steps, SECTION_POINTS[2 if number >= 6 else 1])
         if len(self.open):
             fates.note(self.open, state=runs.states[self.open], **self.wandering.summary(self.open))
-            # Whoever is coming back may turn the fortunes of those that have been declining.
-            waiting = self.open[self.recovers[self.open]]
+            # Whoever has crashed and is not known to be lost may yet turn the fortunes of the others.
+            is_down = (runs.lifts > 0) & ~fates.lost
+            waiting = self.open[(self.recovers | is_down.any(axis=1))[self.open]]
             fates.lost[waiting] &= runs.lifted[waiting] == 0
+            # A stage has no rate of its own by which its decline could be trusted to go on.
+            fates.lost[self.open] &= self.system.densities | self.wandering.vanished[self.open]
         everyone, stopped = np.arange(runs.count), np.flatnonzero(~runs.alive)
         fates.note(everyone, status=runs.status, time=runs.time, negative_at=runs.negative_at, gone_at=runs.gone_at)
         fates.note(stopped, state=runs.states[stopped])
@@ -205,7 +205,9 @@ class _Search:
     def _settle_cycles(self, which: np.ndarray, section: recurrence.Section, undecided: np.ndarray) -> np.ndarray:
         # An autonomous map that repeats at every step is at rest, and is judged as such.
         found = recurrence.find_repeating(section, 2 if self.stepped and self.season is None else 1)
-        keep = undecided[found.places]
+        # A flow on a line cannot cycle; and what only oscillates as it fades away will come to rest.
+        can_cycle = self.system.size > 1 or self.interval is not None or Trait.DELAYS in self.system.traits
+        keep = undecided[found.places] & ~found.lost.all(axis=1) & can_cycle
         chosen, returns, period, lost = (
             which[found.places[keep]],
             found.returns[keep],
@@ -277,7 +279,9 @@ class _Search:
         self, which: np.ndarray, leg: Leg, log_change: np.ndarray, undecided: np.ndarray
     ) -> np.ndarray:
         runs, found = self.runs, np.zeros(len(which), dtype=bool)
-        self.recovers[which] = may_take_turns(runs, leg, log_change)
+        self.recovers[which] = is_recovering(runs, leg, log_change)
+        if self.system.densities.sum() < FEWEST_SPECIES:
+            return found
         due = undecided & self.recovers[which] & (self.followed_apart[which] < MOST_FOLLOWINGS)
         # Waits can grow so fast that the clock fails within one round. Such a run is followed from its start.
         failed = np.isin(runs.status[which], [Outcome.NON_FINITE, Outcome.STALLED]) & (runs.lifts[which] > 0).any(

@@ -72,8 +72,11 @@ def _survivors(scenario: Scenario, fate: Fates, start: np.ndarray) -> str:
     ]
     if len(groups) > MOST_NAMED:
         groups, gone = [], gone & False
-    groups.append((list(names[fate.lost & ~gone & (start != 0)]), "lost"))
-    groups.append((list(names[fate.lost & ~gone & (start == 0)]), "absent from the start"))
+    # A stage that starts empty is soon filled by the others.
+    is_stage = ~system_of(scenario).densities
+    absent = (start == 0) & ~(is_stage & (fate.lost & is_stage & (start != 0)).any())
+    groups.append((list(names[fate.lost & ~gone & ~absent]), "lost"))
+    groups.append((list(names[fate.lost & ~gone & absent]), "absent from the start"))
     sentences = []
     for who, fact in (group for group in groups if group[0]):
         text = listing(map(model.species, who)) if len(who) <= MOST_NAMED else f"{len(who)} species"
@@ -134,7 +137,7 @@ def _reason(scenario: Scenario, fate: Fates) -> str:
         regime.HETEROCLINIC: f"Each round lasts {brief(float(fate.slowing), 3)} times as long as the one before. "
         "Real populations would die out in the troughs.",
         regime.DIVERGED: "It left the positive quadrant, and then had no finite value.",
-        regime.UNDECIDED: f"It neither rested nor repeated, and its largest exponent, {exponent}, does not show chaos.",
+        regime.UNDECIDED: "It neither rested nor repeated, and did not pass the tests for chaos.",
     }[int(fate.regime)]
 
 

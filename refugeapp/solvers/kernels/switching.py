@@ -65,6 +65,13 @@ def _is_met(lane: Any, guard: Any) -> bool:
     return abs(guard[at.GUARD * W]) <= guard[at.GUARD_ROUNDING * W] + abs(guard[at.GUARD_SLOPE * W]) * _reach(lane)
 
 
+@inlined
+def _stays_on(lane: Any, guard: Any) -> bool:
+    """As when two thresholds have different names and the same value."""
+    drift = abs(guard[at.GUARD * W]) + abs(guard[at.OLD_GUARD * W]) + abs(guard[at.GUARD_SLOPE * W]) * lane[at.STEP * W]
+    return drift < guard[at.GUARD_ROUNDING * W]
+
+
 @called
 def _safe_share(lane: Any, guard: Any) -> float:
     """How much of the step to take, judged by the cubic through the guard's values and slopes at both ends."""
@@ -234,6 +241,8 @@ def _review(plan: Plan, block: Any, lane: Any) -> float:
         share = min(share, _safe_share(lane, guard))
         if guard[at.GUARD_SLOPE * W] < 0 and _is_met(lane, guard):
             met = index
+        if sliding >= 0 and index < plan.surfaces and not is_blurred and _stays_on(lane, guard):
+            lane[at.STATUS * W] = at.TWO_SLIDES
     if share < 1 and not is_blurred:
         lane[at.ACCEPTED * W] = 0.0
         lane[at.STEP * W] = min(lane[at.STEP * W], max(step, area[at.LAST_FULL_STEP * W]))

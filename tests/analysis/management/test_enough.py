@@ -66,3 +66,10 @@ def test_a_quota_ends_at_the_fold():
 def test_an_edge_at_a_saddles_loop():
     [(low, _)] = enough(case("fear-allee"), Vary("m", 0, 0.9, 10)).persist
     assert math.isclose(low, 0.403847, abs_tol=0.02)
+
+
+def test_a_seasonal_epidemic():
+    infections = "b*(1 + 0.1*cos(2*pi*t))*S*I"
+    equations = f"S' = 0.02*(1 - S) - {infections}\nE' = {infections} - 36*E\nI' = 36*E - 100*I"
+    [(low, _)] = enough(typed(equations, {"S": 0.06, "E": 1e-3, "I": 1e-3}, b=200), Vary("b", 20, 300, 5)).persist
+    assert low == pytest.approx(100, abs=0.05)  # the seasons move it by about ep^2 * 1e-2

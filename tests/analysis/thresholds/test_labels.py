@@ -14,7 +14,7 @@ def test_every_doubling_of_rickers_cascade_is_gentle():
 def test_a_rate_that_is_switched_off_is_no_threshold():
     assert api.branches(case("tutorial"), api.Vary("r", 0, 2)).points == []
     inside = api.branches(case("tutorial"), api.Vary("r", -1, 2)).points
-    assert inside and all(each.criticality == "degenerate" and "invade" not in each.meaning for each in inside)
+    assert inside and all(each.criticality == "degenerate" and "y can" not in each.meaning for each in inside)
 
 
 def test_a_saddles_loop():

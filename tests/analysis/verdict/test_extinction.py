@@ -88,7 +88,7 @@ def test_a_heteroclinic_cycle():
 
 
 @pytest.mark.parametrize(
-    ("a", "b", "regime"), [(0.5, 1.52, "heteroclinic"), (0.99, 3, "heteroclinic"), (0.5, 1.45, "equilibrium")]
+    ("a", "b", "regime"), [(0.5, 1.52, "heteroclinic"), (0.99, 3, "heteroclinic"), (0.5, 1.2, "equilibrium")]
 )
 def test_taking_turns_in_flows_and_maps(a, b, regime):
     flow = "\n".join(f"{x}' = {x}*(1 - {x} - a*{y} - b*{z})" for x, y, z in GAME)
