@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 
-from refugeapp.model.expr import JUMPS, ONE, ZERO, Expr, dependents, fold, make
+from refugeapp.model.expr import JUMPS, ONE, TIME, ZERO, Expr, dependents, fold, make
 
 # The derivative of f(a), given a and f(a).
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
@@ -92,14 +92,21 @@ def divided(rate: Expr, variable: Expr) -> Expr | None:
 
 
 def never_negative(rate: Expr, densities: Collection[Expr], others: Collection[Expr]) -> bool:
-    """Whether `rate` is built from densities without subtracting. Parameters count as positive."""
-    varying = dependents([rate], [*densities, *others])
+    """Whether `rate` is built from densities without subtracting.
+
+    Parameters count as positive, and so do factors that change with time alone.
+    """
+    varying, of_state = dependents([rate], [*densities, *others, TIME]), dependents([rate], [*densities, *others])
 
     def visit(current: Expr, parts: list[bool]) -> bool:
         if current not in varying:
             return current.op != "neg" and current.value >= 0
         if current in densities or current.op in ("exp", "abs", "sqrt", "heav"):
             return True
+        if current.op in ("mul", "div") and current in of_state:
+            return all(
+                part or (arg in varying and arg not in of_state) for part, arg in zip(parts, current.args, strict=True)
+            )
         if current.op in ("add", "mul", "div", "min"):
             return all(parts)
         return (current.op == "max" and any(parts)) or (current.op == "pow" and parts[0])

@@ -171,6 +171,9 @@ class Runs:
     def logs(self) -> np.ndarray:
         return true_logs(self.lifted, self.lifts)
 
+    def logs_of(self, which: np.ndarray) -> np.ndarray:
+        return true_logs(self.lifted[which], self.lifts[which])
+
     def set_logs(self, which: np.ndarray, logs: np.ndarray) -> None:
         """Moves densities to these logarithms, however low. NaN leaves one as it is."""
         run, variable = np.nonzero(~np.isnan(logs))

@@ -95,7 +95,7 @@ class System:
         """Variables whose rate at zero is a sum of inflows: no cancellation blurs their small values."""
         plain = [x for x, signed in zip(self.variables, self.signed, strict=True) if not signed]
         at_zero = [ex.substitute([f], {x: ex.ZERO})[0] for x, f in zip(self.variables, self.resting, strict=True)]
-        fed = [calculus.never_negative(rate, plain, [*self.variables, ex.TIME]) for rate in at_zero]
+        fed = [calculus.never_negative(rate, plain, self.variables) for rate in at_zero]
         return np.array(fed) & ~self.signed
 
     @once_property

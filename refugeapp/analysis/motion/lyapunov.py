@@ -145,6 +145,7 @@ def _vector_count(scenario: Scenario) -> int:
     return 1 if Trait.DELAYS in scenario.model.traits else len(scenario.start)
 
 
+@functools.cache
 def generic_frame(size: int) -> np.ndarray:
     """Orthonormal vectors that lie in no invariant plane."""
     return np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0].T

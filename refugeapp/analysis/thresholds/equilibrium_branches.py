@@ -150,7 +150,7 @@ class EquilibriumBranches:
             if search(self.scenario, new.problem.sheet, parameters, self.monitor).continua:
                 if at_an_end:
                     return
-                if threshold.invader in (None, *threshold.present):
+                if threshold.invader in (None, *threshold.present) or abs(new.point.tangent[-1]) < follow.SAME:
                     new = self._found(new.problem, new.point, "continuum", True, type=threshold.type)
                 new = replace(new, threshold=replace(new.threshold, criticality="degenerate"))
         if not any(_same(new, known) for known in self.found):

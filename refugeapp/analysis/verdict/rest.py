@@ -110,18 +110,21 @@ class Rest:
 
     def _nearest_equilibrium(self, chosen: np.ndarray, absent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         runs, system = self.runs, self.system
-        state, parameters, still = runs.states[chosen], runs.parameters[chosen], system.clock.still
-        size, length, identity = np.abs(state) + runs.scale, np.zeros(len(state)), np.eye(system.size)
+        state, still, identity = runs.states[chosen], system.clock.still, np.eye(system.size)
+        sizes, length, active = np.abs(state) + runs.scale, np.zeros(len(state)), np.arange(len(state))
         for _ in range(ITERATIONS):
-            points = with_parameters(state, parameters)
-            rates, jacobian = system.field.linearised(points, range(system.size), runs.time[chosen])
-            jacobian = (
-                np.where(absent[:, None] | absent[..., None], 0, jacobian - still * identity)
-                + absent[:, None] * identity
+            x, size, fixed, which = state[active], sizes[active], absent[active], chosen[active]
+            points = with_parameters(x, runs.parameters[which])
+            rates, jacobian = system.field.linearised(points, range(system.size), runs.time[which])
+            jacobian = np.where(
+                fixed[:, None] | fixed[..., None], fixed[:, None] * identity, jacobian - still * identity
             )
             matrices = self._keeping_totals(jacobian * size[:, None] / size[..., None])
-            step, _, consistent = newton_steps(matrices, np.where(absent, 0, rates - still * state) / size)
-            state, length = state - step * size, np.where(consistent, np.abs(step).max(axis=1), np.inf)
+            step, _, consistent = newton_steps(matrices, np.where(fixed, 0, rates - still * x) / size)
+            state[active], length[active] = x - step * size, np.where(consistent, np.abs(step).max(axis=1), np.inf)
+            active = active[length[active] > CONVERGED]
+            if not len(active):
+                break
         state = np.where(np.abs(state) < ZERO * runs.scale, 0.0, state)
         return state, (length < CONVERGED) & (state[:, system.densities] >= 0).all(axis=1)
 

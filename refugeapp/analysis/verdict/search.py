@@ -36,6 +36,7 @@ NUDGE = 1e-4
 RISING, STIRRING, VERY_RARE = 0.05, 1e-6, 1e-6
 MOVING = 1e-6
 MOST_FOLLOWINGS = 2
+TRACE = 1e-20
 SCOPE, NEVER_SETTLES = Scope("A verdict", ANY_RUN), Scope("A verdict", SEASONAL, "long-term regime")
 # Samples kept of the section: four times the longest period that can be recognised.
 SECTION_POINTS = (64, 256, 1024)
@@ -89,6 +90,7 @@ class _Search:
         self.rest = rest.Rest(scenario, runs, season, monitor)
         self.followed_apart, self.recovers = np.zeros(runs.count), np.zeros(runs.count, dtype=bool)
         self.wandering = Wandering(runs, len(TANGENT_ROUNDS))
+        self.was_there, self.reintroduced = self.starts > 0, np.zeros(runs.count)
         self.at_first: Runs | None = None
         self.season, self.stepped = season, self.system.clock.stepped
         self.interval = np.ones(runs.count) if self.stepped and self.season is None else self.season
@@ -135,15 +137,18 @@ class _Search:
         if not len(which):
             return
         steps *= 2 if self.stepped else 1
-        before, shares = runs.logs[which], runs.tangent_logs(which)
+        before, shares = runs.logs_of(which), runs.tangent_logs(which)
         leg = runs.advance(
             self.monitor, steps=steps, which=which, record=self._recording(which, steps, points), survey=True
         )
         with np.errstate(all="ignore"):
-            log_change = np.where(recurrence.in_logs(runs, leg), runs.logs[which] - before, 0)
+            log_change = np.where(recurrence.in_logs(runs, leg), runs.logs_of(which) - before, 0)
             section = recurrence.section_of(runs, leg)
             undecided = self._still_running(which)
-            undecided[self._settle_resting(which, leg, log_change)] = False
+            self.was_there[which] |= leg.highest > 0
+            is_back = self._reintroduce(which, section.vanished & (self.reintroduced[which] < 1)[:, None])
+            undecided[self._settle_resting(which, leg, log_change, is_back)] = False
+            undecided &= ~is_back
             if runs.vectors:
                 self.wandering.add(which, leg, log_change, shares)
             undecided[self._settle_cycles(which, section, undecided)] = False
@@ -151,7 +156,7 @@ class _Search:
                 undecided &= ~self._settle_wandering(which, section, undecided)
             undecided &= ~self._settle_heteroclinic(which, leg, log_change, undecided)
             self.watched[which] = self._next_watched(leg)
-        self.open = which[undecided]
+        self.open = which[undecided | is_back]
 
     def _next_watched(self, leg: Leg) -> np.ndarray:
         """The variable that swings most; in every third late round the next, in case a faint peak spoils it."""
@@ -172,13 +177,21 @@ class _Search:
         self.fates.regime[which[(status == Outcome.DIVERGED) | blew_up]] = regime.DIVERGED
         return status == Outcome.COMPLETED
 
-    def _settle_resting(self, which: np.ndarray, leg: Leg, log_change: np.ndarray) -> np.ndarray:
+    def _reintroduce(self, which: np.ndarray, vanished: np.ndarray) -> np.ndarray:
+        """Stages that feed each other can be zero only by underflow. A few are put back, and may recover."""
+        runs, is_stage = self.runs, self.system.only_fed & ~self.system.densities
+        due = vanished & is_stage & self.was_there[which] & np.isnan(runs.gone_at[which]) & runs.alive[which, None]
+        runs.lifted[which] = np.where(due, TRACE * runs.scale, runs.lifted[which])
+        self.reintroduced[which] += due.any(axis=1)
+        return np.asarray(due.any(axis=1))
+
+    def _settle_resting(self, which: np.ndarray, leg: Leg, log_change: np.ndarray, is_back: np.ndarray) -> np.ndarray:
         runs = self.runs
         extent = rest.relative_extent(runs, leg)
         rising = ((log_change > RISING) | ((log_change > STIRRING) & (leg.highest < VERY_RARE * runs.scale))).any(
             axis=1
         )
-        found = self.rest.find(which, leg, extent < self.extent[which], rising)
+        found = self.rest.find(which, leg, extent < self.extent[which], rising | is_back)
         self.extent[which] = extent
         found = self._unstuck(which, found)
         lost = ~self.system.signed & (found.state == 0)
@@ -199,6 +212,8 @@ class _Search:
         runs, chosen = self.runs, which[found.places]
         stuck = (found.exponent > 0) & ~self.nudged[chosen] & (runs.lifted[chosen] != self.starts[chosen]).any(axis=1)
         self.nudged[chosen[stuck]] = True
+        if not self.stepped:  # a map can land on zero exactly
+            stuck |= self._reintroduce(chosen, (found.state == 0) & (found.exponent > 0)[:, None])
         runs.lifted[chosen[stuck]] *= 1 + NUDGE * generic_frame(self.system.size)[0]
         return found[~stuck]
 
@@ -244,7 +259,7 @@ class _Search:
     def _describe_cycles(self, chosen: np.ndarray, returns: np.ndarray, period: np.ndarray, lost: np.ndarray) -> None:
         """Go once round."""
         runs, size = self.runs, self.system.size
-        before, slid = runs.logs[chosen], runs.time_slid[chosen]
+        before, slid = runs.logs_of(chosen), runs.time_slid[chosen]
         record = None if self.stepped else Recording.extrema(4 * size * (int(returns.max()) + 4))
         leg = runs.advance(self.monitor, runs.time[chosen] + period, which=chosen, record=record, survey=True)
         lowest, highest, loops, periods = leg.lowest, leg.highest, returns, np.ones_like(returns)
@@ -256,7 +271,7 @@ class _Search:
                 moving = ~lost & (highest - lowest > MOVING * np.abs(highest))
                 loops, periods = recurrence.count_loops(events, period, moving, highest - lowest)
         sizes = {"state": runs.states[chosen], "mean": leg.area / period[:, None], "lowest": lowest, "highest": highest}
-        own_rate = np.where(lost, (runs.logs[chosen] - before) / period[:, None], np.nan)
+        own_rate = np.where(lost, (runs.logs_of(chosen) - before) / period[:, None], np.nan)
         if (absent := self.system.densities & (runs.lifted[chosen] == 0)).any():
             own_rate = np.fmax(own_rate, invasion_rates(runs.twins(chosen), absent, period, self.monitor))
         self.fates.note(chosen, sliding=(runs.time_slid[chosen] - slid) / period)

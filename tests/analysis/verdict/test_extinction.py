@@ -116,3 +116,10 @@ def test_noisy_runs_that_hit_zero_count_as_extinct():
     assert (found.anyone, found.stopped) == (pytest.approx([0.368, 0.752], abs=0.05), 0)
     spread = api.ensemble(scenario, noise)
     assert (spread.quantiles[2, -1, 0], spread.stopped) == (pytest.approx(3.97, abs=1.5), 0)
+
+
+def test_stages_that_underflow_are_not_lost():
+    # The food takes so long to return that both stages fall through thousands of decades.
+    equations = "x' = 0.001*(1 - x) - x*A\nJ' = 40*x*A - 20*J\nA' = 20*J - 20*A"
+    verdict = api.classify(typed(equations, {"x": 0.01, "J": 1e-3, "A": 1e-3}), 0)
+    assert verdict.extinct == [] and "unstable" not in verdict.sentence
