@@ -143,7 +143,8 @@ class EdgeFinder:
             fate = find_fates(self.scenario, parameters, start, self.monitor, polish=True)[0]
             # Stages have no rates of their own, but invade together where the state without them is unstable.
             found = float(np.fmax.reduce(fate.own_rate[lost]))
-            found = float(fate.exponent) if np.isnan(found) and fate.exponent else found
+            if np.isnan(found) and (fate.exponent or fate.regime == regime.EQUILIBRIUM):
+                found = float(fate.exponent)
             if not np.isfinite(found):
                 raise ValueError
             return found
