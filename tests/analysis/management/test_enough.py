@@ -1,6 +1,8 @@
 import math
 
+import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from refugeapp.analysis.common.batch import Vary
 from refugeapp.analysis.management.enough import enough, outlook, safe_ranges
@@ -72,4 +74,9 @@ def test_a_seasonal_epidemic():
     infections = "b*(1 + 0.1*cos(2*pi*t))*S*I"
     equations = f"S' = 0.02*(1 - S) - {infections}\nE' = {infections} - 36*E\nI' = 36*E - 100*I"
     [(low, _)] = enough(typed(equations, {"S": 0.06, "E": 1e-3, "I": 1e-3}, b=200), Vary("b", 20, 300, 5)).persist
-    assert low == pytest.approx(100, abs=0.05)  # the seasons move it by about ep^2 * 1e-2
+
+    def invaders(t, vectors):
+        return (np.array([[-36, low * (1 + 0.1 * math.cos(math.tau * t))], [36, -100]]) @ vectors.reshape(2, 2)).ravel()
+
+    monodromy = solve_ivp(invaders, (0, 1), np.eye(2).ravel(), rtol=1e-10, atol=1e-12).y[:, -1].reshape(2, 2)
+    assert np.abs(np.linalg.eigvals(monodromy)).max() == pytest.approx(1, abs=1e-5)
