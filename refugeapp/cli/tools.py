@@ -70,7 +70,7 @@ def models(request: Request) -> Answer:
     return Answer(lambda: {"models": found}, lambda: to_text(table), table=lambda: table)
 
 
-@command("show", "describe a model; -o converts it to .toml, .ode or .tex", *MODEL, output="own")
+@command("show", "describe a model; -o converts it to .toml, .ode, .tex or .R", *MODEL, output="own")
 def show(request: Request) -> Answer:
     scenario = request.load()
     model, rates = scenario.model, _first_rates(scenario)
@@ -79,7 +79,7 @@ def show(request: Request) -> Answer:
         write_model(scenario, request.flags.output)
     elif request.flags.output and request.flags.output.suffix.lower() not in (".json", ".csv"):
         raise RefugeError(
-            f"cannot write '{request.flags.output.name}': end its name with .toml, .ode, .tex, .csv or .json"
+            f"cannot write '{request.flags.output.name}': end its name with .toml, .ode, .tex, .R, .csv or .json"
         )
     values = [
         [each.name, exact(scenario.parameters[each.name]), tie or "", each.about]

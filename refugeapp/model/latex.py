@@ -12,13 +12,13 @@ from refugeapp.words import exact
 
 _SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon"
 _CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
-_GREEK = {
+GREEK = {
     word: unicodedata.lookup(
         f"GREEK {'SMALL' if word.islower() else 'CAPITAL'} LETTER {word.upper().replace('MBDA', 'MDA')}"
     )
     for word in f"{_SMALL} phi chi psi omega {_CAPITAL}".split()
 }
-_COMMANDS = {key: rf"\{word}" for word, letter in _GREEK.items() for key in (word, letter)}
+_COMMANDS = {key: rf"\{word}" for word, letter in GREEK.items() for key in (word, letter)}
 _INFIX = {"add": "+", "sub": "-", "lt": "<", "gt": ">", "eq": "=", "le": r"\leq", "ge": r"\geq", "ne": r"\neq"}
 
 
@@ -26,7 +26,7 @@ def split_name(label: str) -> tuple[str, str]:
     """`alpha1` and `alpha_1` as ('α', '1'): the symbol and its subscript."""
     match = re.fullmatch(r"([^\W\d_]+)_?([0-9]+)|([^\W_]+)_(\w+)", label)
     base, subscript = (match[1] or match[3], match[2] or match[4]) if match else (label, "")
-    return _GREEK.get(base, base), subscript
+    return GREEK.get(base, base), subscript
 
 
 @functools.lru_cache(maxsize=4096)

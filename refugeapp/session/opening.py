@@ -11,7 +11,7 @@ from refugeapp.session.sessions import Session, read_session
 from refugeapp.study.study import Study
 from refugeapp.words import shorten, suggestion
 
-MODEL_SUFFIXES = (".toml", ".ode")
+MODEL_SUFFIXES = (".toml", ".ode", *library.PASTED_SUFFIXES)
 SUFFIXES = (".json", *MODEL_SUFFIXES, *CARRIERS)
 
 
@@ -25,4 +25,6 @@ def open_source(source: str | os.PathLike[str]) -> Session:
     if suffix in SUFFIXES:
         return read_session(path) if suffix == ".json" else embedded_session(path)
     hint = suggestion(str(source), names) or "; 'refuge models' lists the built-in ones"
-    raise RefugeError(f"'{shorten(str(source), 80)}' is no built-in model, and no .toml, .ode or .json file{hint}")
+    raise RefugeError(
+        f"'{shorten(str(source), 80)}' is no built-in model, and no .toml, .ode, .txt, .tex, .R or .json file{hint}"
+    )

@@ -6,6 +6,7 @@ from pathlib import Path
 from refugeapp.errors import RefugeError
 from refugeapp.files import write_atomically
 from refugeapp.model.files.modelfile import model_to_toml
+from refugeapp.model.files.r_export import scenario_to_r
 from refugeapp.model.files.xpp_export import scenario_to_xpp
 from refugeapp.model.latex import equations_latex
 from refugeapp.model.scenario import Scenario
@@ -14,10 +15,11 @@ MODEL_FORMATS: dict[str, Callable[[Scenario], str]] = {
     ".toml": lambda scenario: model_to_toml(scenario.as_model()),
     ".ode": scenario_to_xpp,
     ".tex": lambda scenario: equations_latex(scenario.model.equations),
+    ".r": scenario_to_r,
 }
 
 
 def write_model(scenario: Scenario, path: Path) -> None:
     if path.suffix.lower() not in MODEL_FORMATS:
-        raise RefugeError(f"cannot write a model as '{path.name}': end its name with .toml, .ode or .tex")
+        raise RefugeError(f"cannot write a model as '{path.name}': end its name with .toml, .ode, .tex or .R")
     write_atomically(path, MODEL_FORMATS[path.suffix.lower()](scenario))

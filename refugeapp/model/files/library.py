@@ -14,6 +14,7 @@ from refugeapp.model.model import Model
 from refugeapp.words import suggestion
 
 MAX_FILE = MEGABYTE
+PASTED_SUFFIXES = (".txt", ".tex", ".r")
 
 
 @functools.cache
@@ -59,10 +60,15 @@ def _table(path: Path, _modified: int) -> dict:
 
 
 def read_model(path: Path) -> Model:
-    is_xpp = path.suffix.lower() == ".ode"
-    text = read_text(path, MAX_FILE, legacy=is_xpp)
+    suffix = path.suffix.lower()
+    text = read_text(path, MAX_FILE, legacy=suffix in (".ode", *PASTED_SUFFIXES))
     try:
-        return (model_from_xpp if is_xpp else model_from_toml)(text, path.stem)
+        if suffix in PASTED_SUFFIXES:
+            # Imported only now, since the window need not wait for it at the start.
+            from refugeapp.model.pasted.reading import translate
+
+            return translate(text).as_model(path.stem)
+        return (model_from_xpp if suffix == ".ode" else model_from_toml)(text, path.stem)
     except RefugeError as error:
         raise RefugeError(f"{path.name}: {error}") from None
 

@@ -1,0 +1,114 @@
+"""A scenario as an R script for deSolve."""
+
+import re
+import unicodedata
+
+from refugeapp.model import expr as ex
+from refugeapp.model.equations import parse_formula
+from refugeapp.model.expr import Expr
+from refugeapp.model.model import ties_in_order
+from refugeapp.model.printing import INFIX, needs_brackets
+from refugeapp.model.scenario import Scenario
+from refugeapp.words import exact, shorten
+
+SAMPLES = 1000
+LONGEST_LINE = 400
+# A density this far below its usual size is still followed to the tolerance.
+RARE = 1e-6
+_TAKEN = "t pi time if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA NA_integer_ NA_real_"
+_FORMS = {"if": "ifelse({}, {}, {})", "heav": "(({}) >= 0)", "mod": "(({}) %% ({}))", "neg": "-{}"}
+
+
+def scenario_to_r(scenario: Scenario) -> str:
+    model, equations, until = scenario.model, scenario.model.equations, exact(scenario.settings.until)
+    writer = _Writer(scenario)
+    values = dict(zip(model.parameter_names, scenario.values, strict=True))
+    ties = ties_in_order(values)
+    for name, formula in ties.items():
+        writer.lines.append(f"{writer.names[name]} <- {writer.write(formula)}")
+    writer.lines += [f"{writer.names[name]} <- 0  # white noise, which deSolve cannot follow" for name in model.wiener]
+    writer.terms = {term: name for name, term in equations.terms.items() if term.args}
+    results = [
+        writer.fresh(f"{writer.names[name]}_next" if model.kind == "map" else f"d{writer.names[name]}")
+        for name in model.variable_names
+    ]
+    for result, rate in zip(results, equations.rates, strict=True):
+        text = writer.write(rate)
+        writer.lines.append(f"{result} <- {text}")
+
+    def vector(numbers: dict) -> str:
+        return f"c({', '.join(f'{writer.names[name]} = {exact(value)}' for name, value in numbers.items())})"
+
+    times = f"0:{until}" if model.kind == "map" else f"seq(0, {until}, length.out = {SAMPLES + 1})"
+    tolerance = scenario.settings.tolerance
+    options = f"rtol = {exact(tolerance)}, atol = {tolerance * scenario.scale.min() * RARE:.1g}"
+    if model.kind == "map":
+        options = 'method = "iteration"'
+    solver = "dede" if model.kind == "delay" else "ode"
+    body = "".join(f"    {line}\n" for line in [*writer.lines, f"list(c({', '.join(results)}))"])
+    return (
+        f"# {shorten(model.name, 100)}\nlibrary(deSolve)\n\n"
+        f"rates <- function(t, state, parameters) {{\n  with(as.list(c(state, parameters)), {{\n{body}  }})\n}}\n\n"
+        f"parameters <- {vector({name: value for name, value in values.items() if name not in ties})}\n"
+        f"state <- {vector(scenario.initial)}\ntimes <- {times}\n"
+        f"out <- {solver}(y = state, times = times, func = rates, parms = parameters, {options})\n"
+        "if (interactive()) plot(out) else print(tail(out, 1), digits = 12)\n"
+    )
+
+
+class _Writer:
+    """Names are kept to ASCII, since R reads a script in the computer's own encoding."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, model = scenario, scenario.model
+        self.taken = set(_TAKEN.split())
+        self.names = {name: self.fresh(name) for name in (*model.variable_names, *model.parameter_names, *model.wiener)}
+        self.lines: list[str] = []
+        self.terms: dict[Expr, str] = {}
+        self.written: dict[Expr, str] = {}
+
+    def fresh(self, name: str) -> str:
+        spelt = "".join(each if each.isascii() else unicodedata.name(each, "x").split()[-1].lower() for each in name)
+        candidate = stem = re.sub(r"\W|^(?=[\d_])", "q", spelt.replace("lamda", "lambda"))
+        while candidate in self.taken:
+            candidate = f"{stem}_{len(self.taken)}" if candidate != stem else f"{stem}_"
+        self.taken.add(candidate)
+        return candidate
+
+    def write(self, root: Expr) -> str:
+        def visit(current: Expr, parts: list[str]) -> str:
+            if current in self.written:
+                return self.written[current]
+            text = self._text(current, parts)
+            if current in self.terms or len(text) > LONGEST_LINE or current.op == "delay":
+                self.written[current] = self.fresh(
+                    self.terms.get(current) or (f"{current.label}_past" if current.label else "part")
+                )
+                self.lines.append(f"{self.written[current]} <- {text}")
+            return self.written.get(current, text)
+
+        return ex.fold([root], visit)[0]
+
+    def _text(self, current: Expr, parts: list[str]) -> str:
+        parts = [
+            f"({part})" if needs_brackets(current, i) and current.args[i] not in self.written else part
+            for i, part in enumerate(parts)
+        ]
+        if current.op == "number":
+            return exact(current.value)
+        if current.op == "name":
+            return self.names.get(current.label, current.label)
+        if current.op == "delay":
+            return self._delayed(current, parts[0])
+        if current.op in INFIX:
+            return INFIX[current.op].replace("*", " * ").replace("/", " / ").join(parts)
+        return _FORMS[current.op].format(*parts) if current.op in _FORMS else f"{current.op}({', '.join(parts)})"
+
+    def _delayed(self, current: Expr, lag: str) -> str:
+        index = self.scenario.model.variable_index(current.label)
+        history = self.scenario.model.variables[index].history
+        before = exact(self.scenario.start[index])
+        if history:
+            before = self.write(ex.substitute([parse_formula(history)], {ex.TIME: ex.TIME - current.args[0]})[0])
+        lag = f"({lag})" if current.args[0].args else lag
+        return f"if (t <= {lag}) {before} else lagvalue(t - {lag}, {index + 1})"
