@@ -36,7 +36,7 @@ CONTINUUM = 5
 # Where variables may be negative and the model gives no range, the box reaches this many typical sizes.
 BOX_SIZES = 100
 # Below this share of its size, a variable has been driven out by Newton's method.
-SQUEEZED_OUT = 1e-6
+SQUEEZED_OUT, ALL_BUT_ZERO = 1e-6, 1e-4
 MAY_BE_MORE = "Some equilibria were reached from only one of the many starts, so there may be others."
 SCOPE = Scope("The search for equilibria", STEADY)
 
@@ -175,6 +175,7 @@ def _attempt(
     states[np.abs(states) < ZERO * scale] = 0.0
     if singular.any():  # a variable that was on its way to zero may have hidden that
         singular |= newton(system, states.copy(), free, parameters, scale, monitor)[1]
+        _onto_the_boundary(system, states, free, singular, parameters, scale, monitor)
     margin = SAME * scale
     solved &= ((states >= box[0] - margin * system.signed) & (states <= box[1] + margin)).all(axis=1)
     solved &= ~(system.densities & free & (states == 0)).any(axis=1)
@@ -182,6 +183,25 @@ def _attempt(
         share = sheet.sliding(with_parameters(states, parameters))[:, 0]
         solved &= (share > -SAME) & (share < 1 + SAME)
     return states[solved], free[solved], singular[solved]
+
+
+def _onto_the_boundary(
+    system: System,
+    states: np.ndarray,
+    free: np.ndarray,
+    singular: np.ndarray,
+    parameters: np.ndarray,
+    scale: np.ndarray,
+    monitor: Monitor,
+) -> None:
+    """Stages that vanish together have no face. On their threshold, Newton's method stops just short of zero."""
+    faint = singular[:, None] & ~system.signed & ~system.densities & (states > 0) & (states < ALL_BUT_ZERO * scale)
+    rows = np.flatnonzero(faint.any(axis=1))
+    if len(rows):
+        without = np.where(faint, 0.0, states)[rows]
+        solved = newton(system, without, (free & ~faint)[rows], parameters, scale, monitor)[0]
+        solved &= ~(faint[rows] & (system.balance(with_parameters(without, parameters)) != 0)).any(axis=1)
+        states[rows[solved]] = without[solved]
 
 
 def _gathered(

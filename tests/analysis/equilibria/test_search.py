@@ -97,3 +97,13 @@ def test_delayed_logistic_loses_stability_at_a_quarter_turn():
 def test_seasonal_model_says_why_it_has_none():
     with pytest.raises(NotApplicableError, match="change with time"):
         equilibria(typed("x' = sin(t) - x"))
+
+
+def test_on_its_threshold_an_epidemic_with_stages_has_only_the_healthy_state():
+    equations = (
+        "S' = mu*(E + I + R) - be*S*I/(S + E + I + R)\nE' = be*S*I/(S + E + I + R) - (45.6 + mu)*E\n"
+        "I' = 45.6*E - (75 + mu)*I\nR' = 75*I - mu*R"
+    )
+    scenario = typed(equations, {"S": 3e5, "E": 100, "I": 100, "R": 4699800}, mu=0.02, be=75.02 * 45.62 / 45.6)
+    [point] = equilibria(scenario).points
+    assert point.state == {"S": pytest.approx(5e6), "E": 0, "I": 0, "R": 0} and not point.stable
