@@ -1,9 +1,11 @@
 """Every analysis, once. The window's pages and menu, the commands and the report are built from this table."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from refugeapp.papers.views import ClaimView, ConditionsView
+from refugeapp.study.study import Study
 from refugeapp.views import (
     basins,
     bifurcation,
@@ -25,18 +27,31 @@ from refugeapp.views import (
 from refugeapp.views.command import Command
 from refugeapp.views.view import View
 
+
+@dataclass(frozen=True)
+class Question:
+    """A page of the window. It is offered if the view `lead` applies to the model."""
+
+    tab: str
+    about: str
+    lead: str = ""
+
+
 PAGES = {
-    "Explore": "The motion, and how it changes with one parameter.",
-    "Stability": "Equilibria, nullclines and sections.",
-    "Thresholds": "The exact values at which the behaviour changes.",
-    "Enough?": "How much refuge is enough, and which parameters matter most.",
-    "Map": "The behaviour over two parameters.",
-    "Basins": "Which start ends where.",
-    "Control": "Holding a map at an unstable fixed point.",
-    "Noise": "Random fluctuations, and the risk that they bring.",
-    "Data": "Field counts beside the model, and the best fit.",
-    "Paper": "A published figure, its claim, and the paper's conditions.",
+    "Explore": Question("Explore", "The motion, and how it changes with one parameter."),
+    "Table and phase plane": Question("Equilibria", "Where can the community rest, and does it stay?", "equilibria"),
+    "Basins": Question("Equilibria", "Which start ends where?", "basins"),
+    "One parameter": Question("Thresholds", "At exactly which values does the behaviour change?", "thresholds"),
+    "Two parameters": Question("Thresholds", "What happens at each pair of values?", "regimes"),
+    "How much is enough": Question("Manage", "How much refuge keeps all species?", "enough"),
+    "Sensitivity": Question("Manage", "Which parameters matter most?", "sensitivity"),
+    "Risk": Question("Manage", "How likely is a species to fall too low, in a noisy world?"),
+    "Control": Question("Manage", "Can feedback hold a map at an unstable fixed point?", "control"),
+    "Data": Question("Data", "Field counts beside the model, and the best fit."),
+    "Figures": Question("Figures", "The session's figure."),
+    "Paper": Question("Paper", "A published figure, its claim, and the paper's conditions.", "claim"),
 }
+TABS = tuple(dict.fromkeys(page.tab for page in PAGES.values()))
 
 
 @dataclass(frozen=True)
@@ -50,23 +65,23 @@ class Entry:
 
 
 ENTRIES = (
-    Entry(phase.PhaseView(), {"Explore": (0, 0), "Basins": (0, 1), "Data": (0, 1), "Paper": (0, 0)}, phase.answer, 1),
-    Entry(series.SeriesView(), {"Explore": (0, 1), "Data": (0, 0)}, series.answer, 2),
+    Entry(phase.PhaseView(), {"Explore": (0, 0), "Basins": (0, 1), "Data": (1, 1), "Paper": (0, 0)}, phase.answer, 1),
+    Entry(series.SeriesView(), {"Explore": (0, 1), "Data": (1, 0)}, series.answer, 2),
     Entry(bifurcation.BifurcationView(), {"Explore": (1, 0)}, bifurcation.answer),
     Entry(lyapunov.LyapunovView(), {"Explore": (1, 1)}, lyapunov.answer, 7),
-    Entry(equilibria.EquilibriaView(), {"Stability": (0, 0)}, equilibria.answer, 3),
-    Entry(plane.PlaneView(), {"Stability": (1, 0)}, report=4),
-    Entry(section.SectionView(), {"Stability": (1, 1)}, report=5),
-    Entry(thresholds.ThresholdsView(), {"Thresholds": (0, 0)}, thresholds.answer, 6),
+    Entry(equilibria.EquilibriaView(), {"Table and phase plane": (0, 0)}, equilibria.answer, 3),
+    Entry(plane.PlaneView(), {"Table and phase plane": (0, 1)}, report=4),
+    Entry(section.SectionView(), report=5),
+    Entry(thresholds.ThresholdsView(), {"One parameter": (0, 0)}, thresholds.answer, 6),
     Entry(curves.CurvesView(), {}, curves.answer),
-    Entry(regimes.RegimesView(), {"Map": (0, 0)}, regimes.answer),
-    Entry(enough.EnoughView(), {"Enough?": (0, 0)}, enough.answer, 8),
+    Entry(regimes.RegimesView(), {"Two parameters": (0, 0)}, regimes.answer),
+    Entry(enough.EnoughView(), {"How much is enough": (0, 0)}, enough.answer, 8),
     Entry(basins.BasinsView(), {"Basins": (0, 0)}, basins.answer),
     Entry(control.ControlView(), {"Control": (0, 0)}, control.answer, 10),
-    Entry(noise.NoiseView(), {"Noise": (0, 0)}, noise.answer),
-    Entry(noise.RiskView(), {"Noise": (1, 0)}),
-    Entry(fit.FitView(), {"Data": (1, 0)}, fit.answer, 11),
-    Entry(sensitivity.SensitivityView(), {"Enough?": (0, 1)}, sensitivity.answer, 9),
+    Entry(noise.NoiseView(), {"Risk": (1, 0)}, noise.answer),
+    Entry(noise.RiskView(), {"Risk": (0, 0)}),
+    Entry(fit.FitView(), {"Data": (0, 0)}, fit.answer, 11),
+    Entry(sensitivity.SensitivityView(), {"Sensitivity": (0, 0)}, sensitivity.answer, 9),
     Entry(ClaimView(), {"Paper": (1, 0)}, report=12),
     Entry(ConditionsView(), {"Paper": (1, 1)}, report=13),
 )
@@ -75,9 +90,15 @@ ALL_VIEWS = {entry.view.key: entry.view for entry in ENTRIES}
 VIEWS = {key: view for key, view in ALL_VIEWS.items() if view.cells}
 
 
-def rows_of(page: str) -> list[list[str]]:
-    places = sorted((entry.pages[page], entry.view.key) for entry in ENTRIES if page in entry.pages)
-    return [[key for (row, _), key in places if row == number] for number in range(places[-1][0][0] + 1)]
+def rows_of(page: str, study: Study) -> list[list[str]]:
+    """Of the views that apply to the model."""
+    entries = (entry for entry in ENTRIES if page in entry.pages and entry.view.applies(study))
+    places = sorted((entry.pages[page], entry.view.key) for entry in entries)
+    return [[key for _, key in row] for _, row in itertools.groupby(places, lambda place: place[0][0])]
+
+
+def pages_for(study: Study) -> list[str]:
+    return [name for name, page in PAGES.items() if not page.lead or ALL_VIEWS[page.lead].applies(study)]
 
 
 def reported() -> list[View]:

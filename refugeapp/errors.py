@@ -10,10 +10,10 @@ class NotApplicableError(RefugeError):
 
 
 class EquationError(RefugeError):
-    """A mistake in equation text, between the character offsets `start` and `end`."""
+    """A mistake in equation text, between the character offsets `start` and `end`. Perhaps `meant` belongs there."""
 
-    def __init__(self, reason: str, text: str, start: int, end: int) -> None:
-        self.reason = reason
+    def __init__(self, reason: str, text: str, start: int, end: int, meant: str = "") -> None:
+        self.reason, self.meant = reason, meant
         self.start = start
         self.end = max(end, start + 1)
         self.line = text.count("\n", 0, start) + 1

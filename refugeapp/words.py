@@ -63,11 +63,14 @@ def shorten(text: str, length: int = 40) -> str:
     return single if len(single) <= length else single[: length - 1] + "…"
 
 
-def suggestion(name: str, known: Sequence[str]) -> str:
-    """`; did you mean x?` for the nearest known name, or nothing."""
+def nearest(name: str, known: Sequence[str]) -> str:
+    """The known name that may have been meant, or nothing."""
     same_letters = [other for other in known if other.lower() == name.lower()]
-    close = same_letters or difflib.get_close_matches(name[:100], known, 1)
-    return f"; did you mean {close[0]}?" if close else ""
+    return next(iter(same_letters or difflib.get_close_matches(name[:100], known, 1)), "")
+
+
+def suggestion(name: str, known: Sequence[str]) -> str:
+    return f"; did you mean {meant}?" if (meant := nearest(name, known)) else ""
 
 
 def counted(number: int, noun: str) -> str:

@@ -26,7 +26,7 @@ def answer(request):
     found = total(request.load(), monitor=request.monitor)
     return command.shown(Study(request.load()), TotalView(), {view.MAIN: found}, lambda: {"total": found})
 
-catalogue.ENTRIES += (catalogue.Entry(TotalView(), {"Control": (0, 1)}, answer, report=20),)
+catalogue.ENTRIES += (catalogue.Entry(TotalView(), {"Sensitivity": (0, 1)}, answer, report=20),)
 catalogue.ALL_VIEWS["total"] = TotalView()
 
 from refugeapp.cli.main import main
@@ -36,7 +36,7 @@ main(["report", "ricker", "-o", sys.argv[1]])
 from PySide6.QtWidgets import QApplication
 from ui.window import MainWindow
 application, window = QApplication([]), MainWindow()
-window.workspaces.switch_to("Control")
+window.workspaces.switch_to("Sensitivity")
 print(sorted(window.workspaces.open_keys()), flush=True)
 os._exit(0)
 """
@@ -45,5 +45,5 @@ os._exit(0)
 def test_one_entry_gives_a_command_a_part_of_the_report_and_a_panel(tmp_path):
     words = [sys.executable, "-c", ONE_MORE_ENTRY, str(tmp_path / "report.html")]
     done = subprocess.run(words, cwd=Path(__file__).parents[1], capture_output=True, text=True)
-    assert done.stdout.splitlines()[::2] == ["Together 7.", "['control', 'total']"], done.stderr
+    assert done.stdout.splitlines()[::2] == ["Together 7.", "['sensitivity', 'total']"], done.stderr
     assert "<h2>The total</h2>" in (tmp_path / "report.html").read_text("utf-8")

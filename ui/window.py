@@ -7,10 +7,13 @@ from PySide6.QtWidgets import QMainWindow, QSplitter, QVBoxLayout, QWidget
 from .actions.commands import Commands
 from .actions.documents import Documents, first_study
 from .frame.menus import build_menus
+from .frame.navigator import Navigator
 from .frame.selectors import Selectors
 from .frame.sidebar import Sidebar
 from .frame.status import StatusBar
-from .panels.workspaces import FIRST, Workspaces
+from .frame.welcome import Welcome, is_first_start
+from .panels.figures import FiguresTab
+from .panels.workspaces import FIGURES, FIRST, Workspaces
 from .state.jobs import JobPool
 from .state.learner import Learner
 from .state.preferences import preferences
@@ -39,6 +42,15 @@ class MainWindow(QMainWindow):
         self.commands = Commands(self, self.documents)
         self.selectors = Selectors(self.commands)
         self.addToolBar(self.selectors)
+        self.navigator = Navigator(self.workspaces, self.selectors.presets)
+        self.welcome = Welcome(self.commands) if is_first_start() else None
+        self.figures = FiguresTab(self.store, self.jobs, lambda: self.documents.page, self.commands.export_figure)
+        self.documents.page_changed.connect(self.figures.refresh)
+        self.workspaces.changed.connect(self._show_tab)
+        self.workspaces.fillers["fit"] = {
+            "Import data…": self.commands.import_data,
+            "Try example data": self.commands.example_data,
+        }
         self.documents.autosave.failed.connect(lambda text: self.status.showMessage(text, 6000))
         self._lay_out()
         build_menus(self.commands, self.status, self.theme, self.reset_layout)
@@ -49,8 +61,11 @@ class MainWindow(QMainWindow):
         column = QVBoxLayout(right)
         column.setContentsMargins(0, 0, 4, 0)
         column.setSpacing(0)
-        column.addWidget(self.workspaces.tabs)
+        if self.welcome:
+            column.addWidget(self.welcome)
+        column.addWidget(self.navigator)
         column.addWidget(self.workspaces, 1)
+        column.addWidget(self.figures, 1)
         self._splitter = QSplitter(childrenCollapsible=False)
         self._splitter.addWidget(self.sidebar)
         self._splitter.addWidget(right)
@@ -68,6 +83,10 @@ class MainWindow(QMainWindow):
             self.restoreGeometry(geometry)
         if isinstance(split := stored.value("sidebar"), QByteArray):
             self._splitter.restoreState(split)
+
+    def _show_tab(self) -> None:
+        self.figures.setVisible(self.workspaces.current == FIGURES)
+        self.workspaces.setVisible(self.workspaces.current != FIGURES)
 
     def reset_layout(self) -> None:
         self._splitter.setSizes([SIDEBAR_WIDTH, self.width() - SIDEBAR_WIDTH])

@@ -31,7 +31,7 @@ def cells_of(study: Study, page: Page, results: Mapping[str, Results]) -> list[l
     for key in page.panels:
         figure: Figure = drawn(VIEWS[key], study, results[key])
         if not figure.stacks:
-            raise RefugeError(f"{VIEWS[key].title} has nothing to draw. {' '.join(figure.notes)}")
+            raise RefugeError(f"{VIEWS[key].title} has nothing to draw. {' '.join(figure.sentences)}")
         wording = page.wording.get(key, Wording())
         for stack in figure.stacks:
             alone = len(stack) == 1

@@ -28,16 +28,21 @@ def kind_of(path: Path) -> str:
 
 def page_of(session: Session) -> Page:
     """The figure last exported; failing that, the panels that were on the screen."""
-    motion, along_a_parameter = rows_of("Explore")
+    motion, along_a_parameter = rows_of("Explore", session.study)
     usual = [*motion, *along_a_parameter] if session.study.model.parameters else motion
     return session.page or Page.fitting([key for key in session.layout.panels if key in VIEWS] or usual)
+
+
+def _carried(session: Session) -> Session:
+    """A figure is sent to others, so the session's other models stay behind."""
+    return replace(session, study=replace(session.study, others=()), page=page_of(session))
 
 
 def figure_bytes(session: Session, kind: str, results: Mapping[str, Results]) -> bytes:
     from refugeapp.export.drawing import render
 
     page = page_of(session)
-    carried, maker = packed(replace(session, page=page)), f"{NAME} {VERSION}"
+    carried, maker = packed(_carried(session)), f"{NAME} {VERSION}"
     metadata: dict[str, dict[str, str | None]] = {
         "pdf": {"Creator": maker, "Keywords": carried, "CreationDate": None},
         "svg": {"Creator": maker, "Description": carried, "Date": None},
@@ -55,6 +60,6 @@ def write_figure(session: Session, path: Path, monitor: Monitor, results: Mappin
 
 def python_script(session: Session) -> str:
     """A script that draws the same figure; its values can be edited."""
-    table = session_to_table(replace(session, page=page_of(session), layout=Layout()))
+    table = session_to_table(replace(_carried(session), layout=Layout()))
     written = pprint.pformat(table, width=100, sort_dicts=False, compact=True)
     return f'import refugeapp\n\nsession = {written}\n\nrefugeapp.figure(session, "figure.pdf")\n'

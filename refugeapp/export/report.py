@@ -94,4 +94,4 @@ def _section(view: View, study: Study, monitor: Monitor, known: Mapping[Task, An
         if figure.stacks
         else ""
     )
-    return picture + to_html(figure.notes, figure.tables)
+    return picture + to_html(figure.sentences, figure.tables)

@@ -3,12 +3,16 @@
 import graphlib
 import re
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from refugeapp.errors import RefugeError
+from refugeapp.model.editing import with_values
 from refugeapp.model.grammar import NAME
 from refugeapp.model.model import Model, Parameter, Variable
 
 MAX_SPECIES = 50
+# Its prey raise such a predator's capacity, rather than turn into its young.
+LESLIE_GOWER = "Leslie-Gower"
 
 # In these, {x} is the species itself, and {r} and the like are its parameters.
 GROWTHS = {
@@ -16,16 +20,18 @@ GROWTHS = {
     "Allee effect": ("{r}*{x}*({x}/{A} - 1)*(1 - {x}/{K}){fear}", ""),
     "births and deaths": ("{r}*{x}{fear}", " - {d}*{x}"),
     "only by feeding": ("", " - {d}*{x}"),
+    LESLIE_GOWER: ("{r}*{x}{fear}", " - {r}*{x}^2/({q}{food})"),
 }
-# {x} is the prey within reach, {y} the predator.
+# The intake, and the time spent handling for each unit spent searching. {x} is the prey within reach, {y} the
+# predator, and {busy} the factor by which other prey slow its search.
 RESPONSES = {
-    "Holling I": "{a}*{x}",
-    "Holling II": "{a}*{x} / ({b} + {x})",
-    "Holling III": "{a}*{x}^2 / ({b}^2 + {x}^2)",
-    "Holling IV": "{a}*{x} / ({b} + {x} + {x}^2/{i})",
-    "Beddington-DeAngelis": "{a}*{x} / ({b} + {x} + {c}*{y})",
-    "Crowley-Martin": "{a}*{x} / (({b} + {x})*(1 + {c}*{y}))",
-    "ratio-dependent": "{a}*{x} / ({b}*{y} + {x})",
+    "Holling I": ("{a}*{x}{slowed}", ""),
+    "Holling II": ("{a}*{x} / ({b}{busy} + {x})", "{x}/{b}"),
+    "Holling III": ("{a}*{x}^2 / ({b}^2{busy} + {x}^2)", "({x}/{b})^2"),
+    "Holling IV": ("{a}*{x} / ({b}{busy} + {x} + {x}^2/{i})", "({x} + {x}^2/{i})/{b}"),
+    "Beddington-DeAngelis": ("{a}*{x} / ({b}{busy} + {x} + {c}*{y})", "{x}/{b}"),
+    "Crowley-Martin": ("{a}*{x} / (({b}{busy} + {x})*(1 + {c}*{y}))", "{x}/{b}"),
+    "ratio-dependent": ("{a}*{x} / ({b}*{y}{busy} + {x})", "{x}/({b}*{y})"),
 }
 REFUGES = {
     "none": "{x}",
@@ -41,6 +47,8 @@ _PARTS = {
     "d": (0.15, (0.0, 1.0), "death rate of {who}"),
     "h": (0.1, (0.0, 1.0), "competition within {who}"),
     "H": (0.05, (0.0, 1.0), "harvest rate of {who}"),
+    "q": (0.1, (0.0, 2.0), "capacity of {who} without prey"),
+    "n": (0.5, (0.0, 4.0), "capacity per prey, {who}"),
     "a": (1.0, (0.0, 4.0), "feeding rate, {who}"),
     "b": (1.0, (0.05, 4.0), "half-saturation, {who}"),
     "c": (0.3, (0.0, 3.0), "interference, {who}"),
@@ -62,6 +70,7 @@ class Species:
     growth: str = "logistic"
     crowding: bool = False
     harvested: bool = False
+    shares_handling: bool = True
 
 
 @dataclass(frozen=True)
@@ -81,6 +90,20 @@ class Web:
     species: tuple[Species, ...]
     links: tuple[Link, ...] = ()
     rivals: tuple[tuple[int, int], ...] = ()
+
+    @classmethod
+    def from_table(cls, table: Any) -> "Web | None":
+        """The reverse of `asdict`; None for anything else."""
+        try:
+            web = cls(
+                tuple(Species(**each) for each in table["species"]),
+                tuple(Link(**each) for each in table["links"]),
+                tuple((a, b) for a, b in table["rivals"]),
+            )
+            assemble(web)
+        except (RefugeError, LookupError, TypeError, ValueError):
+            return None
+        return web if all(isinstance(each.title, str) for each in web.species) else None
 
     def without_species(self, gone: int) -> "Web":
         def shifted(pair: tuple[int, int]) -> tuple[int, int]:
@@ -137,10 +160,9 @@ def assemble(web: Web, name: str = "My food web") -> Model:
         if reach != hunted.symbol:
             terms.append(f"R{number} = {reach}   # {hunted.title} within reach")
             reach = f"R{number}"
-        terms.append(
-            f"F{number} = {writer.fill(RESPONSES[link.response], number, who, x=reach, y=y)}   # {link.response}"
-        )
-        gains[link.predator] += writer.fill(f" + {{e}}*F{number}*{y}", number, who)
+        terms += _feeding(writer, web, number, reach, who)
+        gain = f" + {{n}}*{reach}" if hunter.growth == LESLIE_GOWER else f" + {{e}}*F{number}*{y}"
+        gains[link.predator] += writer.fill(gain, number, who)
         losses[link.prey] += f" - F{number}*{y}"
         fears[link.prey] += writer.fill(f" + {{k}}*{y}", number, who) if link.fear else ""
     for pair in web.rivals:
@@ -151,7 +173,7 @@ def assemble(web: Web, name: str = "My food web") -> Model:
             )
     rates = [_rate(writer, each, i + 1, fears[i], gains[i], losses[i]) for i, each in enumerate(web.species)]
     for each in web.species:
-        if each.symbol in writer.parameters or re.fullmatch(r"[FR]\d+|t|pi", each.symbol):
+        if each.symbol in writer.parameters or re.fullmatch(r"[FRT]\d+|t|pi", each.symbol):
             raise RefugeError(f"the symbol {each.symbol} is needed for something else; choose another")
     variables = tuple(
         Variable(each.symbol, round(1 / (1 + level), 2), None, each.title)
@@ -161,16 +183,46 @@ def assemble(web: Web, name: str = "My food web") -> Model:
     return Model("\n".join([*terms, *rates]) + "\n", tuple(refuges_first), variables, name=name)
 
 
+def reassembled(web: Web, earlier: Model) -> Model:
+    """With the earlier values. A parameter's number shifts when a part is removed, so it is known by its meaning."""
+    model = assemble(web, earlier.name)
+    by_meaning = {each.about: each.value for each in earlier.parameters if not isinstance(each.value, str)}
+    by_name = {each.name: each.value for each in earlier.parameters if not isinstance(each.value, str)}
+    is_same = model.parameter_names == earlier.parameter_names
+    values = by_name if is_same else {each.name: by_meaning.get(each.about, each.value) for each in model.parameters}
+    starts = {each.name: each.value for each in earlier.variables if each.name in model.variable_names}
+    return replace(with_values(model, {**values, **starts}), settings=earlier.settings)
+
+
+def _feeding(writer: _Writer, web: Web, number: int, reach: str, who: str) -> list[str]:
+    link = web.links[number - 1]
+    hunter, (intake, handling) = web.species[link.predator], RESPONSES[link.response]
+    others = [
+        (place, each)
+        for place, each in enumerate(web.links, 1)
+        if each.predator == link.predator and place != number and hunter.shares_handling
+    ]
+    times = "".join(f" + T{place}" for place, each in others if RESPONSES[each.response][1])
+    texts = {"x": reach, "y": hunter.symbol, "busy": times and f"*(1{times})", "slowed": times and f"/(1{times})"}
+    terms = [f"F{number} = {writer.fill(intake, number, who, **texts)}   # {link.response}"]
+    if others and handling:
+        terms.insert(0, f"T{number} = {writer.fill(handling, number, who, **texts)}   # time spent handling")
+    return terms
+
+
 def _rate(writer: _Writer, species: Species, number: int, fear: str, gains: str, losses: str) -> str:
     births, deaths = GROWTHS[species.growth]
     if species.growth == "logistic" and not fear:
         births, deaths = "{r}*{x}*(1 - {x}/{K})", ""
+    food, gains = (gains, "") if species.growth == LESLIE_GOWER else ("", gains)
+    if species.growth == LESLIE_GOWER and not fear:
+        births, deaths = "{r}*{x}*(1 - {x}/({q}{food}))", ""
     damping = f"/(1{fear})" if fear else ""
     if fear and not births:
         gains = f" + ({gains.removeprefix(' + ') or 0}){damping}"
     crowding, harvest = " - {h}*{x}^2" if species.crowding else "", " - {H}*{x}" if species.harvested else ""
     template = births + gains + deaths + crowding + losses + harvest
-    rate = writer.fill(template, number, species.title, x=species.symbol, fear=damping)
+    rate = writer.fill(template, number, species.title, x=species.symbol, fear=damping, food=food)
     return f"d{species.symbol}/dt = {re.sub('^ - ', '-', rate.removeprefix(' + '))}"
 
 

@@ -1,5 +1,6 @@
 """Changes to a model's equations that keep its values and descriptions."""
 
+import functools
 import itertools
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -7,13 +8,14 @@ from dataclasses import replace
 
 from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model import expr as ex
-from refugeapp.model.equations import FUNCTIONS, Equations, parse_equations, parse_formula
-from refugeapp.model.grammar import NAME, plain_name
+from refugeapp.model.equations import Equations, parse_equations, parse_formula
+from refugeapp.model.grammar import FUNCTIONS, NAME, plain_name
 from refugeapp.model.model import Model, Parameter, Variable, as_product
 from refugeapp.model.statements import without_comments
 
 BLANK_TEXT = "dx/dt = r*x*(1 - x/K)\n"
 SEASON_STRENGTH = 0.2
+SHARES = (0.0, 0.99)
 
 
 def blank_model() -> Model:
@@ -59,10 +61,34 @@ def revised(model: Model, text: str, known: Mapping[str, Parameter | Variable] |
     )
 
 
+def with_values(model: Model, values: Mapping[str, float | str]) -> Model:
+    """Values for parameters and starts. A range that no longer holds its value goes."""
+    known: dict[str, Parameter | Variable] = {each.name: each for each in model.parameters}
+    known |= {each.name: each for each in model.variables}
+    for name, value in values.items():
+        entry = known.get(name) or Parameter(name)
+        if not isinstance(value, str):
+            fits = entry.range and entry.range[0] <= value <= entry.range[1]
+            known[name] = replace(entry, value=value, range=entry.range if fits else None)
+        elif isinstance(entry, Parameter):
+            known[name] = replace(entry, value=value)
+    return revised(model, model.text, known)
+
+
+def is_share(name: str, equations: Equations) -> bool:
+    """As m is in (1 - m)."""
+    return name in _shares(equations)
+
+
+@functools.lru_cache(maxsize=16)
+def _shares(equations: Equations) -> set[str]:
+    complements = (each.args[1] for each in ex.walk(equations.rates) if each.op == "sub" and each.args[0] is ex.ONE)
+    return {each.label for each in complements if each.op == "name"}
+
+
 def _guessed(name: str, equations: Equations) -> Parameter:
-    """A name in (1 - m) is a share, for which the usual value 1 would wipe out the term."""
-    is_share = 1 - ex.name(name) in ex.walk(equations.rates)
-    return Parameter(name, 0.1, (0.0, 0.99)) if is_share else Parameter(name)
+    """For a share, the usual value 1 would wipe out the term."""
+    return Parameter(name, 0.1, SHARES) if is_share(name, equations) else Parameter(name)
 
 
 def _names_in(formulas: Iterable[float | str]) -> list[str]:
@@ -70,7 +96,7 @@ def _names_in(formulas: Iterable[float | str]) -> list[str]:
 
 
 def doubts(model: Model, trusted: Collection[str] = ()) -> list[EquationError]:
-    """New parameters that look like slips: names run together, or a known name in the wrong case."""
+    """What looks like a slip: names run together, a known name in the wrong case, or a value among the equations."""
     equations = model.equations
     defined = [each.name for each in equations.statements]
     found = []
@@ -79,10 +105,20 @@ def doubts(model: Model, trusted: Collection[str] = ()) -> list[EquationError]:
             continue
         product = as_product(name, [*defined, *equations.free_names]) or _times_a_variable(name, equations.variables)
         cased = [other for other in equations.variables if other.lower() == name.lower()]
-        meant = product or next(iter(cased), "") or (f"{name}(…)" if name in FUNCTIONS else "")
-        if meant:
-            found.append(equations.error_at(name, f"{name} is taken as a new parameter; did you mean {meant}?"))
+        meant = product or next(iter(cased), "")
+        hint = meant or (f"{name}(…)" if name in FUNCTIONS else "exp(…)" if _is_euler(name, equations) else "")
+        if hint:
+            found.append(equations.error_at(name, f"{name} is taken as a new parameter; did you mean {hint}?", meant))
+    for each in equations.statements:
+        if each.role == "term" and each.name not in trusted and set(ex.names_in([each.right])) <= {"pi"}:
+            reason = f"written here, {each.name} is a constant: it has no slider, and cannot be varied"
+            found.append(EquationError(reason, equations.text, each.start, each.end))
     return found
+
+
+def _is_euler(name: str, equations: Equations) -> bool:
+    users = [each for each in ex.walk(equations.rates) if ex.name("e") in each.args] if name == "e" else []
+    return bool(users) and all(each.op == "pow" and each.args[1].op != "number" for each in users)
 
 
 def _times_a_variable(name: str, variables: tuple[str, ...]) -> str:

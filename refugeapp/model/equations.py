@@ -11,10 +11,10 @@ from typing import Literal, NoReturn
 from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.expr import Expr
-from refugeapp.model.grammar import NAME, parse_expression, plain_name
+from refugeapp.model.grammar import FUNCTIONS, NAME, parse_expression, plain_name
 from refugeapp.model.printing import to_text
 from refugeapp.model.statements import Statement, parse_statements, without_comments
-from refugeapp.words import counted, shorten, suggestion
+from refugeapp.words import counted, nearest, shorten
 
 MAX_VARIABLES = 100
 MAX_PARAMETERS = 1000
@@ -22,8 +22,6 @@ MAX_OPERATIONS = 20_000
 MAX_DELAYS = 8
 
 RESERVED = ("t", "pi")
-_ONE_ARGUMENT = "exp log ln log10 sqrt abs sin cos tan atan sinh cosh tanh sign floor heav"
-FUNCTIONS = dict.fromkeys(_ONE_ARGUMENT.split(), 1) | {"min": 2, "max": 2, "mod": 2, "if": 3}
 
 Kind = Literal["flow", "map", "delay"]
 
@@ -38,9 +36,9 @@ class Equations:
     terms: dict[str, Expr]
     free_names: tuple[str, ...]
 
-    def error_at(self, label: str, reason: str) -> EquationError:
+    def error_at(self, label: str, reason: str, meant: str = "") -> EquationError:
         """An error that points at the first use of a name."""
-        return _pointing(self.text, self.statements, label, reason)
+        return _pointing(self.text, self.statements, label, reason, meant)
 
 
 @functools.lru_cache(maxsize=64)
@@ -71,12 +69,12 @@ def parse_formula(text: str) -> Expr:
     return _Resolver(text, [statement]).write_out()[""]
 
 
-def _pointing(text: str, statements: Sequence[Statement], label: str, reason: str) -> EquationError:
+def _pointing(text: str, statements: Sequence[Statement], label: str, reason: str, meant: str) -> EquationError:
     code = without_comments(text)
     for statement in statements:
         for match in re.compile(NAME).finditer(code, statement.right_start, statement.end):
             if plain_name(match[0]) == label:
-                return EquationError(reason, text, *match.span())
+                return EquationError(reason, text, *match.span(), meant)
     return EquationError(reason, text, statements[0].start, statements[0].end)
 
 
@@ -92,8 +90,8 @@ class _Resolver:
         self.bodies: dict[str, Expr] = {}
         self.work = 0
 
-    def fail(self, statement: Statement, reason: str, label: str = "") -> NoReturn:
-        raise _pointing(self.text, [statement], label, reason)
+    def fail(self, statement: Statement, reason: str, label: str = "", meant: str = "") -> NoReturn:
+        raise _pointing(self.text, [statement], label, reason, meant)
 
     def check_definitions(self) -> None:
         if not self.variables:
@@ -181,8 +179,10 @@ class _Resolver:
         if label in self.variables and len(args) == 1 and (value := self._past(statement, label, args[0])):
             return value
         inside = shorten(", ".join(map(to_text, current.args)), 24)
-        hint = suggestion(label, list(FUNCTIONS)) if len(label) > 2 else ""
-        remedy = hint or f"; did you mean {label}*({inside})?"
+        alike = nearest(label, [name for name, count in FUNCTIONS.items() if count == len(args)])
+        if alike and len(label) > 2 and label not in self.defined and not label.endswith(self.variables):
+            self.fail(statement, f"{label} is not a function; did you mean {alike}?", label, alike)
+        remedy = f"; did you mean {label}*({inside})?" if len(args) == 1 else ""
         return self.fail(statement, f"{label} is not a function{remedy}", label)
 
     def _built_in(self, statement: Statement, label: str, args: list[Expr]) -> Expr:

@@ -12,6 +12,8 @@ from refugeapp.errors import EquationError
 from refugeapp.model.expr import Expr, name, node, number
 
 MAX_NESTING = 100
+_ONE_ARGUMENT = "exp log ln log10 sqrt abs sin cos tan atan sinh cosh tanh sign floor heav"
+FUNCTIONS = dict.fromkeys(_ONE_ARGUMENT.split(), 1) | {"min": 2, "max": 2, "mod": 2, "if": 3}
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _NOT_LETTERS = _SUPERSCRIPTS + "¼½¾"
@@ -151,10 +153,15 @@ def _explain(error: UnexpectedInput, text: str, start: int, end: int) -> Equatio
     before = text[start:at].rstrip()
     if token.type in ("NAME", "NUMBER", "LPAR", "LSQB", "LBRACE"):
         previous = re.search(r"[\w.]+$|.$", before[-30:])
-        meant = f"{previous[0] if previous else ''}*{token[:30]}{'…' if token in _CLOSING else ''}"
-        reason = f"an operator is missing; did you mean {meant}?"
+        left, right = previous[0] if previous else "", f"{token[:30]}{'…' if token in _CLOSING else ''}"
+        reason = f"an operator is missing; did you mean {left}*{right}?"
+        if left in FUNCTIONS:
+            reason = f"{left} needs brackets round its argument"
     elif token == "," and before[-1:].isdigit():
-        reason = "syntax error: in equations, write decimals with a point"
+        is_decimal = re.match(r"[0-9]", text[at + 1 : at + 2]) and not re.match(r"000\b", text[at + 1 : at + 5])
+        reason = "syntax error: write decimals with a point, no commas in thousands, and one equation on each line"
+        if is_decimal:
+            return EquationError("syntax error: in equations, write decimals with a point", text, at, at, ".")
     elif token.type == "COMPARE":
         reason += "; for a range, write (a < x)*(x < b)"
     return EquationError(reason, text, at, at + len(token))

@@ -4,8 +4,9 @@ import functools
 import re
 import unicodedata
 
-from refugeapp.model.equations import FUNCTIONS, Equations
+from refugeapp.model.equations import Equations
 from refugeapp.model.expr import Expr, fold
+from refugeapp.model.grammar import FUNCTIONS
 from refugeapp.model.printing import needs_brackets
 from refugeapp.model.statements import Statement
 from refugeapp.words import exact

@@ -21,12 +21,16 @@ class ClaimView(View):
     about = "What the paper says of this figure, and what Refuge computes."
     cells = 0
 
+    def applies(self, study: Study) -> bool:
+        name = built_in_name_of(study.model)
+        return any(each.model == name for each in presets().values()) or ConditionsView().applies(study)
+
     def suits(self, study: Study) -> bool:
         return study.preset in presets()
 
     def tasks(self, study: Study) -> dict[str, Task]:
         if not self.suits(study):
-            raise NotApplicableError("Choose a figure from the Papers menu, or from the list in the toolbar.")
+            raise NotApplicableError("Choose one of the paper's figures from the list above.")
         return {MAIN: task(check, presets()[study.preset])}
 
     def figure(self, study: Study, results: Results) -> Figure:
@@ -60,7 +64,7 @@ class ConditionsView(View):
     about = "The paper's theorems in their corrected form, with both sides of each inequality at the present values."
     cells = 0
 
-    def suits(self, study: Study) -> bool:
+    def applies(self, study: Study) -> bool:
         name = built_in_name_of(study.model)
         return bool(scaling_of(study.model)) or any(
             each.model == name for paper in papers() for each in paper.statements

@@ -144,15 +144,23 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Figure:
-    """`stacks` stand side by side; the plots of a stack share their x axis. `notes` and `tables` go beside it."""
+    """`stacks` stand side by side; the plots of a stack share their x axis. `notes` and `tables` go beside it.
+
+    The `answer` is what it all comes to, in a sentence or two, and goes above.
+    """
 
     stacks: Sequence[Sequence[Plot]] = ()
     notes: Sequence[str] = ()
     tables: Sequence[Table] = field(default=())
+    answer: str = ""
 
     @classmethod
-    def of(cls, plot: Plot, notes: Iterable[str] = (), tables: Sequence[Table] = ()) -> Figure:
-        return cls([[plot]], [note for note in notes if note], tables)
+    def of(cls, plot: Plot, notes: Iterable[str] = (), tables: Sequence[Table] = (), answer: str = "") -> Figure:
+        return cls([[plot]], [note for note in notes if note], tables, answer)
+
+    @property
+    def sentences(self) -> list[str]:
+        return [each for each in (self.answer, *self.notes) if each]
 
     @property
     def plots(self) -> list[Plot]:

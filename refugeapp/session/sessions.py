@@ -3,8 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,15 @@ from refugeapp.session.page import Page
 from refugeapp.study.study import MAX_PINS, Study, is_number
 
 FORMAT = "refuge-session"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_FILE = 100 * MEGABYTE
+PAGES_OF_FORMAT_1 = {
+    "Stability": "Table and phase plane",
+    "Thresholds": "One parameter",
+    "Map": "Two parameters",
+    "Enough?": "How much is enough",
+    "Noise": "Risk",
+}
 
 
 @dataclass(frozen=True)
@@ -41,18 +48,31 @@ class Session:
 
 def session_to_table(session: Session) -> dict[str, Any]:
     study = session.study
+    counts = [each.data for each in (study, *study.others)]
+    others = []
+    for place, each in enumerate(study.others, 1):
+        first = counts.index(each.data)
+        is_repeated = each.data and first < place
+        others.append(_study_table(each) | {"data": {"as": first} if is_repeated else _data_table(each.data)})
     return {
         "format": FORMAT,
         "version": FORMAT_VERSION,
         "saved_by": VERSION,
+        **_study_table(study),
+        "figure": session.page and session.page.to_table(),
+        "layout": asdict(session.layout),
+        "data": _data_table(study.data),
+        "others": others,
+    }
+
+
+def _study_table(study: Study) -> dict[str, Any]:
+    return {
         "model": model_to_table(study.model),
         **_scenario_table(study.scenario),
         "options": dict(study.options),
         "pins": [_scenario_table(pin) for pin in study.pins],
         "preset": study.preset,
-        "figure": session.page and session.page.to_table(),
-        "layout": asdict(session.layout),
-        "data": study.data and _data_table(study.data),
     }
 
 
@@ -67,7 +87,9 @@ def _scenario_table(scenario: Scenario) -> dict[str, Any]:
     return {"parameters": values, "initial": scenario.initial, "settings": asdict(scenario.settings)}
 
 
-def _data_table(data: Observations) -> dict[str, Any]:
+def _data_table(data: Observations | None) -> dict[str, Any] | None:
+    if not data:
+        return None
     series = {
         name: [None if math.isnan(each) else each for each in values.tolist()] for name, values in data.series.items()
     }
@@ -101,18 +123,40 @@ def session_from_table(table: Any) -> Session:
     version = _part(table, "version", int)
     if version > FORMAT_VERSION:
         raise RefugeError(f"this session was saved by a newer Refuge (format {version}); update Refuge to open it")
-    model = model_from_table(_part(table, "model", dict))
+    studies: list[Study] = []
+    for each in (table, *_part(table, "others", list, [])):
+        studies.append(_study(each, studies))
+    study, layout = replace(studies[0], others=tuple(studies[1:])), _part(table, "layout", dict, {})
+    panels = tuple(each for each in _part(layout, "panels", list | tuple, ()) if isinstance(each, str))
+    shown = Layout(_part(layout, "workspace", str, ""), panels, _part(layout, "docks", str, ""))
+    session = Session(study, _page(_part(table, "figure", dict, {})), shown)
+    return _from_format_1(session) if version < 2 else session
+
+
+def _study(table: Any, earlier: Sequence[Study]) -> Study:
+    """Counts that several models share are written once."""
+    model, counts = model_from_table(_part(table, "model", dict)), _part(table, "data", dict, {})
+    if "as" in counts and _part(counts, "as", int) not in range(len(earlier)):
+        raise RefugeError("the session is damaged: a model refers to counts that are not there")
     pins = tuple(_scenario(model, pin) for pin in _part(table, "pins", list, [])[:MAX_PINS])
-    data = _data(_part(table, "data", dict, {}))
-    study = Study(
+    data = earlier[counts["as"]].data if "as" in counts else _data(counts)
+    return Study(
         _scenario(model, table), _part(table, "options", dict, {}), pins, data, _part(table, "preset", str, "")
     )
-    layout = _part(table, "layout", dict, {})
-    panels = tuple(each for each in _part(layout, "panels", list | tuple, ()) if isinstance(each, str))
+
+
+def _from_format_1(session: Session) -> Session:
+    """Its tabs are now pages; and its sweeps ran along the first parameters, which is now written down."""
+    study, layout = session.study, session.layout
+    order = list(dict.fromkeys([*study.model.vary, *study.model.parameter_names]))
+    axes = {"vary.parameter": order[0]} if order and not study.model.vary else {}
+    if len(order) > 1 and len(study.model.vary) < 2:
+        across = study.options.get("plane2.x", order[0])
+        axes |= {"plane2.x": order[0], "plane2.y": next(name for name in order if name != across)}
     return Session(
-        study,
-        _page(_part(table, "figure", dict, {})),
-        Layout(_part(layout, "workspace", str, ""), panels, _part(layout, "docks", str, "")),
+        replace(study, options={**axes, **study.options}),
+        session.page,
+        replace(layout, workspace=PAGES_OF_FORMAT_1.get(layout.workspace, layout.workspace)),
     )
 
 

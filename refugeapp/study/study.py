@@ -14,16 +14,20 @@ from refugeapp.errors import RefugeError
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Model, Range
 from refugeapp.model.scenario import Scenario
+from refugeapp.study.ranges import fitting_range, stated_range, widened
 from refugeapp.words import brief
 
 MAX_PINS = 7
+# A range that the user set for an axis means nothing once that axis shows another parameter.
+SPANS_OF_AXES = {"vary.range": "vary.parameter", "plane2.across": "plane2.x", "plane2.up": "plane2.y"}
 
 
 @dataclass(frozen=True)
 class Study:
     """`options` hold plain JSON values under keys such as 'phase.axes'. `pins` are scenarios to compare with.
 
-    `learnt` has the variables' usual ranges, once they are known. They follow from the model, and so are not saved.
+    `others` are the session's other models. Once they are known, `learnt` has the variables' usual ranges, and
+    `telling` the parameters that change most; both follow from the scenario, and so are not saved.
     """
 
     scenario: Scenario
@@ -31,14 +35,19 @@ class Study:
     pins: tuple[Scenario, ...] = ()
     data: Observations | None = None
     preset: str = ""
+    others: tuple[Study, ...] = ()
     learnt: Mapping[str, Range] = field(default_factory=dict, compare=False)
+    telling: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def model(self) -> Model:
         return self.scenario.model
 
     def range_of(self, name: str) -> Range:
-        return self.learnt.get(name) or self.scenario.range_of(name)
+        """Of a variable's plots, or of a parameter's slider and sweeps. It holds the present value."""
+        if name in self.model.variable_names:
+            return self.learnt.get(name) or self.scenario.range_of(name)
+        return widened(self.span(f"range.{name}", stated_range(self.scenario, name)), self.scenario.parameters[name])
 
     @property
     def sizes(self) -> np.ndarray:
@@ -54,16 +63,35 @@ class Study:
         return replace(self, options={k: v for k, v in {**self.options, **changes}.items() if v is not None})
 
     def with_choices(self, changes: Mapping[str, Any]) -> Study:
-        """Options, whose keys have a dot, and starting values and parameters, all by name."""
+        """Options, whose keys have a dot, and starts and parameters by name. A range that holds its value stays."""
         starts = {k: v for k, v in changes.items() if k in self.scenario.initial}
         values = {k: v for k, v in changes.items() if "." not in k and k not in starts}
-        scenario = self.scenario.with_initial(starts).with_parameters(values)
-        return self.with_scenario(scenario).with_options({k: v for k, v in changes.items() if "." in k})
+        changed = self.with_scenario(self.scenario.with_initial(starts).with_parameters(values))
+        held = {}
+        for name in values:
+            low, high = self.range_of(name)
+            if low <= changed.scenario.parameters[name] <= high and changed.range_of(name) != (low, high):
+                held[f"range.{name}"] = [low, high]
+        return changed.with_options(held | {k: v for k, v in changes.items() if "." in k})
+
+    def with_typed(self, values: Mapping[str, float | str]) -> Study:
+        """As `with_choices`, but a parameter's range follows its new value."""
+        changed = self.with_choices(values)
+        for name in set(values) & set(self.model.parameter_names):
+            fitting = fitting_range(changed.scenario, name, self.range_of(name))
+            is_stated = fitting == stated_range(changed.scenario, name)
+            changed = changed.with_options({f"range.{name}": None if is_stated else list(fitting)})
+        return changed
 
     def with_model(self, model: Model) -> Study:
-        """An edited model: the options and data stay, but not the pins, which were of the old one."""
-        zoomed = {key: None for key in self.options if key.endswith((".limits", ".starts"))}
-        return Study(Scenario.of(model), self.with_options(zoomed).options, (), self.data)
+        """An edited model. Zooms go, and so do the pins if the equations have changed."""
+        stale = [key for key in self.options if key.endswith((".limits", ".starts")) or key.startswith("range.")]
+        stale += [span for span, axis in SPANS_OF_AXES.items() if axis not in self.options]
+        is_same = model.text == self.model.text and model.parameter_names == self.model.parameter_names
+        pins = tuple(replace(pin, model=model) for pin in self.pins if is_same)
+        return Study(
+            Scenario.of(model), self.with_options(dict.fromkeys(stale)).options, pins, self.data, "", self.others
+        )
 
     def pinned(self) -> Study:
         if len(self.pins) >= MAX_PINS:

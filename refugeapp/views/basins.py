@@ -23,7 +23,7 @@ from refugeapp.views.view import MAIN, Results, View
 from refugeapp.words import brief
 
 _GREYS = {-1: "#55504c", -2: "#d9d9d9", -3: "#a0a0a0", -4: "#f4f4f4"}
-MOST_IN_LEGEND = 8
+MOST_IN_LEGEND, MOST_IN_ANSWER = 8, 3
 _COLOURS = (4, 3, 0, 5, 1, 2, 6, 7)
 
 
@@ -35,6 +35,20 @@ def _summary(model: Model, attractor: Verdict) -> str:
     return attractor.regime + without(model, attractor.extinct)
 
 
+def _summed_up(model: Model, found: Basins) -> str:
+    if not found.complete:
+        return ""
+    if not found.attractors:
+        return "No attractor was found from these starts."
+    ends = sorted(zip(found.shares, found.attractors, strict=True), key=lambda pair: -pair[0])
+    if len(ends) == 1 and (found.labels >= 0).all():
+        return f"All these starts end alike: {_summary(model, ends[0][1])}."
+    shares = [f"{100 * share:.3g} % end in {_summary(model, each)}" for share, each in ends[:MOST_IN_ANSWER]]
+    if len(ends) == 1:
+        return f"Of these starts, {shares[0]}. No other attractor was found."
+    return f"The start matters: {len(ends)} different ends were found. Of these starts, {'; '.join(shares)}."
+
+
 class BasinsView(View):
     key = "basins"
     title = "Basins of attraction"
@@ -42,6 +56,9 @@ class BasinsView(View):
         "Where each pair of starting densities ends up. More than one colour means that history matters. "
         "Click to start there."
     )
+
+    def applies(self, study: Study) -> bool:
+        return len(study.scenario.start) > 1
 
     def options(self, study: Study) -> list[Option]:
         size = len(study.scenario.start)
@@ -100,7 +117,7 @@ class BasinsView(View):
             if len(rows) > 2 * MOST_IN_LEGEND
             else ""
         )
-        return Figure.of(plot, [many], [table] if rows else [])
+        return Figure.of(plot, [many], [table] if rows else [], _summed_up(model, found))
 
     def _class(self, model: Model, found: Basins, label: int) -> tuple[str, str]:
         if label < 0:

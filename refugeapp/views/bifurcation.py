@@ -11,6 +11,7 @@ from refugeapp.analysis.motion.lyapunov import lyapunov_sweep
 from refugeapp.analysis.motion.sweep import STARTS, Sweep, sweep
 from refugeapp.analysis.thresholds.branches import branches
 from refugeapp.analysis.thresholds.results import Branch, Branches, Threshold
+from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Model, Range
 from refugeapp.plots.colours import FAINT, GOLD, INK, VIOLET, colour_of
 from refugeapp.plots.plot import Cloud, Curve, Figure, Layer, Markers, Plot, Table, Text, broken, padded
@@ -20,10 +21,11 @@ from refugeapp.views import shared
 from refugeapp.views.command import Answer, Request, command, thinned
 from refugeapp.views.flags import RUN, VARY, flag, switch
 from refugeapp.views.view import MAIN, Results, failure, marker, usable
-from refugeapp.words import brief
+from refugeapp.words import brief, listing
 
 VALUES = Effort(flow=700, map=900, delay=240)
 FLAT = 1e-3
+MOST_IN_ANSWER = 4
 # Abbreviation and name.
 TYPES = {
     "hopf": ("H", "Hopf"),
@@ -109,6 +111,7 @@ class BifurcationView(shared.ParameterView):
             plot,
             [*notes, *(found.notes if found else [])],
             threshold_tables(found) if found and self.for_thresholds else [],
+            _summed_up(found) if found and self.for_thresholds and found.complete else "",
         )
 
     def numbers(self, study: Study, results: Results) -> Table:
@@ -155,13 +158,30 @@ def _clouds(model: Model, swept: Sweep, name: str, log: bool) -> list[Cloud]:
     return clouds
 
 
-def threshold_tables(found: Branches) -> list[Table]:
-    points = sorted(found.points, key=lambda point: (not point.visible, point.highest is not None))
+def _summed_up(found: Branches) -> str:
+    name = name_in_unicode(found.parameter)
+    seen = sorted((each for each in found.points if each.visible), key=lambda each: each.value)
+    places = list(dict.fromkeys(f"{brief(round(each.value, 12), 5)} ({TYPES[each.type][1]})" for each in seen))
+    if not places:
+        return f"No threshold of a stable state was found in this range of {name}."
+    if len(places) > MOST_IN_ANSWER:
+        return f"The behaviour changes at {len(places)} values of {name}, from {places[0]} to {places[-1]}."
+    return f"The behaviour changes at {name} = {listing(places)}."
+
+
+def _listed(found: Branches, title: str, *, visible: bool) -> Table:
+    points = sorted((each for each in found.points if each.visible == visible), key=lambda each: each.value)
     rows = [(brief(round(point.value, 12), 9), _described(point), point.meaning) for point in points]
     actions = [{found.parameter: point.value} for point in points]
-    faint = [not point.visible for point in points]
-    title = "" if rows or not found.complete else "No threshold in this range"
-    tables = [Table([found.parameter, "Type", "What it means"], rows, title, actions, faint)]
+    return Table([found.parameter, "Type", "What it means"], rows, title, actions, [not visible] * len(rows))
+
+
+def threshold_tables(found: Branches) -> list[Table]:
+    kinds = {each.visible for each in found.points}
+    title = "" if kinds or not found.complete else "No threshold in this range"
+    tables = [_listed(found, title, visible=True)] if kinds != {False} else []
+    if False in kinds:
+        tables.append(_listed(found, "Among unstable states only", visible=False))
     ends = []
     for branch in (each for each in found.branches if each.ends):
         periods = (

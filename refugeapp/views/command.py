@@ -70,7 +70,7 @@ def shown(study: Study, view: View, results: Results, data: Any, words: Any = No
 
     def beside() -> str:
         figure = view.figure(study, results)
-        return "\n\n".join([*figure.notes, *map(to_text, figure.tables)])
+        return "\n\n".join([*figure.sentences, *map(to_text, figure.tables)])
 
     return Answer(data, words or beside, study, lambda: {view.key: results})
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from refugeapp.analysis.management.control import MOST_STEPS, Control, control
+from refugeapp.analysis.management.control import MOST_STEPS, SCOPE, Control, control
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.scenario import Scenario
@@ -49,8 +49,10 @@ class ControlView(View):
     plot_share = 0.7
     cells = 2
 
-    def suits(self, study: Study) -> bool:
-        return study.model.clock.stepped
+    scope = SCOPE
+
+    def applies(self, study: Study) -> bool:
+        return super().applies(study) and len(study.scenario.start) <= MOST_GAINS
 
     def options(self, study: Study) -> list[Option]:
         if not study.model.clock.stepped or len(study.scenario.start) > MOST_GAINS:
@@ -94,7 +96,7 @@ class ControlView(View):
         actions = [{"control.target": i} for i in range(len(rows))]
         tables = [Table([], facts), Table(["Fixed point to hold", "Without control"], rows, actions=actions)]
         gains = [[self._gains(found)]] if len(found.vertices) else []
-        return Figure([*gains, self._orbits(study, found)], [found.sentence], tables)
+        return Figure([*gains, self._orbits(study, found)], tables=tables, answer=found.sentence)
 
     def _gains(self, found: Control) -> Plot:
         corners, chosen, best = found.vertices, found.gains, found.best_gains

@@ -94,7 +94,8 @@ class EnoughView(shared.ParameterView):
             [*bars, rules[0]],
             weight=1.5 if len(plots) > 1 else 0.6,
         )
-        return Figure([[*plots, summary]], [safe.sentence, *safe.details] if found.complete else [])
+        stacks = [[*plots, summary]]
+        return Figure(stacks, safe.details, answer=safe.sentence) if found.complete else Figure(stacks)
 
     def numbers(self, study: Study, results: Results) -> Table:
         found, names = results[MAIN], study.model.variable_names

@@ -5,7 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from refugeapp.analysis.equilibria.description import Equilibrium
-from refugeapp.analysis.equilibria.search import Equilibria, equilibria
+from refugeapp.analysis.equilibria.search import SCOPE, Equilibria, equilibria
 from refugeapp.model.clock import NEUTRAL
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.traits import Trait
@@ -16,7 +16,7 @@ from refugeapp.study.tasks import Task, task
 from refugeapp.views.command import Answer, Request, command, shown
 from refugeapp.views.flags import MODEL
 from refugeapp.views.view import MAIN, Results, View
-from refugeapp.words import brief
+from refugeapp.words import brief, in_words, listing, shorten
 
 MOST_LISTED = 60
 MOST_COLUMNS = 6
@@ -36,6 +36,7 @@ class EquilibriaView(View):
         "Click a row for its details."
     )
     plot_share = 0.32
+    scope = SCOPE
 
     def tasks(self, study: Study) -> dict[str, Task]:
         return {MAIN: task(equilibria, study.scenario, quick=len(study.scenario.start) <= 4)}
@@ -43,7 +44,7 @@ class EquilibriaView(View):
     def figure(self, study: Study, results: Results) -> Figure:
         found: Equilibria = results[MAIN]
         if not found.points:
-            return Figure(notes=found.notes if not found.isolated else ["No equilibrium was found.", *found.notes])
+            return Figure(notes=found.notes, answer="No equilibrium was found." if found.isolated else "")
         wanted = study.options.get("equilibria.selected")
         usual = max(range(len(found.points)), key=lambda i: (found.points[i].stable, i))
         selected = (
@@ -59,7 +60,7 @@ class EquilibriaView(View):
             self._overview(study, found.points[:MOST_LISTED], selected),
             *details(study, found.points[selected], f"E{selected + 1}"),
         ]
-        return Figure.of(self._plane(study, found.points, selected), notes, tables)
+        return Figure.of(self._plane(study, found.points, selected), notes, tables, _summed_up(found))
 
     def _overview(self, study: Study, points: list[Equilibrium], selected: int) -> Table:
         names = study.model.variable_names[:MOST_COLUMNS]
@@ -120,6 +121,20 @@ class EquilibriaView(View):
 
     def caption(self, study: Study) -> str:
         return "Eigenvalues of the equilibria in the complex plane"
+
+
+def _summed_up(found: Equilibria) -> str:
+    stable = {f"E{number}": each for number, each in enumerate(found.points, 1) if each.stable}
+    count, apart = len(found.points), "" if found.isolated else " beside a continuum"
+    seen = f"One equilibrium was found{apart}" if count == 1 else f"{count} equilibria were found{apart}"
+    if not stable:
+        if any(each.kind in ("centre", "non-hyperbolic") for each in found.points):
+            return f"{seen}; none is shown to attract its neighbours."
+        return f"{seen}, and {'it is not' if count == 1 else 'none is'} stable."
+    if len(stable) > 1:
+        return f"{seen}. {shorten(listing(stable), 60)} are stable, so the start matters."
+    [(name, point)] = stable.items()
+    return f"{seen}. {'It' if count == 1 else f'Only {name}'} is stable: {in_words(point.state, 4, MOST_COLUMNS)}."
 
 
 def details(study: Study, point: Equilibrium, name: str) -> list[Table]:

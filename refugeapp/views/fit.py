@@ -23,7 +23,7 @@ from refugeapp.views.command import Answer, Request, command, shown
 from refugeapp.views.flags import MODEL, flag, pairs, ranges, repeated
 from refugeapp.views.series import MOST_MARKERS
 from refugeapp.views.view import MAIN, Results, View
-from refugeapp.words import brief
+from refugeapp.words import brief, in_words
 
 ALL_FREE_UP_TO, FREE_OF_MORE = 4, 3
 
@@ -86,7 +86,7 @@ class FitView(View):
     def tasks(self, study: Study) -> dict[str, Task]:
         if not study.observed:
             other = "The counts are of other variables than this model has. " if study.data else ""
-            raise NotApplicableError(f"{other}Drop a spreadsheet on the window, or choose File > Import data.")
+            raise NotApplicableError(f"{other}Import a table of counts, or drop one on the window.")
         chosen = self.chosen(study)
         bounds = tuple(fit_bounds(study).items())
         return {MAIN: task(fit_with_run, study.scenario, study.observed, bounds, chosen["errors"], chosen["zeros"])}
@@ -110,7 +110,9 @@ class FitView(View):
             f"{found.count:,} counts, {found.errors} errors: sum of squares {brief(found.sse, 6)}, AIC {found.aic:.2f}."
         )
         stack = [Plot(time, Axis("Density"), fitted, weight=2), Plot(time, Axis(residual), left)]
-        return Figure([stack], [summary, *found.warnings], [Table(["Fitted", "Value", "95 % interval"], rows)])
+        values = {labels.get(name, name): value for name, value in found.estimates.items()}
+        answer = f"The best fit found has {in_words(values, 3, 6)}."
+        return Figure([stack], [summary, *found.warnings], [Table(["Fitted", "Value", "95 % interval"], rows)], answer)
 
     def numbers(self, study: Study, results: Results) -> Table:
         found = results[MAIN][0]

@@ -17,6 +17,8 @@ from refugeapp.views.view import MAIN, Results, marker
 from refugeapp.words import brief, with_error
 
 MANY_GAPS, VISIBLE_SHARE = 0.02, 1e-4
+# An exponent within this many standard errors is zero; without chaos, the axis is this much longer than its noise.
+SIGNIFICANT, QUIET = 4.0, 30.0
 VALUES = Effort(flow=256, map=700, delay=64)
 _SHOWN = (("1", "Largest"), ("2", "Largest two"), ("all", "All"), ("dimension", "Dimension"))
 
@@ -37,6 +39,9 @@ class LyapunovView(shared.ParameterView):
         "below zero it settles."
     )
     compares = True
+
+    def applies(self, study: Study) -> bool:
+        return True
 
     def options(self, study: Study) -> list[Option]:
         modes = (
@@ -83,7 +88,7 @@ class LyapunovView(shared.ParameterView):
                 band(found.values, middle - 2 * error, middle + 2 * error, _colour(index), opacity=0.2),
                 Curve(found.values, middle, _colour(index), _label(index)),
             ]
-        return Plot(x, Axis("Lyapunov exponent", _around_zero(values)), [*layers, rule])
+        return Plot(x, Axis("Lyapunov exponent", _around_zero(values, found.stderr[:, 0])), [*layers, rule])
 
     def _converging(self, study: Study, found: Spectrum, count: int, delayed: str) -> Figure:
         running = np.where(np.isfinite(found.running), found.running, np.nan)
@@ -118,19 +123,20 @@ class LyapunovView(shared.ParameterView):
         return f"Lyapunov exponents against {chosen['parameter']}, with bands of two standard errors"
 
 
-def _around_zero(values: np.ndarray) -> tuple[float, float]:
-    """Weak chaos must stay visible, so deep troughs may leave the picture; the first exponent mostly does not."""
-    finite = values[np.isfinite(values)]
-    if not finite.size:
+def _around_zero(values: np.ndarray, errors: np.ndarray) -> tuple[float, float]:
+    """Weak chaos must stay visible, so deep troughs may leave the picture; but the noise round zero must look small."""
+    finite, first = values[np.isfinite(values)], values[:, 0]
+    if not np.isfinite(first).any():
         return -1.0, 1.0
-    first = values[np.isfinite(values[:, 0]), 0]
-    depth = max(float(finite.max()), -float(np.percentile(first, 3)) if first.size else 0.0)
-    low = (
-        max(float(finite.min()), -3 * depth)
-        if values.shape[1] <= 2 and finite.max() > 0 and depth > VISIBLE_SHARE * -finite.min()
-        else float(finite.min())
-    )
-    return padded([np.array([low, 0.0, finite.max()])])
+    low, high = float(finite.min()), float(finite.max())
+    is_zero = np.abs(first) <= SIGNIFICANT * errors
+    noise = float(np.abs(first[is_zero]).max(initial=0))
+    if (first > np.fmax(SIGNIFICANT * errors, 2 * noise)).any():
+        depth = max(high, -float(np.nanpercentile(first, 3)))
+        low = max(low, -3 * depth) if values.shape[1] <= 2 and depth > VISIBLE_SHARE * -low else low
+    else:
+        low, high = min(low, -QUIET * noise), max(high, QUIET * noise / 3)
+    return padded([np.array([low, 0.0, high])])
 
 
 @command(

@@ -7,6 +7,7 @@ import numpy as np
 from refugeapp.analysis.management.noise import Noise, Risk, ensemble, risk
 from refugeapp.analysis.motion.trajectory import trace
 from refugeapp.errors import RefugeError
+from refugeapp.model.latex import name_in_unicode
 from refugeapp.plots.colours import FAINT, INK, colour_of
 from refugeapp.plots.plot import Axis, Curve, Figure, Layer, Plot, Table, band
 from refugeapp.study.study import Option, Study
@@ -18,6 +19,7 @@ from refugeapp.views.flags import FLOOR, RUN, VARY, flag, numbers, repeated, who
 from refugeapp.views.series import MOST_NAMED, SeriesView, noise_of, noise_options
 from refugeapp.views.shared import ParameterView
 from refugeapp.views.view import MAIN, Results, marker
+from refugeapp.words import brief
 
 VALUES = 17
 
@@ -61,9 +63,20 @@ class RiskView(ParameterView):
         plot = Plot(
             self.parameter_axis(study), Axis("Probability", (-0.03, 1.03)), [*layers, marker(study, found.parameter)]
         )
-        return Figure.of(
-            plot, [f"{found.stopped} runs diverged or failed before the horizon." if found.stopped else ""]
-        )
+        stopped = f"{found.stopped} runs diverged or failed before the horizon." if found.stopped else ""
+        return Figure.of(plot, [stopped], answer=self._summed_up(study, found))
+
+    def _summed_up(self, study: Study, found: Risk) -> str:
+        if not np.isfinite(found.anyone).all():
+            return ""
+        chosen, name = self.chosen(study), name_in_unicode(found.parameter)
+        fall = f"a species falls below {chosen['floor']:g} before time {chosen['horizon']:g}"
+        least, most = (f"{100 * each:.3g} %" for each in (found.anyone.min(), found.anyone.max()))
+        if least == most:
+            return f"At every value of {name} tried, {fall} in {least} of the noisy runs."
+        lowest = found.values[found.anyone == found.anyone.min()]
+        best = lowest[np.abs(lowest - study.scenario.parameters[found.parameter]).argmin()]
+        return f"The risk that {fall} depends on {name}: from {least}, as at {name} = {brief(best, 3)}, to {most}."
 
     def numbers(self, study: Study, results: Results) -> Table:
         found = results[MAIN]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from refugeapp.analysis.equilibria.phase_plane import ARROWS, PhasePlane, phase_plane, plane_base
+from refugeapp.analysis.equilibria.phase_plane import ARROWS, SCOPE, PhasePlane, phase_plane, plane_base
 from refugeapp.analysis.motion.sections import map_graph
 from refugeapp.analysis.motion.trajectory import Trajectory, trace
 from refugeapp.errors import NotApplicableError
@@ -44,6 +44,11 @@ class PlaneView(View):
         "On a species' nullcline its density does not change; equilibria lie where nullclines cross. "
         "Click to start another run."
     )
+
+    scope = SCOPE
+
+    def applies(self, study: Study) -> bool:
+        return super().applies(study) and (len(study.scenario.start) > 1 or study.model.clock.stepped)
 
     def options(self, study: Study) -> list[Option]:
         if len(study.scenario.start) == 1:

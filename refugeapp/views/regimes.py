@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.thresholds.curves import curves
-from refugeapp.analysis.verdict.fates import CYCLE, REGIMES
+from refugeapp.analysis.verdict.fates import CYCLE, DIVERGED, HETEROCLINIC, REGIMES, UNDECIDED
 from refugeapp.analysis.verdict.regimes import RegimeMap, regimes
 from refugeapp.model.model import Model, Range
 from refugeapp.plots.colours import ON_MAP, blend
@@ -90,7 +90,9 @@ class RegimesView(TwoParameterView):
             failure(results, "curves"),
             "Grey cells have no such value." if not raster.classes and bool(np.isnan(raster.cells).any()) else "",
         ]
-        return Figure.of(self.plot(study, found.x, found.y, [raster, *overlay], ON_MAP), notes)
+        return Figure.of(
+            self.plot(study, found.x, found.y, [raster, *overlay], ON_MAP), notes, answer=_summed_up(found)
+        )
 
     def reading(self, study: Study, results: Results, x: float, y: float) -> str:
         found = results[MAIN]
@@ -132,6 +134,24 @@ class RegimesView(TwoParameterView):
             f"{dict(_COLOURINGS)[chosen['colouring']]} in the long run, "
             f"on a grid of {chosen['cells']:g} × {chosen['cells']:g} values of {chosen['x']} and {chosen['y']}{lines}"
         )
+
+
+def _summed_up(found: RegimeMap) -> str:
+    if not found.complete:
+        return ""
+    decided = (found.codes != UNDECIDED) & (found.codes != DIVERGED)
+    persist = decided & (found.codes != HETEROCLINIC) & ~found.lost.any(axis=-1)
+    if not persist.any():
+        return "From the present start, no pair of these values was found to keep all species."
+    counts = np.bincount(found.codes[persist])
+    kinds = [
+        f"{_CLASSES[code][0]} {_share(counts[code] / persist.size)}" for code in np.argsort(-counts) if counts[code]
+    ]
+    return f"From the present start, all species persist on {_share(persist.mean())} of this map ({', '.join(kinds)})."
+
+
+def _share(share: float) -> str:
+    return "under 1 %" if share < 0.01 else "over 99 %" if 0.99 < share < 1 else f"{100 * share:.0f} %"
 
 
 def _classes(codes: np.ndarray, loops: np.ndarray) -> np.ndarray:

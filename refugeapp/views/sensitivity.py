@@ -6,6 +6,7 @@ import numpy as np
 
 from refugeapp.analysis.management.sensitivity import Sensitivity, sensitivity
 from refugeapp.model.latex import name_in_unicode
+from refugeapp.model.model import Model
 from refugeapp.plots.colours import INK, colour_of
 from refugeapp.plots.plot import Axis, Curve, Figure, Layer, Plot, Rule, Table, boxes, broken
 from refugeapp.plots.tables import to_text
@@ -18,12 +19,16 @@ from refugeapp.words import brief
 
 MOST_BARS = 16
 MOST_SPECIES = 4
+NO_EFFECT = 1e-6
 
 
 class SensitivityView(View):
     key = "sensitivity"
     title = "Sensitivity"
     about = "By how many per cent each species' long-run mean changes when a parameter rises by one per cent."
+
+    def applies(self, study: Study) -> bool:
+        return bool(study.model.parameters)
 
     def options(self, study: Study) -> list[Option]:
         names = study.model.variable_names
@@ -62,7 +67,9 @@ class SensitivityView(View):
         if len(found.parameters) > MOST_BARS:
             notes.append(f"The {MOST_BARS} strongest of {len(found.parameters)} parameters are drawn.")
         return Figure.of(
-            Plot(Axis("Elasticity (% per %)"), Axis("", (0.4 - len(ranked), 0.6), ticks=ticks), layers), notes
+            Plot(Axis("Elasticity (% per %)"), Axis("", (0.4 - len(ranked), 0.6), ticks=ticks), layers),
+            notes,
+            answer=_strongest(model, found, shown),
         )
 
     def numbers(self, study: Study, results: Results) -> Table:
@@ -77,6 +84,19 @@ class SensitivityView(View):
 
     def caption(self, study: Study) -> str:
         return "Elasticities of each species' long-run mean to each parameter"
+
+
+def _strongest(model: Model, found: Sensitivity, shown: list[int]) -> str:
+    sizes = np.nan_to_num(np.abs(found.elasticities[:, shown]))
+    sizes[sizes <= 2 * np.nan_to_num(found.stderr[:, shown]) + NO_EFFECT] = 0
+    if not sizes.any():
+        return "No parameter was found to change these long-run means."
+    row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+    value, species = found.elasticities[row, shown[column]], model.species(model.variable_names[shown[column]])
+    return (
+        f"No effect is stronger than that of {name_in_unicode(found.parameters[row])}: raising it by 1 % "
+        f"{'raises' if value > 0 else 'lowers'} the long-run mean of {species} by {brief(abs(value), 2)} %."
+    )
 
 
 @command("sensitivity", "elasticities of the long-run means", *MODEL)

@@ -159,7 +159,7 @@ class SeriesView(View):
         if spread and spread.stopped:
             notes.append(f"{spread.stopped} runs diverged or failed, and count only until then.")
         if model.wiener and not self.is_noisy(study):
-            notes.append("The model's own noise is left out here; see the Noise workspace.")
+            notes.append("The model's own noise is left out here; see Risk, in the Manage tab.")
         return notes
 
     def reading(self, study: Study, results: Results, x: float, y: float) -> str:

@@ -13,6 +13,7 @@ from refugeapp.model.model import Model, Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.plots.colours import INK
 from refugeapp.plots.plot import Axis, Layer, Markers, Plot
+from refugeapp.study.ranges import refuges_of
 from refugeapp.study.study import Option, Study, as_numbers, named
 from refugeapp.study.tasks import Task, task
 from refugeapp.views.view import View
@@ -53,9 +54,10 @@ def variable_option(
     return Option(key, label, about, wanted if wanted in names else names[0], choices=named(study.model, names), **more)
 
 
-def parameter_order(model: Model) -> list[str]:
-    """Those that the model suggests varying come first."""
-    return list(dict.fromkeys([*model.vary, *model.parameter_names]))
+def parameter_order(study: Study) -> list[str]:
+    """Those that the model suggests varying come first; then its refuges, and those that change most."""
+    model = study.model
+    return list(dict.fromkeys([*model.vary, *refuges_of(model), *study.telling, *model.parameter_names]))
 
 
 def main_trajectory(scenario: Scenario) -> Task:
@@ -87,8 +89,11 @@ class ParameterView(View):
     def __init_subclass__(cls) -> None:
         cls.zooms.append(f"{cls.key}.limits")
 
+    def applies(self, study: Study) -> bool:
+        return bool(study.model.parameters) and super().applies(study)
+
     def axis_options(self, study: Study) -> list[Option]:
-        order = parameter_order(study.model)
+        order = parameter_order(study)
         if not order:
             return []
         about = "The parameter that changes along the horizontal axis."
@@ -101,7 +106,9 @@ class ParameterView(View):
             resets=("vary.range", *self.zooms),
         )
         name = parameter.of(study)
-        usual = (study.model.vary_range if study.model.vary[:1] == (name,) else None) or study.scenario.range_of(name)
+        usual = study.range_of(name)
+        if study.model.vary[:1] == (name,) and usual == study.scenario.range_of(name):
+            usual = study.model.vary_range or usual
         about = "The values over which the parameter is varied."
         span = Option("vary.range", "Range", about, usual, "span", resets=tuple(self.zooms), prominent=False)
         return [parameter, span]

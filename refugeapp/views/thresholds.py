@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from refugeapp.analysis.thresholds.branches import branches
+from refugeapp.analysis.thresholds.branches import SCOPE, branches
 from refugeapp.analysis.thresholds.results import Branch
 from refugeapp.plots.plot import Table
 from refugeapp.plots.tables import to_text
@@ -26,6 +26,7 @@ class ThresholdsView(BifurcationView):
     compares = False
     for_thresholds = True
     has_wide_tables = True
+    scope = SCOPE
 
 
 @command("branches", "exact thresholds along a parameter", *MODEL, VARY, switch("--cycles", "also follow cycles"))

@@ -51,8 +51,11 @@ def without(model: Model, lost: Sequence[str]) -> str:
 class TwoParameterView(View):
     """All views of the plane share its parameters and their ranges, and zooming changes those."""
 
+    def applies(self, study: Study) -> bool:
+        return len(study.model.parameters) > 1 and super().applies(study)
+
     def axis_options(self, study: Study) -> list[Option]:
-        model, order = study.model, shared.parameter_order(study.model)
+        model, order = study.model, shared.parameter_order(study)
         if len(order) < 2:
             return []
         about = "The parameter on the horizontal axis."
@@ -64,7 +67,7 @@ class TwoParameterView(View):
         y = Option("plane2.y", "", about, others[0], choices=named(model, others), resets=("plane2.up",))
         about, spans = "The values over which the parameter is varied.", []
         for key, name in (("plane2.across", x.of(study)), ("plane2.up", y.of(study))):
-            spans.append(Option(key, f"Range of {name}", about, study.scenario.range_of(name), "span", prominent=False))
+            spans.append(Option(key, f"Range of {name}", about, study.range_of(name), "span", prominent=False))
         return [x, y, *spans]
 
     def varied(self, study: Study, count: int) -> tuple[Scenario, Vary, Vary]:

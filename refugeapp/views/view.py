@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from refugeapp.analysis.common.scope import Scope
 from refugeapp.errors import RefugeError
 from refugeapp.plots.colours import colour_of
 from refugeapp.plots.plot import DASHES, Cloud, Curve, Figure, Layer, Marks, Plot, Rule, Shape, Table
@@ -37,9 +38,15 @@ class View:
     # In a figure: how many places it takes, and whether its row must be a tall one.
     cells, is_tall = 1, False
 
+    scope: Scope | None = None
+
+    def applies(self, study: Study) -> bool:
+        """To this model. If not, its page is not offered."""
+        return not (self.scope and self.scope.refusal(study.model))
+
     def suits(self, study: Study) -> bool:
-        """False if a report need not even say why it does not apply."""
-        return True
+        """Whether it has something to show in a report."""
+        return self.applies(study)
 
     def options(self, study: Study) -> list[Option]:
         return []

@@ -140,7 +140,7 @@ def everything():
     settle()
     report("Memory with all four panels filled", psutil.Process().memory_info().rss / 1e6, "MB", at_most=600)
     during_a_sweep()
-    window.workspaces.switch_to("Stability")
+    window.workspaces.switch_to("Table and phase plane")
     settle()
     report(
         "Slider to equilibria painted: median", statistics.median(slider_moves("m1", ("equilibria",))), "ms", at_most=50

@@ -10,8 +10,8 @@ from refugeapp.analysis.motion.trajectory import simulate
 from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.calculus import derivative
-from refugeapp.model.equations import FUNCTIONS, parse_equations, parse_formula
-from refugeapp.model.grammar import parse_expression
+from refugeapp.model.equations import parse_equations, parse_formula
+from refugeapp.model.grammar import FUNCTIONS, parse_expression
 from refugeapp.model.latex import equations_latex
 from refugeapp.model.printing import INFIX, to_text
 from tests.support import REFERENCE, shipped, typed

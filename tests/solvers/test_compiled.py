@@ -5,7 +5,8 @@ import pytest
 
 from refugeapp.analysis.common.batch import start_runs
 from refugeapp.model import expr as ex
-from refugeapp.model.equations import FUNCTIONS, parse_formula
+from refugeapp.model.equations import parse_formula
+from refugeapp.model.grammar import FUNCTIONS
 from refugeapp.solvers import layout
 from refugeapp.solvers.compiler import Function
 from refugeapp.solvers.monitor import Monitor

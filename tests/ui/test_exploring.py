@@ -133,7 +133,7 @@ def test_the_time_series_reads_out_under_the_cursor(user):
 
 
 def test_cancelled_work_says_so_until_it_is_resumed(user):
-    user.go_to("Map")
+    user.go_to("Two parameters")
     panel = user.panel("regimes")
     user.wait(lambda: panel.figure.stacks and user.window.status.cancel.isVisible())
     user.click(user.window.status.cancel)
@@ -146,13 +146,13 @@ def test_cancelled_work_says_so_until_it_is_resumed(user):
 
 def test_hidden_panels_compute_nothing_and_finished_maps_are_kept(user):
     user.choose_model("discrete-refuge")
-    user.go_to("Map")
+    user.go_to("Two parameters")
     user.settle()
     first = user.panel("regimes").results[MAIN]
     assert user.panel("bifurcation").shown is not user.study
     user.go_to("Explore")
     user.settle()
-    user.go_to("Map")
+    user.go_to("Two parameters")
     user.settle()
     assert user.panel("regimes").results[MAIN] is first
     plot = user.panel("regimes").figure.plots[0]
@@ -163,7 +163,7 @@ def test_hidden_panels_compute_nothing_and_finished_maps_are_kept(user):
 
 
 def test_a_row_of_the_thresholds_goes_there(user):
-    user.go_to("Thresholds")
+    user.go_to("One parameter")
     user.settle()
     panel = user.panel("thresholds")
     assert "oscillations die out" in panel.details.toPlainText()

@@ -13,7 +13,7 @@ def test_a_model_from_one_individual_gets_its_own_ranges(user):
     user.wait(lambda: user.study.learnt)
     assert 2e6 < user.row("x").limits[1] < 1e7
     assert user.window.store.history.count() == 1
-    user.go_to("Stability")
+    user.go_to("Table and phase plane")
     user.settle()
     plane = user.panel("plane").results[MAIN]
     assert all(plane.box[0][1] > each.state["x"] for each in plane.points) and len(plane.points) == 3
@@ -33,7 +33,7 @@ def test_the_phase_plane_shows_the_switch_and_the_sliding(user):
     user.open(FIXTURES / "cases" / "threshold-refuge.toml")
     user.wait(lambda: user.study.learnt)
     assert user.verdict().startswith("Equilibrium, sliding")
-    user.go_to("Stability")
+    user.go_to("Table and phase plane")
     user.settle()
     plane = user.panel("plane").results[MAIN]
     assert np.nanmax(np.abs(plane.switches[:, 0] - 2)) < 1e-9

@@ -7,7 +7,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QMessageBox, QPushButton
 
-from refugeapp.catalogue import ALL_VIEWS, PAGES
+from refugeapp.catalogue import ALL_VIEWS
 from refugeapp.model.files.library import built_in_names
 from refugeapp.papers.catalogue import presets
 from refugeapp.plots.plot import Marks
@@ -49,7 +49,7 @@ class Monkey:
         self.window.commands.use_preset(self.rng.choice(list(presets())))
 
     def do_workspace(self):
-        self.user.go_to(self.rng.choice(list(PAGES)))
+        self.user.go_to(self.rng.choice(list(self.window.workspaces.offered)))
 
     def do_dock(self):
         self.window.workspaces.toggle(self.rng.choice(list(ALL_VIEWS)))

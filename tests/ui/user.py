@@ -5,6 +5,8 @@ from PySide6.QtGui import QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialog, QFileDialog, QLineEdit, QMenu, QMessageBox
 
+from refugeapp.catalogue import PAGES, TABS
+
 LEFT = Qt.MouseButton.LeftButton
 PATIENCE_MS = 180_000
 
@@ -77,10 +79,23 @@ class User:
     def choose_option(self, panel, key, value):
         self.choose(self.panel(panel).options.widgets[key], value)
 
-    def go_to(self, workspace):
-        tabs = self.window.workspaces.tabs
-        index = [tabs.tabText(each) for each in range(tabs.count())].index(workspace)
-        QTest.mouseClick(tabs, LEFT, pos=tabs.tabRect(index).center())
+    def open_tab(self, name):
+        tabs = self.window.navigator.tabs
+        assert tabs.isTabVisible(TABS.index(name))
+        QTest.mouseClick(tabs, LEFT, pos=tabs.tabRect(TABS.index(name)).center())
+
+    def go_to(self, page):
+        self.open_tab(PAGES[page].tab)
+        if page in self.window.navigator.pages:
+            self.click(self.window.navigator.pages[page])
+        assert self.window.workspaces.current == page
+
+    def paste(self, widget, text):
+        QApplication.clipboard().setText(text)
+        widget.activateWindow()
+        widget.setFocus()
+        self.wait(widget.hasFocus)
+        QTest.keySequence(widget, QKeySequence.StandardKey.Paste)
 
     def drag(self, widget, start, end, steps=5):
         QTest.mouseMove(widget, start)

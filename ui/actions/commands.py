@@ -1,7 +1,8 @@
 """What the menus and the toolbar do, besides opening and saving."""
 
+import json
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
@@ -11,30 +12,38 @@ from refugeapp.about import shipped
 from refugeapp.catalogue import ALL_VIEWS, VIEWS
 from refugeapp.data.cells import Cells, read_cells, sheet_names, split_text
 from refugeapp.errors import CancelledError, RefugeError
+from refugeapp.export.figure_files import page_of
 from refugeapp.export.report import report
 from refugeapp.files import write_atomically
+from refugeapp.model.builder import Web, assemble, reassembled
 from refugeapp.model.editing import blank_model, with_season
 from refugeapp.model.files import library
 from refugeapp.model.files.formats import write_model
 from refugeapp.model.model import Model
+from refugeapp.model.pasted.reading import holds_equations, holds_values, values_for
 from refugeapp.model.scenario import Scenario
 from refugeapp.papers.catalogue import presets
 from refugeapp.papers.scaling import scaled
 from refugeapp.plots.tables import to_csv
+from refugeapp.session import shelf
 from refugeapp.session.page import Page
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Study
 from refugeapp.views.view import computed, tabulated
+from refugeapp.words import listing, shorten
 
 from ..dialogs.builder import BuilderDialog
 from ..dialogs.data_import import DATA_SUFFIXES, DataDialog
 from ..dialogs.editor import EditorDialog
 from ..dialogs.export import ExportDialog
 from ..dialogs.messages import Button, ask, choose_path, message_box, told_to_user
+from ..dialogs.models import ModelsDialog
+from ..panels.workspaces import FIGURES
 from ..state.waiting import wait_for
 from .documents import Documents
 
 EXAMPLE_MODEL, EXAMPLE_DATA = "rosenzweig-macarthur", "synthetic-counts.csv"
+WEB = "builder.web"
 
 
 class Commands(QObject):
@@ -46,27 +55,32 @@ class Commands(QObject):
         self.store, self.jobs, self.workspaces = documents.store, documents.jobs, documents.workspaces
         documents.table_chosen.connect(self.import_data)
 
-    def use_scenario(self, scenario: Scenario, what: str) -> None:
-        """Another model: the panels' options go back to their defaults, but the data stay."""
-        self.store.apply(Study(scenario, data=self.store.study.data), what)
+    def use_study(self, study: Study, what: str) -> None:
+        self.store.apply(shelf.switched(self.store.study, study), what)
 
     def use_model(self, model: Model) -> None:
-        self.use_scenario(Scenario.of(model), "change the model")
+        self.store.apply(shelf.chosen(self.store.study, model), "change the model")
+
+    def use_library_model(self, path: Path) -> None:
+        with told_to_user(self.window, "This model could not be opened"):
+            self.use_model(wait_for(self.jobs, self.window, "Opening…", lambda _: library.read_model(path)))
 
     def use_preset(self, key: str) -> None:
-        self.store.apply(replace(presets()[key].study(), data=self.store.study.data), "open a paper's figure")
+        self.use_study(presets()[key].study(), "open a paper's figure")
         self.workspaces.show_preset()
+
+    def list_models(self) -> None:
+        ModelsDialog(self.window, self.store).open()
 
     def reset_values(self) -> None:
         study = self.store.study
-        self.store.apply(study.with_scenario(Scenario.of(study.model)), "reset to the defaults")
+        ranges = {f"range.{name}": None for name in study.model.parameter_names}
+        self.store.apply(study.with_scenario(Scenario.of(study.model)).with_options(ranges), "reset to the defaults")
 
     def pin(self) -> None:
-        with told_to_user(self.window, "Pin"):
+        with told_to_user(self.window, "Compare"):
             self.store.apply(self.store.study.pinned(), "pin the result")
-            self.window.statusBar().showMessage(
-                "Pinned. Change a value to compare; Edit > Unpin all ends the comparison.", 5000
-            )
+            self.window.statusBar().showMessage("This result is pinned. Now change a value: the plots show both.", 5000)
 
     def unpin(self) -> None:
         self.store.apply(replace(self.store.study, pins=()), "unpin")
@@ -82,13 +96,29 @@ class Commands(QObject):
             self.window, self.store, self.jobs, self.store.study.scenario.as_model(), self.save_to_library
         ).open()
 
-    def new_model(self) -> None:
-        EditorDialog(self.window, self.store, self.jobs, blank_model(), self.save_to_library, fresh=True).open()
+    def new_model(self) -> EditorDialog:
+        model = replace(blank_model(), name=shelf.unused_name(self.store.study, blank_model().name))
+        editor = EditorDialog(self.window, self.store, self.jobs, model, self.save_to_library, fresh=True)
+        editor.open()
+        return editor
 
     def build_model(self) -> None:
-        dialog = BuilderDialog(self.window)
-        dialog.built.connect(self.use_model)
+        study = self.store.study
+        web = Web.from_table(study.options.get(WEB))
+        dialog = BuilderDialog(self.window, web, study.model.name) if web else BuilderDialog(self.window)
+        dialog.built.connect(self._use_web)
         dialog.open()
+
+    def _use_web(self, web: Web, name: str, is_new: bool) -> None:
+        """Equations that were edited since they were built are kept, and the web becomes another model."""
+        study = self.store.study
+        earlier = None if is_new else Web.from_table(study.options.get(WEB))
+        model = reassembled(web, study.scenario.as_model()) if earlier else assemble(web)
+        if earlier and assemble(earlier).text == study.model.text:
+            study = study.with_model(replace(model, name=name))
+        else:
+            study = shelf.switched(study, Study(Scenario.of(replace(model, name=shelf.unused_name(study, name)))))
+        self.store.apply(study.with_options({WEB: json.loads(json.dumps(asdict(web)))}), "build a food web")
 
     def make_seasonal(self) -> None:
         study = self.store.study
@@ -119,7 +149,7 @@ class Commands(QObject):
 
     def go_to_scaled(self) -> None:
         with told_to_user(self.window, "Scaling"):
-            self.use_scenario(scaled(self.store.study.scenario), "go over to the scaled model")
+            self.use_study(Study(scaled(self.store.study.scenario)), "go over to the scaled model")
 
     def save_to_library(self, model: Model | None = None) -> bool:
         chosen = model or self.store.study.scenario.as_model()
@@ -143,7 +173,7 @@ class Commands(QObject):
             path = choose_path(
                 self.window,
                 "Export model",
-                {"Refuge model": ".toml", "XPPAUT": ".ode", "LaTeX": ".tex"},
+                {"Refuge model": ".toml", "XPPAUT": ".ode", "LaTeX": ".tex", "R, for deSolve": ".R"},
                 self.documents.stem(),
             )
             wait_for(self.jobs, self.window, "Exporting…", lambda _: write_model(scenario, path))
@@ -152,9 +182,10 @@ class Commands(QObject):
     def export_figure(self) -> None:
         panels = self.workspaces.panels
         shown = [key for key in self.workspaces.open_keys() if key in VIEWS and not panels[key].message.text()]
-        dialog = ExportDialog(
-            self.window, self.jobs, self.documents.session(), shown or ["series"], self.documents.stem()
-        )
+        session = self.documents.session()
+        if self.workspaces.current == FIGURES:
+            shown = list(page_of(session).panels)
+        dialog = ExportDialog(self.window, self.jobs, session, shown or ["series"], self.documents.stem())
         dialog.saved.connect(self._exported)
         dialog.open()
 
@@ -209,10 +240,18 @@ class Commands(QObject):
         dialog.accepted.connect(lambda: self.workspaces.switch_to("Data"))
         dialog.open()
 
-    def paste_data(self) -> None:
-        text = QApplication.clipboard().text()
-        with told_to_user(self.window, "The cells could not be read"):
-            self._preview_data("pasted cells", lambda _: split_text(text), [])
+    def paste(self) -> None:
+        """Equations become a new model, a line of values is set, and cells become data."""
+        text, study = QApplication.clipboard().text(), self.store.study
+        with told_to_user(self.window, "This could not be pasted"):
+            if wait_for(self.jobs, self.window, "Reading…", lambda _: holds_equations(text)):
+                self.new_model().text.paste()
+            elif holds_values(text, study.model):
+                values, left = wait_for(self.jobs, self.window, "Reading…", lambda _: values_for(study.model, text))
+                self.store.apply(study.with_typed(values), "paste values")
+                self.window.statusBar().showMessage(f"Set {shorten(listing(values), 100)}. {left}", 8000)
+            else:
+                self._preview_data("pasted cells", lambda _: split_text(text), [])
 
     def example_data(self) -> None:
         self.use_model(library.built_in(EXAMPLE_MODEL))

@@ -15,6 +15,7 @@ from refugeapp.model.scenario import Scenario
 from refugeapp.session.opening import MODEL_SUFFIXES, SUFFIXES, open_source
 from refugeapp.session.page import Page
 from refugeapp.session.sessions import Session, save_session
+from refugeapp.session.shelf import switched
 from refugeapp.study.study import Study
 
 from ..dialogs.data_import import DATA_SUFFIXES
@@ -41,6 +42,7 @@ def recent_files() -> list[str]:
 
 class Documents(QObject):
     table_chosen = Signal(object)
+    page_changed = Signal()
 
     def __init__(self, window: QWidget, store: Store, jobs: JobPool, workspaces: Workspaces) -> None:
         super().__init__(window)
@@ -70,6 +72,7 @@ class Documents(QObject):
     def set_page(self, page: Page) -> None:
         self.page = page
         self._touched()
+        self.page_changed.emit()
 
     def _touched(self) -> None:
         self.window.setWindowTitle(f"{self.path.name if self.path else 'Untitled'}[*] – {NAME}")
@@ -112,9 +115,9 @@ class Documents(QObject):
 
     def choose_and_open(self) -> None:
         kinds = {
-            "All that Refuge opens": " ".join((*SUFFIXES, *DATA_SUFFIXES)),
+            "All that Refuge opens": " ".join(dict.fromkeys((*SUFFIXES, ".R", *DATA_SUFFIXES))),
             "Sessions": ".json",
-            "Models": " ".join(MODEL_SUFFIXES),
+            "Models": " ".join((*MODEL_SUFFIXES, ".R")),
             "Exported figures": ".pdf .svg .png",
         }
         with told_to_user(self.window, "Open"):
@@ -123,13 +126,15 @@ class Documents(QObject):
     def open(self, source: str) -> None:
         """Whatever goes wrong, the open session stays as it was."""
         path = Path(source)
-        if path.suffix.lower() in DATA_SUFFIXES:
-            self.table_chosen.emit(path)
-            return
         with told_to_user(self.window, "This file could not be opened"):
+            if path.suffix.lower() in DATA_SUFFIXES and not wait_for(
+                self.jobs, self.window, "Opening…", lambda _: library.is_model_text(path)
+            ):
+                self.table_chosen.emit(path)
+                return
             session = wait_for(self.jobs, self.window, "Opening…", lambda _: open_source(source))
             if path.suffix.lower() in ("", *MODEL_SUFFIXES):
-                self.store.apply(replace(session.study, data=self.store.study.data), "open a model")
+                self.store.apply(switched(self.store.study, session.study), "open a model")
             elif self.may_discard():
                 self._adopt(session, path.resolve() if path.suffix.lower() == ".json" else None)
             if path.suffix:

@@ -3,13 +3,16 @@
 from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QKeyEvent
+from PySide6.QtGui import QCloseEvent, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
 from refugeapp.study.tasks import Task
 
 from ..state.jobs import JobPool
 from ..widgets.basic import named, plain_label
+from .messages import Button, ask
+
+TYPING_PAUSE_MS = 120
 
 
 class Dialog(QDialog):
@@ -30,8 +33,21 @@ class Dialog(QDialog):
         enter = event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter)
         if enter and event.modifiers() & Qt.KeyboardModifier.ControlModifier:
             self.ok.click()
+        elif event.matches(QKeySequence.StandardKey.Cancel):
+            self.close()
         elif not enter or self.buttons.isAncestorOf(self.focusWidget()):
             super().keyPressEvent(event)
+
+    def holds_work(self) -> bool:
+        return False
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        """Esc and the close box are pressed in haste; Cancel is not."""
+        question, buttons = "Discard what you have changed here?", Button.Discard | Button.Cancel
+        if self.holds_work() and ask(self, self.windowTitle(), question, buttons, Button.Cancel) != Button.Discard:
+            event.ignore()
+        else:
+            super().closeEvent(event)
 
 
 class ComputingDialog(Dialog):

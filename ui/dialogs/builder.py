@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QTableWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDialogButtonBox, QLineEdit, QPlainTextEdit, QTableWidget, QVBoxLayout, QWidget
 
 from refugeapp.errors import RefugeError
 from refugeapp.model.builder import GROWTHS, MAX_SPECIES, REFUGES, RESPONSES, Link, Species, Web, assemble
@@ -27,6 +27,7 @@ from ..widgets.basic import (
 from .base import Dialog, table_widget
 from .web_diagram import WebDiagram
 
+FIRST_NAME = "My food web"
 FIRST_WEB = Web(
     (Species("x", "prey"), Species("y", "predator", "only by feeding")), (Link(1, 0, refuge="a fixed share"),)
 )
@@ -37,6 +38,7 @@ _HEADERS: dict[str, dict[Any, str]] = {
         "growth": "Growth",
         "crowding": "Crowding",
         "harvested": "Harvested",
+        "shares_handling": "Shared handling",
     },
     "links": {
         "predator": "Predator",
@@ -49,7 +51,9 @@ _HEADERS: dict[str, dict[Any, str]] = {
     "rivals": {0: "Species", 1: "competes with"},
 }
 _ABOUT = {
-    "growth": "How it grows on its own. With an Allee effect, it declines when too rare.",
+    "growth": "How it grows on its own. With an Allee effect, it declines when too rare. "
+    "With Leslie-Gower growth, its prey set its capacity.",
+    "shares_handling": "While it handles one kind of prey, it catches no other.",
     "crowding": "Extra deaths from competition within the species.",
     "harvested": "A fixed share is removed per unit of time.",
     "response": "How a predator's intake depends on the prey within reach.",
@@ -61,13 +65,18 @@ _LISTS: dict[str, Iterable[str]] = {"growth": GROWTHS, "response": RESPONSES, "r
 
 
 class BuilderDialog(Dialog):
-    built = Signal(object)
+    """Goes on from `web`, if there is one."""
 
-    def __init__(self, parent: QWidget) -> None:
+    built = Signal(object, str, bool)  # the web, its name, and whether it is a new one
+
+    def __init__(self, parent: QWidget, web: Web | None = None, name: str = FIRST_NAME) -> None:
         super().__init__(parent, "Build a food web", "Use this model")
-        self.web = FIRST_WEB
+        self.web, self._first, self._is_new = web or FIRST_WEB, web or FIRST_WEB, not web
         self.model: Model | None = None
-        self.title = named(QLineEdit("My food web"), "The model's name")
+        self.title = named(QLineEdit(name), "The model's name")
+        self.afresh = button("Begin a new web", self._begin_afresh, "The present one stays in the session.")
+        self.buttons.addButton(self.afresh, QDialogButtonBox.ButtonRole.ResetRole)
+        self.afresh.setVisible(not self._is_new)
         self.tables = {part: table_widget(part, [*headers.values(), ""]) for part, headers in _HEADERS.items()}
         self.diagram, self.text = WebDiagram(), named(QPlainTextEdit(readOnly=True), "The equations")
         self.adders = {
@@ -90,6 +99,15 @@ class BuilderDialog(Dialog):
         layout.addWidget(self.buttons)
         self.resize(1180, 620)
         self._restructure(self.web)
+
+    def holds_work(self) -> bool:
+        return self.web != self._first
+
+    def _begin_afresh(self) -> None:
+        self._first, self._is_new = FIRST_WEB, True
+        self.title.setText(FIRST_NAME)
+        self.afresh.hide()
+        self._restructure(FIRST_WEB)
 
     def _add_species(self) -> None:
         taken = {each.symbol for each in self.web.species}
@@ -198,5 +216,5 @@ class BuilderDialog(Dialog):
 
     def accept(self) -> None:
         if self.model:
-            self.built.emit(replace(self.model, name=self.title.text().strip() or self.model.name))
+            self.built.emit(self.web, self.title.text().strip() or FIRST_NAME, self._is_new)
             super().accept()

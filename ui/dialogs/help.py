@@ -11,13 +11,14 @@ from ..widgets.basic import named, row
 from .messages import message_box
 
 FIRST_PAGES = ("tutorial.md", "panels.md", "models.md", "data.md", "figures.md")
+FOR_DEVELOPERS = ("architecture.md", "packaging.md", "paper-files.md", "performance.md")
 LICENCES = "licences.md"
 
 
 def help_pages() -> dict[Path, str]:
     """Each page with its heading."""
     paths = sorted(
-        shipped("docs").rglob("*.md"),
+        (path for path in shipped("docs").rglob("*.md") if path.name not in FOR_DEVELOPERS),
         key=lambda path: ((*FIRST_PAGES, path.name).index(path.name), len(path.parts), path.name),
     )
     return {path: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ") for path in paths}

@@ -67,7 +67,7 @@ def choose_path(parent: QWidget, title: str, kinds: Mapping[str, str], suggestio
         raise CancelledError
     path = Path(dialog.selectedFiles()[0])
     preferences().setValue("folder", str(path.parent))
-    if suggestion is None or path.suffix.lower() in " ".join(kinds.values()).split():
+    if suggestion is None or path.suffix.lower() in " ".join(kinds.values()).lower().split():
         return path
     # A name such as "m1 = 0.2" only seems to have a suffix.
     path = path.with_name(path.name + filters[dialog.selectedNameFilter()])

@@ -7,7 +7,7 @@ from typing import Any
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu, QWidget
 
-from refugeapp.catalogue import ALL_VIEWS, PAGES
+from refugeapp.catalogue import ALL_VIEWS, TABS
 from refugeapp.papers.catalogue import papers
 from refugeapp.papers.scaling import scaling_of
 
@@ -81,10 +81,10 @@ def _edit(menu: QMenu, commands: Commands) -> None:
     redo.setShortcuts([QKeySequence("Ctrl+Shift+Z"), QKeySequence("Ctrl+Y")])
     menu.addActions([undo, redo])
     menu.addSeparator()
-    _add(menu, "Paste cells as &data…", commands.paste_data, Key.Paste)
+    _add(menu, "Paste cells, &values or equations", commands.paste, Key.Paste)
     _add(menu, "Reset to de&faults", commands.reset_values, "Ctrl+R")
     menu.addSeparator()
-    _add(menu, "&Pin this result", commands.pin, "Ctrl+P")
+    _add(menu, "&Pin this result, to compare", commands.pin, "Ctrl+P")
     _add(menu, "U&npin all", commands.unpin, "Ctrl+Shift+P")
 
 
@@ -96,8 +96,9 @@ def _model(menu: QMenu, commands: Commands) -> None:
     scale = _add(menu, "&Go over to the scaled model", commands.go_to_scaled)
     menu.aboutToShow.connect(lambda: scale.setEnabled(bool(scaling_of(commands.store.study.model))))
     menu.addSeparator()
+    _add(menu, "&Models in this session…", commands.list_models)
     _add(menu, "Save to my &library", commands.save_to_library)
-    _add(menu, "E&xport as TOML, XPPAUT or LaTeX…", commands.export_model)
+    _add(menu, "E&xport as TOML, XPPAUT, LaTeX or R…", commands.export_model)
     _add(menu, "&About this model", commands.about_model)
 
 
@@ -112,6 +113,7 @@ def _analysis(menu: QMenu, commands: Commands, status: StatusBar) -> None:
     def tick() -> None:
         for key, action in toggles.items():
             action.setChecked(key in workspaces.open_keys())
+            action.setEnabled(action.isChecked() or ALL_VIEWS[key].applies(commands.store.study))
 
     menu.setToolTipsVisible(True)
     menu.aboutToShow.connect(tick)
@@ -130,8 +132,16 @@ def _papers(menu: QMenu, commands: Commands) -> None:
 
 
 def _view(menu: QMenu, workspaces: Workspaces, look: Theme, reset_layout: Callable[[], None]) -> None:
-    for number, name in enumerate(PAGES, 1):
-        _add(menu, name, functools.partial(workspaces.switch_to, name), f"Ctrl+{number % 10}")
+    tabs = {
+        name: _add(menu, name, functools.partial(workspaces.open_tab, name), f"Ctrl+{number}")
+        for number, name in enumerate(TABS, 1)
+    }
+
+    def offer() -> None:
+        for name, action in tabs.items():
+            action.setVisible(bool(workspaces.pages_of(name)))
+
+    workspaces.changed.connect(offer)
     menu.addSeparator()
     _add(menu, "&Reset layout", reset_layout)
     themes = menu.addMenu("&Theme")

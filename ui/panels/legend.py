@@ -9,12 +9,13 @@ from pyqtgraph.graphicsItems.ScatterPlotItem import Symbols
 from PySide6.QtCore import QBuffer, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPen, QTransform
 
+from refugeapp.model.latex import name_in_unicode
 from refugeapp.plots import scales
 from refugeapp.plots.colours import INK, ON_MAP, blend
-from refugeapp.plots.plot import Curve, Figure, Markers, Marks, Raster, Shape, legend_entries
+from refugeapp.plots.plot import Curve, Figure, Markers, Marks, Raster, Rule, Shape, legend_entries
 from refugeapp.words import brief
 
-from .items import DASHES, SYMBOLS, on_screen
+from .items import ACCENT, DASHES, SYMBOLS, on_screen
 
 SCALE_BLOCKS = 16
 LINE_WIDTH, KEY_HEIGHT, SYMBOL_SIZE = 24, 11, 8
@@ -27,6 +28,10 @@ def legend_html(figure: Figure, ink: str, paper: str, ratio: float) -> str:
         *map(_scale, rasters),
         *(f"{_key(each, ink, paper, ratio)}&nbsp;{_unbroken(each.label)}" for each in legend_entries(figure.plots)),
     ]
+    rules = [each for plot in figure.plots for each in plot.layers if isinstance(each, Rule) and each.parameter]
+    if rules:
+        meaning = _unbroken(f"present {name_in_unicode(rules[0].parameter)}: drag it")
+        entries.append(f"{_picture('solid', ACCENT, ACCENT, ratio)}&nbsp;{meaning}")
     return " &nbsp; ".join(entries)
 
 

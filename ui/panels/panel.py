@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from PySide6.QtCore import QEvent, Qt, QTimer, QUrl
-from PySide6.QtGui import QPalette, QResizeEvent
+from PySide6.QtGui import QPainter, QPaintEvent, QPalette, QPen, QResizeEvent
 from PySide6.QtWidgets import QDockWidget, QFrame, QLabel, QSplitter, QTextBrowser, QVBoxLayout, QWidget
 
 from refugeapp.errors import RefugeError
@@ -17,7 +17,18 @@ from refugeapp.words import brief
 
 from ..state.jobs import JobPool
 from ..state.store import Store
-from ..widgets.basic import CloseButton, button, describe, heading, plain_label, row, sentence, show_message, tip
+from ..widgets.basic import (
+    CloseButton,
+    answer_label,
+    button,
+    describe,
+    heading,
+    plain_label,
+    row,
+    sentence,
+    show_message,
+    tip,
+)
 from ..widgets.theme import ink, paper
 from .canvas import Canvas
 from .legend import legend_html
@@ -29,6 +40,7 @@ PATIENCE = 0.08
 # A plot is veiled once it has been out of date for this long, so that a quick one does not flicker.
 VEIL_MS = 140
 AFTERWARDS_MS = 45
+FRAME_WIDTH = 4
 
 
 def _coordinate(at: float, *, log: bool) -> str:
@@ -53,6 +65,7 @@ class Panel(QDockWidget):
         self._retry = self._timer(int(1000 * PATIENCE), self.refresh)
         self._veil = self._timer(VEIL_MS, self._show_state)
         self.visibilityChanged.connect(self._set_active)
+        self.topLevelChanged.connect(self._floated)
         store.changed.connect(self.refresh)
         jobs.updated.connect(self._on_result)
 
@@ -73,7 +86,8 @@ class Panel(QDockWidget):
         self.state, self.reading = plain_label(wrap=False), plain_label(wrap=False)
         self.resume = button("Resume", self.jobs.resume, "Go on with what was cancelled.")
         self.reset_view = button("Reset view", self._unzoom, "Show the whole range again (Home).")
-        self._buttons = row(None)
+        self.answer, self._buttons, self._fillers = answer_label(), row(None), row(None, None)
+        self.answer.hide()
         describe(self.canvas, f"{self.view.title} plot", self.view.about)
         describe(self.details, f"{self.view.title} details")
         self.canvas.setToolTip("")
@@ -97,8 +111,16 @@ class Panel(QDockWidget):
         body.setBackgroundRole(QPalette.ColorRole.Base)
         layout = QVBoxLayout(body)
         layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        self._empty = QWidget()
+        empty = QVBoxLayout(self._empty)
+        empty.addStretch()
+        empty.addWidget(self.message)
+        empty.addLayout(self._fillers)
+        empty.addStretch()
+        layout.addWidget(self.answer)
         layout.addWidget(self._splitter, 1)
-        layout.addWidget(self.message, 1)
+        layout.addWidget(self._empty, 1)
         layout.addLayout(self._buttons)
         self.setWidget(body)
         self._overlay()
@@ -142,6 +164,9 @@ class Panel(QDockWidget):
         self._buttons.setContentsMargins(6, 0, 6, 6)
         self._buttons.addWidget(widget)
         widget.hide()
+
+    def add_filler(self, widget: QWidget) -> None:
+        self._fillers.insertWidget(self._fillers.count() - 1, widget)
 
     def _set_active(self, visible: bool) -> None:
         """A hidden panel computes nothing."""
@@ -236,6 +261,8 @@ class Panel(QDockWidget):
 
     def _show_message(self, text: str) -> None:
         show_message(self.message, text)
+        show_message(self.answer, self.figure.answer)
+        self._empty.setVisible(bool(text))
         self._splitter.setVisible(not text)
         self.details.setVisible(bool(self.figure.tables))
 
@@ -264,6 +291,7 @@ class Panel(QDockWidget):
         working = stale or self.jobs.progress(task for task in tasks if not task.quick) is not None
         self.canvas.set_stale(stale or (stopped and self.shown is not self._asked))
         self.details.setEnabled(not stale)
+        self.answer.setEnabled(not stale)
         show_message(self.state, "Cancelled: incomplete" if stopped else "Computing…" if working else "")
         self.resume.setVisible(stopped)
         if stale and not self.figure.stacks and not self.figure.tables:
@@ -279,6 +307,17 @@ class Panel(QDockWidget):
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         self._divide()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """With a title bar of its own, a floating panel gets no frame from the system."""
+        super().paintEvent(event)
+        if self.isFloating():
+            with QPainter(self) as painter:
+                painter.setPen(QPen(self.palette().placeholderText(), 2))
+                painter.drawRect(self.rect().adjusted(1, 1, -1, -1))
+
+    def _floated(self, floating: bool) -> None:
+        self.setContentsMargins(*[FRAME_WIDTH if floating else 0] * 4)
 
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.PaletteChange and getattr(self, "_active", False):

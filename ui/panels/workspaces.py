@@ -1,46 +1,71 @@
-"""The docked panels, arranged in named workspaces."""
+"""The docked panels, arranged in pages."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
-from PySide6.QtCore import QByteArray, Qt
-from PySide6.QtWidgets import QMainWindow, QTabBar
+from PySide6.QtCore import QByteArray, Qt, Signal
+from PySide6.QtWidgets import QMainWindow
 
-from refugeapp.catalogue import ALL_VIEWS, PAGES, rows_of
+from refugeapp.catalogue import ALL_VIEWS, PAGES, pages_for, rows_of
+from refugeapp.model.model import Model
 from refugeapp.papers.catalogue import presets
 from refugeapp.session.sessions import Layout
 
 from ..state.jobs import JobPool
 from ..state.store import Store
-from ..widgets.basic import named, tip
+from ..widgets.basic import button
 from .interactive import panel_for
 from .panel import Panel
 
 Rows = Sequence[Sequence[str]]
-FIRST, PAPER = "Explore", "Paper"
+FIRST, FIGURES, PAPER = "Explore", "Figures", "Paper"
 
 
 class Workspaces(QMainWindow):
-    """Panels are made when they are first shown."""
+    """Panels are made when they are first shown. `fillers` are, by panel, the buttons that fill it when empty."""
+
+    changed = Signal()
 
     def __init__(self, store: Store, jobs: JobPool) -> None:
         super().__init__(dockNestingEnabled=True, animated=False)
         self.setWindowFlags(Qt.WindowType.Widget)
         self.store, self.jobs = store, jobs
         self.panels: dict[str, Panel] = {}
+        self.fillers: dict[str, Mapping[str, Callable[[], None]]] = {}
         self.current = ""
+        self.offered: dict[str, Rows] = {}
         self._left_as: dict[str, Layout] = {}
-        self.tabs = named(QTabBar(expanding=False, drawBase=False), "Workspaces")
-        for index, (name, about) in enumerate(PAGES.items()):
-            self.tabs.addTab(name)
-            self.tabs.setTabToolTip(index, tip(about))
-        self.tabs.currentChanged.connect(lambda index: self.switch_to(self.tabs.tabText(index)))
+        self._model: Model | None = None
+        store.changed.connect(self._follow_the_model)
+        self._follow_the_model()
+
+    def _follow_the_model(self) -> None:
+        study, before = self.store.study, self.offered
+        if study.model is self._model:
+            return
+        self._model, self.offered = study.model, {name: rows_of(name, study) for name in pages_for(study)}
+        outdated = [name for name in before if before[name] != self.offered.get(name)]
+        self._left_as = {name: layout for name, layout in self._left_as.items() if name not in outdated}
+        if self.current in outdated:
+            self.reset()
+        self.changed.emit()
+
+    def pages_of(self, tab: str) -> list[str]:
+        return [name for name in self.offered if PAGES[name].tab == tab]
+
+    def open_tab(self, tab: str) -> None:
+        """At the page where it was left."""
+        if pages := self.pages_of(tab):
+            visited = [name for name in (*self._left_as, self.current) if name in pages]
+            self.switch_to(visited[-1] if visited else pages[0])
 
     def panel(self, key: str) -> Panel:
         if key not in self.panels:
             self.panels[key] = panel_for(ALL_VIEWS[key], self.store, self.jobs)
             self.panels[key].setParent(self)
             self.panels[key].hide()
+            for text, action in self.fillers.get(key, {}).items():
+                self.panels[key].add_filler(button(text, action))
         return self.panels[key]
 
     def open_keys(self) -> list[str]:
@@ -54,6 +79,7 @@ class Workspaces(QMainWindow):
     def switch_to(self, name: str) -> None:
         if name != self.current:
             if self.current:
+                self._left_as.pop(self.current, None)
                 self._left_as[self.current] = self.layout_now()
             self.restore(self._left_as.get(name, Layout(name)))
 
@@ -65,8 +91,10 @@ class Workspaces(QMainWindow):
         self.restore(Layout(self.current))
 
     def restore(self, layout: Layout) -> None:
+        if layout.workspace in PAGES and layout.workspace not in self.offered:
+            layout = Layout(next(iter(self.pages_of(PAGES[layout.workspace].tab)), FIRST))
         self.current = layout.workspace if layout.workspace in PAGES else FIRST
-        self.tabs.setCurrentIndex(list(PAGES).index(self.current))
+        self.changed.emit()
         keys = [key for key in dict.fromkeys(layout.panels) if key in ALL_VIEWS]
         self._arrange([keys[start : start + 2] for start in range(0, len(keys), 2)] or self._usual_rows())
         if keys and layout.docks:
@@ -76,7 +104,7 @@ class Workspaces(QMainWindow):
 
     def _usual_rows(self) -> Rows:
         preset = presets().get(self.store.study.preset) if self.current == PAPER else None
-        return [preset.panels, rows_of(PAPER)[-1]] if preset else rows_of(self.current)
+        return [preset.panels, self.offered[PAPER][-1]] if preset else self.offered[self.current]
 
     def _arrange(self, rows: Rows) -> None:
         for panel in self.panels.values():
@@ -91,12 +119,14 @@ class Workspaces(QMainWindow):
                 self.splitDockWidget(before, panel, Qt.Orientation.Horizontal)
             for panel in panels:
                 panel.show()
-        heights = [1400 if self.current == PAPER and row == 0 else 1000 for row in range(len(grid))]
+        heights = [1400 if self.current != FIRST and row == 0 else 1000 for row in range(len(grid))]
         self.resizeDocks([panels[0] for panels in grid], heights, Qt.Orientation.Vertical)
         for panels in grid:
             self.resizeDocks(panels, [1000] * len(panels), Qt.Orientation.Horizontal)
 
     def toggle(self, key: str) -> None:
+        if self.current == FIGURES:
+            self.switch_to(FIRST)
         self.set_open(key, key not in self.open_keys())
 
     def set_open(self, key: str, shown: bool) -> None:

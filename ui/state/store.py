@@ -7,7 +7,7 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
-from refugeapp.model.model import Model, Range
+from refugeapp.model.model import Model
 from refugeapp.study.study import Study
 
 UNDO_STEPS = 500
@@ -15,6 +15,7 @@ UNDO_STEPS = 500
 
 class Store(QObject):
     changed = Signal()
+    settled = Signal()
 
     def __init__(self, study: Study, parent: QObject) -> None:
         super().__init__(parent)
@@ -22,11 +23,13 @@ class Store(QObject):
         self.history = QUndoStack(self)
         self.history.setUndoLimit(UNDO_STEPS)
         self._gestures = 0
-        self._learnt: tuple[Model | None, Mapping[str, Range]] = None, {}
+        self.is_in_gesture = False
+        self._learnt: tuple[Model | None, dict[str, Any]] = None, {}
 
     def apply(self, study: Study, what: str, *, gesture: bool = False) -> None:
         """Changes made with `gesture` and the same `what` are one undo step, until `end_gesture`."""
         if study != self.study:
+            self.is_in_gesture = gesture
             self.history.push(_Change(self, study, what, (what, self._gestures) if gesture else None))
 
     def choose(self, changes: Mapping[str, Any], what: str, *, gesture: bool = False) -> None:
@@ -34,6 +37,9 @@ class Store(QObject):
 
     def end_gesture(self) -> None:
         self._gestures += 1
+        if self.is_in_gesture:
+            self.is_in_gesture = False
+            self.settled.emit()
 
     def replace(self, study: Study) -> None:
         """Begin afresh, with no history."""
@@ -41,14 +47,16 @@ class Store(QObject):
         self.show(study)
 
     def show(self, study: Study) -> None:
-        model, ranges = self._learnt
-        self.study = dataclasses.replace(study, learnt=ranges) if model == study.model else study
+        model, learnt = self._learnt
+        self.study = dataclasses.replace(study, **learnt) if model == study.model else study
         self.changed.emit()
 
-    def learn(self, model: Model, ranges: Mapping[str, Range]) -> None:
-        """This is no change by the user, and so no step to undo."""
-        self._learnt = model, ranges
-        self.show(self.study)
+    def learn(self, **learnt: Any) -> None:
+        """Fields of the Study that follow from it. This is no change by the user, and so no step to undo."""
+        model, known = self._learnt
+        self._learnt = self.study.model, (known if model == self.study.model else {}) | learnt
+        if any(getattr(self.study, name) != value for name, value in learnt.items()):
+            self.show(self.study)
 
 
 class _Change(QUndoCommand):

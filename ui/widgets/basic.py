@@ -1,13 +1,15 @@
 """Small widgets used throughout. Users' text is always shown as plain text."""
 
 import html
+import re
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from PySide6.QtCore import QPointF, QRectF, QSize, Qt, Signal
-from PySide6.QtGui import QFont, QPainter, QPaintEvent, QPen, QWheelEvent
+from PySide6.QtCore import QEvent, QPointF, QRectF, QSize, Qt, Signal
+from PySide6.QtGui import QFont, QKeyEvent, QKeySequence, QPainter, QPaintEvent, QPen, QWheelEvent
 from PySide6.QtWidgets import (
     QAbstractButton,
+    QApplication,
     QCheckBox,
     QComboBox,
     QHBoxLayout,
@@ -68,6 +70,14 @@ def heading(text: str = "") -> QLabel:
     label, font = plain_label(text, wrap=False), QFont()
     font.setBold(True)
     label.setFont(font)
+    return label
+
+
+def answer_label() -> QLabel:
+    label = heading()
+    label.setWordWrap(True)
+    label.setContentsMargins(8, 6, 6, 4)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     return label
 
 
@@ -205,6 +215,17 @@ class CheckedEdit(QLineEdit):
             self.setText(text)
             self.setCursorPosition(0)
             self._mark("")
+
+    def event(self, event: QEvent) -> bool:
+        """Once a value has been entered, Undo is the window's. So is pasting more than one value."""
+        if event.type() == QEvent.Type.ShortcutOverride and isinstance(event, QKeyEvent):
+            keys = QKeySequence.StandardKey
+            if (event.matches(keys.Undo) or event.matches(keys.Redo)) and not self.isModified():
+                self.show_value(self._shown, force=True)
+                return False
+            if event.matches(keys.Paste) and re.search(r"[=\t\n]", QApplication.clipboard().text().strip()[:1000]):
+                return False
+        return super().event(event)
 
     def _finish(self) -> None:
         if not self.isModified():

@@ -51,6 +51,11 @@ class Theme(QObject):
         for role, colour in others.items():
             palette.setColor(role, colour)
         QApplication.setPalette(palette)
+        # A style sheet keeps the colours that it found when it was set.
+        for widget in QApplication.allWidgets():
+            if sheet := widget.styleSheet():
+                widget.setStyleSheet("")
+                widget.setStyleSheet(sheet)
 
 
 def ink(widget: QWidget) -> str:

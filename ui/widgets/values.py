@@ -10,12 +10,12 @@ from refugeapp.errors import RefugeError
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Parameter, Range, Variable
 from refugeapp.plots.colours import colour_of
-from refugeapp.words import brief, exact, is_number, read_number
+from refugeapp.words import brief, exact, is_number, read_number, shorten
 
 from ..state.store import Store
-from .basic import CheckedEdit, ElidedLabel, describe, heading, plain_label, show_message, tip
+from .basic import CheckedEdit, describe, heading, plain_label, show_message, tip
 
-NOTCHES = 1000
+NOTCHES, LONGEST_MEANING = 1000, 160
 FIRST_ROWS, FURTHER_ROWS = 8, 2
 
 
@@ -51,8 +51,9 @@ class ValueRow(QWidget):
         self._entry: Parameter | Variable | None = None
         self._usual: tuple[float, float] | None = None
         self._value: tuple[float, str | None] | None = None
-        self.symbol, self.about, self.complaint = heading(), ElidedLabel(), plain_label()
+        self.symbol, self.about, self.complaint = heading(), plain_label(), plain_label()
         self.edit, self.slider = CheckedEdit(self._typed), _Slider(store)
+        self.about.setMinimumWidth(24)
         self.symbol.setMinimumWidth(22)
         self.symbol.setMaximumWidth(120)
         self.complaint.hide()
@@ -76,18 +77,20 @@ class ValueRow(QWidget):
         is_start = isinstance(entry, Variable)
         value = (scenario.initial if is_start else scenario.parameters)[entry.name]
         tie = None if is_start else scenario.ties[scenario.model.parameter_index(entry.name)]
-        usual = self.store.study.learnt.get(entry.name)
+        usual = self.store.study.range_of(entry.name)
         if entry is self._entry and (value, tie) == self._value and usual == self._usual:
             return
         self._value = value, tie
         if entry is not self._entry or usual != self._usual:
-            self.name, self.limits, self._usual = entry.name, self.store.study.range_of(entry.name), usual
+            self.name, self.limits, self._usual = entry.name, usual, usual
             self._describe(entry, colour)
         if entry is not self._entry:
             self._entry = entry
             self.edit.show_value("", force=True)
         low, high = self.limits = min(self.limits[0], value), max(self.limits[1], value)
-        self.about.setText(f"= {brief(value)}, {entry.about or 'tied'}" if tie else entry.about)
+        self.about.setText(
+            shorten(f"= {brief(value)}, {entry.about or 'tied'}" if tie else entry.about, LONGEST_MEANING)
+        )
         self.edit.show_value(tie or exact(value))
         self.slider.setEnabled(not tie)
         if not self.slider.isSliderDown():
@@ -113,7 +116,7 @@ class ValueRow(QWidget):
         if not text.strip():
             raise RefugeError("a value is needed")
         if isinstance(self._entry, Variable) or is_number(text):
-            self.store.choose({self.name: read_number(text)}, f"change {self.name}")
+            self.store.apply(self.store.study.with_typed({self.name: read_number(text)}), f"change {self.name}")
         else:
             self.store.choose({self.name: text}, f"tie {self.name}")
 

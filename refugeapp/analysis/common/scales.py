@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refugeapp.model.model import Model, Range, Settings
+from refugeapp.model.model import Settings
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.solvers.runs import ENDLESS, Runs, await_kernel
+from refugeapp.solvers.runs import ENDLESS, Runs
 from refugeapp.solvers.system import System, system_of
 
 PILOT_STEPS, PILOT_TOLERANCE = 500, 1e-6
@@ -143,16 +143,3 @@ def ranges_of(scenario: Scenario) -> np.ndarray:
     reach = [float(f"{2 * each:.2g}") for each in np.maximum(learnt, np.abs(scenario.start))]
     around = np.array(reach)[:, None] * np.where(np.array(scenario.signed)[:, None], [-1, 1], [0, 1])
     return np.where(np.isnan(learnt)[:, None], stated, around)
-
-
-def lacks_ranges(model: Model) -> bool:
-    return any(each.range is None for each in model.variables)
-
-
-def learnt_ranges(model: Model, *, monitor: Monitor) -> dict[str, Range]:
-    if not lacks_ranges(model):
-        return {}
-    scenario = Scenario.of(model)
-    await_kernel(system_of(scenario), monitor)
-    found = zip(model.variables, ranges_of(scenario).tolist(), strict=True)
-    return {each.name: (low, high) for each, (low, high) in found if each.range is None}

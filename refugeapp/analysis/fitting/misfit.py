@@ -6,7 +6,7 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import chunk_size, end_time, parameter_rows, start_runs
 from refugeapp.analysis.common.parallel import chunks, each_done
-from refugeapp.analysis.common.scales import learnt_ranges
+from refugeapp.analysis.common.scales import ranges_of
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
 from refugeapp.data.observations import Observations
 from refugeapp.errors import RefugeError
@@ -14,6 +14,8 @@ from refugeapp.model.model import Range, check_range
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.events import Recording
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.runs import await_kernel
+from refugeapp.solvers.system import system_of
 from refugeapp.words import brief, counted, suggestion
 
 ERROR_MODELS = ("lognormal", "normal")
@@ -69,7 +71,9 @@ class Misfit:
         self.times = data.time
         self.observed = self._counts(data, zeros)
         self._check_data()
-        learnt = learnt_ranges(scenario.model, monitor=monitor)
+        await_kernel(system_of(scenario), monitor)
+        learnt = dict(zip(scenario.initial, map(tuple, ranges_of(Scenario.of(scenario.model)).tolist()), strict=True))
+        learnt = {each.name: learnt[each.name] for each in scenario.model.variables if not each.range}
         limits = [bounds.get(name) or default_bounds(scenario, name, data, learnt) for name in free]
         for name, limit in zip(free, limits, strict=True):
             check_range(limit, f"the bounds of {name}")

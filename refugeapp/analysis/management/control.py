@@ -90,7 +90,10 @@ def control(
     [free], [controlled] = (sample(scenario, each, steps, monitor) for each in (start_runs(scenario), runs))
     runs.advance(monitor, steps[-1] + PATIENCE)
     converged = bool(runs.alive[0] and (np.abs(runs.states[0] - point.values) < ARRIVED * sizes_of(scenario)).all())
-    sentence = _sentence(stable, converged, runs, controlled, point, abs(eigenvalues[0]))
+    sentence = _sentence(stable, converged, runs, controlled, point, _largest(eigenvalues))
+    if not chosen.any():
+        own = "is stable by itself" if stable else "is not stable"
+        sentence = f"The gains are zero, so there is no control. The fixed point {own} ({_largest(eigenvalues)})."
     vertices = np.array(corners)
     return Control(
         point, targets, variable, chosen, best, vertices, eigenvalues, stable, converged, free, controlled, sentence
@@ -119,8 +122,11 @@ def _with_feedback(system: System, pushed: int) -> System:
     return System(system.variables, parameters, rates, list(system.signed), clock=STEPPED)
 
 
-def _sentence(stable: bool, converged: bool, runs: Runs, orbit: Trajectory, point: Equilibrium, modulus: float) -> str:
-    largest = f"largest eigenvalue {brief(round(modulus, 6), 4)} in size"
+def _largest(eigenvalues: np.ndarray) -> str:
+    return f"largest eigenvalue {brief(round(abs(eigenvalues[0]), 6), 4)} in size"
+
+
+def _sentence(stable: bool, converged: bool, runs: Runs, orbit: Trajectory, point: Equilibrium, largest: str) -> str:
     if not stable:
         return f"These gains do not stabilise the fixed point ({largest})."
     negative = (

@@ -73,6 +73,16 @@ def read_model(path: Path) -> Model:
         raise RefugeError(f"{path.name}: {error}") from None
 
 
+def is_model_text(path: Path) -> bool:
+    """A .txt file may hold equations or a table."""
+    from refugeapp.model.pasted.reading import holds_equations
+
+    try:
+        return path.suffix.lower() in PASTED_SUFFIXES and holds_equations(read_text(path, MAX_FILE, legacy=True))
+    except RefugeError:
+        return False
+
+
 def personal_models() -> list[Path]:
     return sorted((about.user_folder() / "models").glob("*.toml"))
 

@@ -4,8 +4,9 @@ import re
 import unicodedata
 
 from refugeapp.model import expr as ex
-from refugeapp.model.equations import FUNCTIONS, parse_formula
+from refugeapp.model.equations import parse_formula
 from refugeapp.model.expr import Expr
+from refugeapp.model.grammar import FUNCTIONS
 from refugeapp.model.model import ties_in_order
 from refugeapp.model.printing import ATOM, COMPARISON, INFIX, SIGN, binding, needs_brackets
 from refugeapp.model.scenario import Scenario

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model import expr as ex
-from refugeapp.model.equations import FUNCTIONS, RESERVED, parse_equations
+from refugeapp.model.equations import RESERVED, parse_equations
 from refugeapp.model.expr import Expr
 from refugeapp.model.files.xpp_syntax import NAME, LineError, lines_of, parse_xpp_expression
-from refugeapp.model.grammar import NUMBER
+from refugeapp.model.grammar import FUNCTIONS, NUMBER
 from refugeapp.model.model import Model, Parameter, Settings, Variable
 from refugeapp.model.printing import to_text
 from refugeapp.words import exact, shorten

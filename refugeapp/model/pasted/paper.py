@@ -8,6 +8,7 @@ from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import parse_formula
 from refugeapp.model.expr import Expr
+from refugeapp.model.grammar import FUNCTIONS
 from refugeapp.model.pasted.definitions import Definition, definitions_in
 from refugeapp.model.pasted.formulas import Formula
 from refugeapp.model.pasted.tokens import GLUED, Token, tokens_of
@@ -73,6 +74,26 @@ class Page:
         return Translation(
             "\n".join(lines) + "\n", values | self.starts(waiting, values), tuple(self.words.guesses.values())
         )
+
+    def rewritten(self, start: int, end: int) -> tuple[int, int, Translation] | None:
+        """What is defined on the lines that hold this stretch: where those begin and end, and what they mean."""
+        chosen = []
+        for each in [*self.definitions, *reversed(self.definitions)]:
+            first = self.text.rfind("\n", 0, each.left[0].start) + 1
+            last = (self.text + "\n").index("\n", (each.right or each.left)[-1].end)
+            if first < end and start <= last:
+                start, end = min(start, first), max(end, last)
+                chosen.append(each)
+        lines, values = [], {}
+        for each in (each for each in self.definitions if each in chosen):
+            body = self.formula(each)
+            if each.role in ("start", "name") and set(_labels([body])) <= {"pi", *FUNCTIONS}:
+                values[each.name] = self._number(each, body, {})
+            elif each.role == "start":
+                return None
+            else:
+                lines.append(f"{self._left(each)} = {to_text(body)}")
+        return (start, end, Translation("\n".join(lines), values)) if chosen else None
 
     def _terms_among(self, bodies: dict[str, Expr]) -> set[str]:
         """Those that change with the state or with time; the others are values."""

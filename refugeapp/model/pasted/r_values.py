@@ -11,9 +11,9 @@ from lark import Token, Tree
 
 from refugeapp.errors import EquationError
 from refugeapp.model import expr as ex
-from refugeapp.model.equations import FUNCTIONS, RESERVED
+from refugeapp.model.equations import RESERVED
 from refugeapp.model.expr import Expr, node
-from refugeapp.model.grammar import SIGNS
+from refugeapp.model.grammar import FUNCTIONS, SIGNS
 from refugeapp.model.pasted.r_syntax import Script
 from refugeapp.words import shorten
 

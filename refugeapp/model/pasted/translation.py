@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from refugeapp.model.editing import blank_model, revised
+from refugeapp.model.editing import blank_model, revised, with_values
 from refugeapp.model.model import Model, Parameter, Settings, Variable
 from refugeapp.words import listing
 
@@ -35,21 +35,9 @@ class Translation:
 
     def as_model(self, name: str = Model.name) -> Model:
         bare = revised(replace(blank_model(), parameters=(), variables=(Variable("x"),), text="x' = 0"), self.text)
-        model = revised(bare, self.text, entries_with(bare, self.values))
+        model = with_values(bare, self.values)
         entries: list[Parameter | Variable] = [*model.parameters, *model.variables]
         lacking = [f"{each.name} = {each.value:g}" for each in entries if each.name not in self.values]
         notes = [f"No value was given for some names, so {listing(lacking[:20])}."] if lacking else []
         settings = Settings(self.until, self.until / 2) if self.until else Settings()
         return replace(model, name=name, settings=settings, notes=(*(each.note for each in self.guesses), *notes))
-
-
-def entries_with(model: Model, values: Mapping[str, float | str]) -> dict[str, Parameter | Variable]:
-    """The model's entries for these names, with these values. A range that no longer holds its value goes."""
-    known: dict[str, Parameter | Variable] = {each.name: each for each in model.parameters}
-    known |= {each.name: each for each in model.variables}
-    entries = {}
-    for name, value in values.items():
-        entry = known.get(name) or Parameter(name)
-        fits = entry.range and not isinstance(value, str) and entry.range[0] <= value <= entry.range[1]
-        entries[name] = replace(entry, value=value, range=entry.range if fits else None)  # type: ignore[arg-type]
-    return entries

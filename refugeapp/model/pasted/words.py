@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from refugeapp.model.equations import FUNCTIONS
+from refugeapp.model.grammar import FUNCTIONS
 from refugeapp.model.latex import GREEK
 from refugeapp.model.pasted.tokens import Token
 from refugeapp.model.pasted.translation import Guess

@@ -1,0 +1,55 @@
+"""The models of a session besides the one that is shown. None leaves it, unless on request."""
+
+import itertools
+from dataclasses import replace
+
+from refugeapp.model.files import library
+from refugeapp.model.model import Model
+from refugeapp.model.scenario import Scenario
+from refugeapp.papers.catalogue import presets
+from refugeapp.study.study import Study
+
+
+def holds_work(study: Study) -> bool:
+    """False for a built-in model or a paper's figure that has only been looked at."""
+    if study.pins or study.observed:
+        return True
+    if study.preset in presets():
+        return study.scenario != presets()[study.preset].study().scenario
+    name = library.built_in_name_of(study.model)
+    return not name or study.scenario != Scenario.of(library.built_in(name))
+
+
+def switched(present: Study, new: Study) -> Study:
+    """The counts come along, unless the new model has its own."""
+    new = replace(new, data=new.data or present.data)
+    kept = [replace(present, others=())] if holds_work(present) else []
+    return replace(new, others=tuple(each for each in (*kept, *present.others) if each != new))
+
+
+def resumed(present: Study, index: int) -> Study:
+    return switched(removed(present, index), present.others[index])
+
+
+def chosen(present: Study, model: Model) -> Study:
+    """From the list of models: as the user left it, if the session has it."""
+    if present.model == model and not present.preset:
+        return present
+    places = [index for index, each in enumerate(present.others) if each.model == model and not each.preset]
+    return resumed(present, places[0]) if places else switched(present, Study(Scenario.of(model)))
+
+
+def removed(present: Study, index: int) -> Study:
+    return replace(present, others=present.others[:index] + present.others[index + 1 :])
+
+
+def renamed(study: Study, name: str) -> Study:
+    model = replace(study.model, name=name)
+    scenario, *pins = (replace(each, model=model) for each in (study.scenario, *study.pins))
+    return replace(study, scenario=scenario, pins=tuple(pins))
+
+
+def unused_name(present: Study, wanted: str) -> str:
+    taken = {each.model.name for each in (present, *present.others)}
+    names = itertools.chain([wanted], (f"{wanted} {number}" for number in itertools.count(2)))
+    return next(name for name in names if name not in taken)

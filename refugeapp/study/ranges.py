@@ -1,0 +1,65 @@
+"""The range over which a parameter slides and is swept, unless the user sets one."""
+
+import functools
+import math
+import re
+
+from refugeapp.model import expr as ex
+from refugeapp.model.editing import SHARES, is_share
+from refugeapp.model.model import Model, Range
+from refugeapp.model.scenario import Scenario
+
+ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
+# A typed value between these shares of a guessed range leaves that range as it is.
+WELL_INSIDE = (0.15, 0.85)
+
+
+def rounded_up(value: float) -> float:
+    """Away from zero."""
+    if not 1e-300 < abs(value) < 1e300:
+        return value
+    power = math.floor(math.log10(abs(value)))
+    sizes = (float(f"{each}e{power}") for each in ROUND_NUMBERS)
+    return math.copysign(next((size for size in sizes if size >= abs(value)), abs(value)), value)
+
+
+def _given(scenario: Scenario, name: str) -> Range | None:
+    parameter = scenario.model.parameters[scenario.model.parameter_index(name)]
+    may_be_share = not parameter.range and not isinstance(parameter.value, str) and 0 <= parameter.value < 1
+    return SHARES if may_be_share and is_share(name, scenario.model.equations) else parameter.range
+
+
+def stated_range(scenario: Scenario, name: str) -> Range:
+    return _given(scenario, name) or scenario.range_of(name)
+
+
+def widened(span: Range, value: float) -> Range:
+    low, high = span
+    if value > high:
+        return low, 1.0 if high >= SHARES[1] and value <= 1 else max(0.0, rounded_up(min(2 * value, 1e300)), value)
+    return (min(0.0, rounded_up(max(2 * value, -1e300)), value), high) if value < low else span
+
+
+def fitting_range(scenario: Scenario, name: str, present: Range) -> Range:
+    """For a value that has just been typed."""
+    value, (low, high) = scenario.parameters[name], present
+    if given := _given(scenario, name):
+        return widened(given, value)
+    if value == 0 or WELL_INSIDE[0] <= (value - low) / (high - low) <= WELL_INSIDE[1]:
+        return widened(present, value)
+    return widened((0.0, 0.0), value)
+
+
+@functools.lru_cache(maxsize=64)
+def refuges_of(model: Model) -> tuple[str, ...]:
+    """Parameters that are called a refuge; then shares, as in (1 - m); then levels, as in x > c or max(x - c, 0)."""
+    variables, parts = set(map(ex.name, model.variable_names)), ex.walk(model.equations.rates)
+    cuts = [each for each in parts if each.op in ex.COMPARISONS]
+    cuts += [part for each in parts if each.op in ("max", "heav") for part in each.args if part.op == "sub"]
+    levels = {side.label for cut in cuts if variables & set(cut.args) for side in cut.args if side.op == "name"}
+    free = [each for each in model.parameters if not isinstance(each.value, str)]
+    called = [each.name for each in free if re.search(r"refug|shelter", f"{each.name} {each.about}", re.IGNORECASE)]
+    shares = sorted(
+        (each.name for each in free if is_share(each.name, model.equations)), key=lambda name: name[0] != "m"
+    )
+    return (*called, *shares, *(each.name for each in free if each.name in levels))
