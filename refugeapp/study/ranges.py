@@ -6,12 +6,14 @@ import re
 
 from refugeapp.model import expr as ex
 from refugeapp.model.editing import SHARES, is_share
+from refugeapp.model.equations import Equations
 from refugeapp.model.model import Model, Range
 from refugeapp.model.scenario import Scenario
 
 ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 # A typed value between these shares of a guessed range leaves that range as it is.
 WELL_INSIDE = (0.15, 0.85)
+MOST_FACTORS = 20_000
 
 
 def rounded_up(value: float) -> float:
@@ -30,7 +32,19 @@ def _given(scenario: Scenario, name: str) -> Range | None:
 
 
 def stated_range(scenario: Scenario, name: str) -> Range:
-    return _given(scenario, name) or scenario.range_of(name)
+    return _given(scenario, name) or _off_zero(scenario.model, name, scenario.range_of(name))
+
+
+def _off_zero(model: Model, name: str, span: Range) -> Range:
+    return (float(f"{span[1] / 100:.3g}"), span[1]) if span[0] == 0 and name in _divisors(model.equations) else span
+
+
+@functools.lru_cache(maxsize=16)
+def _divisors(equations: Equations) -> set[str]:
+    factors = [each.args[1] for each in ex.walk(equations.rates) if each.op == "div"]
+    for factor in factors:
+        factors += factor.args if factor.op == "mul" and len(factors) < MOST_FACTORS else ()
+    return {each.label for each in factors if each.op == "name"}
 
 
 def widened(span: Range, value: float) -> Range:
@@ -47,7 +61,7 @@ def fitting_range(scenario: Scenario, name: str, present: Range) -> Range:
         return widened(given, value)
     if value == 0 or WELL_INSIDE[0] <= (value - low) / (high - low) <= WELL_INSIDE[1]:
         return widened(present, value)
-    return widened((0.0, 0.0), value)
+    return _off_zero(scenario.model, name, widened((0.0, 0.0), value))
 
 
 @functools.lru_cache(maxsize=64)

@@ -21,7 +21,7 @@ from refugeapp.views import shared
 from refugeapp.views.command import Answer, Request, command, thinned
 from refugeapp.views.flags import RUN, VARY, flag, switch
 from refugeapp.views.view import MAIN, Results, failure, marker, usable
-from refugeapp.words import brief, listing
+from refugeapp.words import brief, counted, listing
 
 VALUES = Effort(flow=700, map=900, delay=240)
 FLAT = 1e-3
@@ -161,12 +161,20 @@ def _clouds(model: Model, swept: Sweep, name: str, log: bool) -> list[Cloud]:
 def _summed_up(found: Branches) -> str:
     name = name_in_unicode(found.parameter)
     seen = sorted((each for each in found.points if each.visible), key=lambda each: each.value)
-    places = list(dict.fromkeys(f"{brief(round(each.value, 12), 5)} ({TYPES[each.type][1]})" for each in seen))
-    if not places:
+    if not seen:
         return f"No threshold of a stable state was found in this range of {name}."
+    steady = [each for each in seen if each.highest is None]
+    if len(seen) > MOST_IN_ANSWER and 0 < len(steady) < len(seen):
+        further = counted(len(seen) - len(steady), "further value")
+        return f"The steady state changes at {_places(name, steady)}. Cycles change at {further}."
+    return f"The behaviour changes at {_places(name, seen)}."
+
+
+def _places(name: str, points: list[Threshold]) -> str:
+    places = list(dict.fromkeys(f"{brief(round(each.value, 12), 5)} ({TYPES[each.type][1]})" for each in points))
     if len(places) > MOST_IN_ANSWER:
-        return f"The behaviour changes at {len(places)} values of {name}, from {places[0]} to {places[-1]}."
-    return f"The behaviour changes at {name} = {listing(places)}."
+        return f"{len(places)} values of {name}, from {places[0]} to {places[-1]}"
+    return f"{name} = {listing(places)}"
 
 
 def _listed(found: Branches, title: str, *, visible: bool) -> Table:

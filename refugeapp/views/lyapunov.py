@@ -17,8 +17,10 @@ from refugeapp.views.view import MAIN, Results, marker
 from refugeapp.words import brief, with_error
 
 MANY_GAPS, VISIBLE_SHARE = 0.02, 1e-4
-# An exponent within this many standard errors is zero; without chaos, the axis is this much longer than its noise.
-SIGNIFICANT, QUIET = 4.0, 30.0
+# A sweep shows chaos if more than a chance share of its exponents lie this many standard errors above zero.
+SIGNIFICANT, CHANCE_SHARE = 3.0, 0.012
+# Otherwise the axis reaches this many standard errors.
+QUIET = 50.0
 VALUES = Effort(flow=256, map=700, delay=64)
 _SHOWN = (("1", "Largest"), ("2", "Largest two"), ("all", "All"), ("dimension", "Dimension"))
 
@@ -129,12 +131,11 @@ def _around_zero(values: np.ndarray, errors: np.ndarray) -> tuple[float, float]:
     if not np.isfinite(first).any():
         return -1.0, 1.0
     low, high = float(finite.min()), float(finite.max())
-    is_zero = np.abs(first) <= SIGNIFICANT * errors
-    noise = float(np.abs(first[is_zero]).max(initial=0))
-    if (first > np.fmax(SIGNIFICANT * errors, 2 * noise)).any():
+    if (first > SIGNIFICANT * errors).sum() > CHANCE_SHARE * len(first):
         depth = max(high, -float(np.nanpercentile(first, 3)))
         low = max(low, -3 * depth) if values.shape[1] <= 2 and depth > VISIBLE_SHARE * -low else low
     else:
+        noise = float(np.median(errors[np.isfinite(errors)])) if np.isfinite(errors).any() else 0.0
         low, high = min(low, -QUIET * noise), max(high, QUIET * noise / 3)
     return padded([np.array([low, 0.0, high])])
 

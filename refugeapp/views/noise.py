@@ -1,6 +1,6 @@
 """What environmental noise does: the spread of the runs, and the risk of falling too low."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -45,7 +45,10 @@ class RiskView(ParameterView):
     def options(self, study: Study) -> list[Option]:
         about = "How long each run is watched."
         horizon = Option("risk.horizon", "Horizon", about, study.scenario.settings.until, "number", allowed=(1e-9, 1e9))
-        return [*self.axis_options(study), floor_option(study), horizon, *noise_options(study, prominent=False)]
+        # A species that began below the floor would make the risk 1 everywhere.
+        floor, starts = floor_option(study), [value for value in study.scenario.start if value > 0]
+        floor = replace(floor, default=min([floor.default, *(float(f"{value / 2:.1g}") for value in starts)]))
+        return [*self.axis_options(study), floor, horizon, *noise_options(study, prominent=False)]
 
     def tasks(self, study: Study) -> dict[str, Task]:
         (scenario, vary), chosen = self.varied(study, VALUES), self.chosen(study)
@@ -70,6 +73,8 @@ class RiskView(ParameterView):
         if not np.isfinite(found.anyone).all():
             return ""
         chosen, name = self.chosen(study), name_in_unicode(found.parameter)
+        if below := [each for each, value in study.scenario.initial.items() if 0 < value < chosen["floor"]]:
+            return f"{name_in_unicode(below[0])} starts below the floor of {chosen['floor']:g}. Choose a lower floor."
         fall = f"a species falls below {chosen['floor']:g} before time {chosen['horizon']:g}"
         least, most = (f"{100 * each:.3g} %" for each in (found.anyone.min(), found.anyone.max()))
         if least == most:

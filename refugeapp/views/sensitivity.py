@@ -94,8 +94,8 @@ def _strongest(model: Model, found: Sensitivity, shown: list[int]) -> str:
     row, column = np.unravel_index(sizes.argmax(), sizes.shape)
     value, species = found.elasticities[row, shown[column]], model.species(model.variable_names[shown[column]])
     return (
-        f"No effect is stronger than that of {name_in_unicode(found.parameters[row])}: raising it by 1 % "
-        f"{'raises' if value > 0 else 'lowers'} the long-run mean of {species} by {brief(abs(value), 2)} %."
+        f"Raising {name_in_unicode(found.parameters[row])} by 1 % {'raises' if value > 0 else 'lowers'} "
+        f"the long-run mean of {species} by {brief(abs(value), 2)} %. No other effect shown is stronger."
     )
 
 

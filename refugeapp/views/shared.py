@@ -13,7 +13,7 @@ from refugeapp.model.model import Model, Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.plots.colours import INK
 from refugeapp.plots.plot import Axis, Layer, Markers, Plot
-from refugeapp.study.ranges import refuges_of
+from refugeapp.study.ranges import refuges_of, stated_range
 from refugeapp.study.study import Option, Study, as_numbers, named
 from refugeapp.study.tasks import Task, task
 from refugeapp.views.view import View
@@ -107,7 +107,7 @@ class ParameterView(View):
         )
         name = parameter.of(study)
         usual = study.range_of(name)
-        if study.model.vary[:1] == (name,) and usual == study.scenario.range_of(name):
+        if study.model.vary[:1] == (name,) and usual == stated_range(study.scenario, name):
             usual = study.model.vary_range or usual
         about = "The values over which the parameter is varied."
         span = Option("vary.range", "Range", about, usual, "span", resets=tuple(self.zooms), prominent=False)

@@ -88,3 +88,16 @@ def test_a_season_swings_about_the_value():
 def test_a_new_share_does_not_begin_at_one():
     values = {each.name: each.value for each in revised(blank_model(), "x' = r*x - a*(1 - m)*x^2").parameters}
     assert values == {"r": 1, "a": 1, "m": 0.1}
+
+
+def test_a_predator_of_two_prey_shares_its_handling_time():
+    species = Species("x", "hare"), Species("z", "vole"), Species("y", "fox", "only by feeding")
+    scenario = Scenario.of(assemble(Web(species, (Link(2, 0), Link(2, 1))))).with_parameters({"a2": 3, "b2": 0.5})
+    x, z, y = np.random.default_rng(0).uniform(0.1, 5, (3, 20))
+    np.testing.assert_allclose(rates(scenario)[2], y * (0.5 * (x + 6 * z) / (1 + x + 2 * z) - 0.15))
+
+
+def test_leslie_gower_growth():
+    web = Web((Species("x", "prey"), Species("y", "predator", "Leslie-Gower")), (Link(1, 0, refuge=SHARE),))
+    x, y = np.random.default_rng(0).uniform(0.1, 5, (2, 20))
+    np.testing.assert_allclose(rates(Scenario.of(assemble(web)))[1], y * (1 - y / (0.1 + 0.5 * 0.8 * x)))

@@ -48,7 +48,7 @@ def test_a_dropped_session_opens(user):
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
-        ('{"format": "refuge-session", "version": 2}', "newer Refuge"),
+        ('{"format": "refuge-session", "version": 3}', "newer Refuge"),
         ('{"format": "refuge-session",\n "vers', "line 2"),
         ("[1, 2]", "not a Refuge session"),
     ],

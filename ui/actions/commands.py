@@ -38,7 +38,7 @@ from ..dialogs.editor import EditorDialog
 from ..dialogs.export import ExportDialog
 from ..dialogs.messages import Button, ask, choose_path, message_box, told_to_user
 from ..dialogs.models import ModelsDialog
-from ..panels.workspaces import FIGURES
+from ..panels.workspaces import FIGURES, FIRST
 from ..state.waiting import wait_for
 from .documents import Documents
 
@@ -99,6 +99,7 @@ class Commands(QObject):
     def new_model(self) -> EditorDialog:
         model = replace(blank_model(), name=shelf.unused_name(self.store.study, blank_model().name))
         editor = EditorDialog(self.window, self.store, self.jobs, model, self.save_to_library, fresh=True)
+        editor.accepted.connect(lambda: self.workspaces.switch_to(FIRST))
         editor.open()
         return editor
 

@@ -7,7 +7,7 @@ import html
 import numpy as np
 from pyqtgraph.graphicsItems.ScatterPlotItem import Symbols
 from PySide6.QtCore import QBuffer, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QPainter, QPen, QTransform
+from PySide6.QtGui import QColor, QImage, QPainter, QPen, QTextDocument, QTransform
 
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.plots import scales
@@ -17,12 +17,12 @@ from refugeapp.words import brief
 
 from .items import ACCENT, DASHES, SYMBOLS, on_screen
 
-SCALE_BLOCKS = 16
+SCALE_BLOCKS, GAP = 16, " &nbsp;&nbsp;"
 LINE_WIDTH, KEY_HEIGHT, SYMBOL_SIZE = 24, 11, 8
 
 
-def legend_html(figure: Figure, ink: str, paper: str, ratio: float) -> str:
-    """`ratio` is the screen's pixels to one of Qt's."""
+def legend_html(figure: Figure, ink: str, paper: str, ratio: float, width: int) -> str:
+    """`ratio` is the screen's pixels to one of Qt's. Lines are broken here, since Qt would part a key from its name."""
     rasters = [each for plot in figure.plots for each in plot.layers if isinstance(each, Raster) and not each.classes]
     entries = [
         *map(_scale, rasters),
@@ -32,7 +32,23 @@ def legend_html(figure: Figure, ink: str, paper: str, ratio: float) -> str:
     if rules:
         meaning = _unbroken(f"present {name_in_unicode(rules[0].parameter)}: drag it")
         entries.append(f"{_picture('solid', ACCENT, ACCENT, ratio)}&nbsp;{meaning}")
-    return " &nbsp; ".join(entries)
+    lines: list[list[str]] = []
+    room = 0.0
+    for entry in entries:
+        needed = _width_of(entry + GAP)
+        if needed > room:
+            lines.append([])
+            room = width
+        lines[-1].append(entry)
+        room -= needed
+    return "<br>".join(GAP.join(line) for line in lines)
+
+
+@functools.lru_cache(maxsize=512)
+def _width_of(entry: str) -> float:
+    document = QTextDocument(documentMargin=0)
+    document.setHtml(entry)
+    return document.idealWidth()
 
 
 def _unbroken(text: str) -> str:

@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from PySide6.QtCore import QEvent, Qt, QTimer, QUrl
-from PySide6.QtGui import QPainter, QPaintEvent, QPalette, QPen, QResizeEvent
+from PySide6.QtGui import QPainter, QPaintEvent, QPalette, QPen, QResizeEvent, QTextOption
 from PySide6.QtWidgets import QDockWidget, QFrame, QLabel, QSplitter, QTextBrowser, QVBoxLayout, QWidget
 
 from refugeapp.errors import RefugeError
@@ -40,7 +40,7 @@ PATIENCE = 0.08
 # A plot is veiled once it has been out of date for this long, so that a quick one does not flicker.
 VEIL_MS = 140
 AFTERWARDS_MS = 45
-FRAME_WIDTH = 4
+FRAME_WIDTH, LEGEND_MARGIN = 4, 16
 
 
 def _coordinate(at: float, *, log: bool) -> str:
@@ -82,6 +82,7 @@ class Panel(QDockWidget):
             plain_label(),
         )
         self.details = QTextBrowser(openLinks=False)
+        self.details.setWordWrapMode(QTextOption.WrapMode.WordWrap)  # a number is never broken
         self.details.setFrameShape(QFrame.Shape.NoFrame)
         self.state, self.reading = plain_label(wrap=False), plain_label(wrap=False)
         self.resume = button("Resume", self.jobs.resume, "Go on with what was cancelled.")
@@ -271,7 +272,7 @@ class Panel(QDockWidget):
         self._show_message("" if figure.stacks or figure.tables else " ".join(figure.notes))
         self._plot_side.setVisible(bool(figure.stacks))
         self.canvas.show_stacks(figure.stacks)
-        show_message(self.legend, legend_html(figure, ink(self), paper(self), self.devicePixelRatioF()))
+        self._show_legend()
         show_message(self.notes, "" if figure.tables else " ".join(figure.notes))
         if figure.tables:
             position = self.details.verticalScrollBar().value()
@@ -280,6 +281,11 @@ class Panel(QDockWidget):
             if not had_details:
                 self._divide()
         self.figure_changed()
+
+    def _show_legend(self) -> None:
+        is_beside_tables = self.figure.tables and self._splitter.orientation() == Qt.Orientation.Horizontal
+        width = int(self.width() * (self.view.plot_share if is_beside_tables else 1)) - LEGEND_MARGIN
+        show_message(self.legend, legend_html(self.figure, ink(self), paper(self), self.devicePixelRatioF(), width))
 
     def figure_changed(self) -> None:
         """For panels with buttons of their own."""
@@ -303,6 +309,7 @@ class Panel(QDockWidget):
         wide = self.width() > (2.4 if self.view.has_wide_tables else 1.55) * self.height()
         self._splitter.setOrientation(Qt.Orientation.Horizontal if wide else Qt.Orientation.Vertical)
         self._splitter.setSizes([int(1000 * self.view.plot_share), int(1000 * (1 - self.view.plot_share))])
+        self._show_legend()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)

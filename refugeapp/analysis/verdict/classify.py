@@ -58,9 +58,8 @@ def classify(scenario: Scenario, other_starts: int = OTHER_STARTS, *, monitor: M
     fates[:1] = find_fates(scenario, None, starts[:1], monitor, polish=True)
     verdict = verdict_of(scenario, fates[0], starts[0])
     if verdict.regime == "undecided":
-        return replace(
-            verdict, sentence=f"{verdict.sentence} {sentences.threshold(scenario, fates[0], monitor)}".strip()
-        )
+        named = sentences.threshold(scenario, fates[0], monitor)
+        return replace(verdict, sentence=named, evidence=[verdict.sentence, *verdict.evidence]) if named else verdict
     if not other_starts:
         return verdict
     monitor.report(0.5, lambda: verdict)

@@ -37,6 +37,8 @@ RISING, STIRRING, VERY_RARE = 0.05, 1e-6, 1e-6
 MOVING = 1e-6
 MOST_FOLLOWINGS = 2
 TRACE = 1e-20
+# At rest, steps grow to the edge of the method's stability, and the state trembles by up to so many tolerances.
+CHATTER, MOST_CHATTER = 1e4, 1e-2
 SCOPE, NEVER_SETTLES = Scope("A verdict", ANY_RUN), Scope("A verdict", SEASONAL, "long-term regime")
 # Samples kept of the section: four times the longest period that can be recognised.
 SECTION_POINTS = (64, 256, 1024)
@@ -91,6 +93,7 @@ class _Search:
         self.followed_apart, self.recovers = np.zeros(runs.count), np.zeros(runs.count, dtype=bool)
         self.wandering = Wandering(runs, len(TANGENT_ROUNDS))
         self.was_there, self.reintroduced = self.starts > 0, np.zeros(runs.count)
+        self.chatter = min(MOST_CHATTER, CHATTER * scenario.settings.tolerance)
         self.at_first: Runs | None = None
         self.season, self.stepped = season, self.system.clock.stepped
         self.interval = np.ones(runs.count) if self.stepped and self.season is None else self.season
@@ -223,6 +226,8 @@ class _Search:
         # A flow on a line cannot cycle; and what only oscillates as it fades away will come to rest.
         can_cycle = self.system.size > 1 or self.interval is not None or Trait.DELAYS in self.system.traits
         keep = undecided[found.places] & ~found.lost.all(axis=1) & can_cycle
+        if self.interval is None:
+            keep &= section.size[found.places] > self.chatter
         chosen, returns, period, lost = (
             which[found.places[keep]],
             found.returns[keep],

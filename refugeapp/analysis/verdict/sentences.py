@@ -174,5 +174,5 @@ def threshold(scenario: Scenario, fate: Fates, monitor: Monitor) -> str:
                 name = ("Neimark-Sacker" if leading.imag else "flip") if model.clock.stepped else "Hopf"
                 kind = f"a {name} point, where oscillations begin"
             how = "on" if abs(rate) * fate.time < EXACTLY * UNCHANGED else "very near"
-            return f"It lingers at the equilibrium {in_words(point.state, 4)}, which is {how} {kind}."
+            return f"At a threshold: it lingers at the equilibrium {in_words(point.state, 4)}, which is {how} {kind}."
     return ""

@@ -140,3 +140,10 @@ def test_a_run_held_on_an_unstable_state_by_rounding_goes_on():
 
 def test_a_start_exactly_on_an_unstable_state_is_said_to_be_one():
     assert "unstable" in classify(typed("x' = x*(x - 1)*(2 - x)", {"x": 1}), 0).sentence
+
+
+def test_the_trembling_of_the_solver_at_rest_is_no_cycle():
+    eaten = "a*(1 - m)*N*P/(1 + a*h*(1 - m)*N)"
+    values = {"r": 1.2, "K": 242.1875, "a": 0.02, "m": 0.781171875, "h": 0.5, "e": 0.3, "d": 0.25}
+    verdict = classify(typed(f"N' = r*N*(1 - N/K) - {eaten}\nP' = e*{eaten} - d*P", {"N": 100, "P": 0.5}, **values))
+    assert (verdict.regime, verdict.extinct, verdict.others) == ("equilibrium", ["P"], [])
