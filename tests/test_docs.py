@@ -21,7 +21,7 @@ def example(page, first_words):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)]+)\)", page.read_text("utf-8"))
-    assert [each for each in targets if not (page.parent / each).exists()] == []
+    assert [each for each in targets if not (page.parent / each.partition("#")[0]).exists()] == []
 
 
 def test_every_command_and_public_name_is_listed():

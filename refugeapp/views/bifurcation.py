@@ -26,6 +26,8 @@ from refugeapp.words import brief, counted, listing
 VALUES = Effort(flow=700, map=900, delay=240)
 FLAT = 1e-3
 MOST_IN_ANSWER = 4
+# Beside any threshold, a few runs fade too slowly.
+FEW_FADING = 0.03
 # Abbreviation and name.
 TYPES = {
     "hopf": ("H", "Hopf"),
@@ -105,6 +107,9 @@ class BifurcationView(shared.ParameterView):
         stopped = sum(outcome not in ("completed", "negative") for outcome in swept.outcomes)
         notes = [
             f"At {stopped} of {len(swept.values)} values the run diverged or failed." if stopped else "",
+            f"At {swept.fading} values the swings were still fading; a longer run would narrow them."
+            if swept.fading > FEW_FADING * len(swept.values)
+            else "",
             failure(results, "branches"),
         ]
         return Figure.of(

@@ -25,6 +25,8 @@ CHUNK = 32
 # The window is doubled, at most this often, until the motion's extent stops changing by this share.
 DOUBLINGS = 5
 SETTLED = 2e-3
+# Swings of a visible share of the size are fading if they fall below this share of those in the window before.
+VISIBLE, FADING = 0.02, 0.9
 STEADY, LEAST_SIZE = 1e-6, 1e-3
 # A carried state is nudged, and a lost species put back, or it would stay on a branch that is unstable.
 NUDGE = 1e-3
@@ -39,7 +41,7 @@ class Sweep:
     """For each variable, an array for each of `values`.
 
     A flow has `maxima` and `minima`; where it comes to rest, both are the resting value. A map has `points`,
-    its iterates; so has a seasonal model, sampled once a season.
+    its iterates; so has a seasonal model, sampled once a season. `fading` counts the runs whose swings still shrank.
     """
 
     parameter: str
@@ -49,6 +51,7 @@ class Sweep:
     points: Points
     outcomes: list[str]
     complete: bool = True
+    fading: int = 0
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class _Column:
 
     series: list[tuple[np.ndarray, ...]]
     outcome: str
+    is_fading: bool = False
 
 
 def sweep(scenario: Scenario, vary: Vary, start: str = "fixed", *, monitor: Monitor | None = None) -> Sweep:
@@ -129,13 +133,15 @@ def _long_term(scenario: Scenario, runs: Runs, intervals: np.ndarray | None, mon
             extent = np.maximum(leg.highest - leg.lowest, 0.01 * sizes_of(scenario))
             drift = np.maximum(np.abs(leg.highest - previous.highest), np.abs(leg.lowest - previous.lowest))
             settled = (drift < SETTLED * extent).all(axis=1)
+            swings = [((each.highest - each.lowest) / sizes_of(scenario)).max(axis=1) for each in (leg, previous)]
+            fading = alive & (swings[0] > VISIBLE) & (swings[0] < FADING * swings[1])
         done = (doubling == DOUBLINGS) | ~alive
         if doubling < DOUBLINGS:
             done |= settled & ~hasten_recovery(runs, which, logs, leg)
         for place, column in zip(
             np.flatnonzero(done), _columns(runs, which, leg, done, strobed=intervals is not None), strict=True
         ):
-            columns[which[place]] = column
+            columns[which[place]] = replace(column, is_fading=bool(fading[place] and not settled[place]))
         which = which[~done]
         previous = replace(leg, highest=leg.highest[~done], lowest=leg.lowest[~done])
         if not len(which):
@@ -174,4 +180,5 @@ def _assemble(scenario: Scenario, vary: Vary, columns: dict[int, _Column], *, st
 
     sides = ({}, {}, side(0)) if strobed else (side(0), side(1), {})
     outcomes = [columns[i].outcome for i in order]
-    return Sweep(vary.name, vary.values[order], *sides, outcomes, len(order) == vary.count)
+    fading = sum(each.is_fading for each in columns.values())
+    return Sweep(vary.name, vary.values[order], *sides, outcomes, len(order) == vary.count, fading)

@@ -18,7 +18,7 @@ from refugeapp.model.pasted.words import Vocabulary
 from refugeapp.model.printing import to_text
 from refugeapp.words import shorten
 
-MAX_NESTING = 50
+MAX_NESTING, MAX_TOKENS = 40, 5000
 _BRACKETS = {"(": ")", "[": "]", "{": "}", "\\lvert": "\\rvert", "|": "|"}
 _COMPARISONS = {sign: op for sign, op in SIGNS.items() if op in ex.COMPARISONS} | {"=": "eq"}
 
@@ -30,6 +30,8 @@ class Formula:
         self, text: str, tokens: Sequence[Token], words: Vocabulary, step: str, time: str, terms: Sequence[str]
     ) -> None:
         self.text, self.words, self.step, self.time, self.terms = text, words, step, time, terms
+        if len(tokens) > MAX_TOKENS:
+            self.fail(f"a pasted formula may have {MAX_TOKENS:,} symbols at most", tokens[MAX_TOKENS])
         symbols = [token for token in tokens if token.kind == "word" and len(token.text) > 1]
         blanks = sum(a.is_symbol and b.is_symbol and b.before == BLANK for a, b in itertools.pairwise(tokens))
         # Whoever writes a sign or a blank between factors does not also run names together.

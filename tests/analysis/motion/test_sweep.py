@@ -67,3 +67,8 @@ def test_partial_results_span_the_range_and_say_that_they_are_partial():
 def test_too_many_values_are_refused():
     with pytest.raises(RefugeError, match="50,000 values at most"):
         sweep(shipped("food-chain"), Vary("m1", 0, 1, 100_000))
+
+
+def test_a_slowly_dying_oscillation_is_counted_as_fading():
+    scenario = typed("x' = y\ny' = -x - c*y", {"x": -1, "y": -1}, c=0).with_settings(until=40, transient=20)
+    assert [sweep(scenario, Vary("c", c, 1.01 * c, 2)).fading for c in (1e-9, 4e-3, 1)] == [0, 2, 0]
