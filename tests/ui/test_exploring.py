@@ -17,6 +17,8 @@ from ui.widgets.basic import CloseButton
 
 
 def slide(user, name, value):
+    user.wait(user.window.sidebar.equations.isEnabled)  # their height decides whether there is a scroll bar
+    user.qtbot.wait(50)
     row = user.row(name)
     (low, high), slider = row.limits, row.slider
 

@@ -35,6 +35,7 @@ class Monkey:
 
     def some_panel(self):
         if not self.user.active_panels():
+            self.user.go_to(self.rng.choice(["Explore", "Data"]))
             self.window.reset_layout()
             self.user.wait(self.user.active_panels)
         return self.rng.choice(self.user.active_panels())

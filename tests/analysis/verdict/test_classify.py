@@ -146,4 +146,4 @@ def test_the_trembling_of_the_solver_at_rest_is_no_cycle():
     eaten = "a*(1 - m)*N*P/(1 + a*h*(1 - m)*N)"
     values = {"r": 1.2, "K": 242.1875, "a": 0.02, "m": 0.781171875, "h": 0.5, "e": 0.3, "d": 0.25}
     verdict = classify(typed(f"N' = r*N*(1 - N/K) - {eaten}\nP' = e*{eaten} - d*P", {"N": 100, "P": 0.5}, **values))
-    assert (verdict.regime, verdict.extinct, verdict.others) == ("equilibrium", ["P"], [])
+    assert (verdict.regime, verdict.extinct, verdict.others) == ("equilibrium", ["P"], ())
