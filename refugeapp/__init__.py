@@ -9,6 +9,7 @@ from refugeapp.about import VERSION as __version__
 from refugeapp.analysis.common.batch import Vary
 from refugeapp.analysis.equilibria.search import equilibria
 from refugeapp.analysis.fitting.fit import fit
+from refugeapp.analysis.formulas.core import formulas
 from refugeapp.analysis.management.control import control
 from refugeapp.analysis.management.enough import enough
 from refugeapp.analysis.management.noise import Noise, ensemble, risk
@@ -43,6 +44,7 @@ __all__ = [
     "equilibria",
     "figure",
     "fit",
+    "formulas",
     "load",
     "lyapunov",
     "lyapunov_sweep",

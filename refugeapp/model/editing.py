@@ -1,6 +1,5 @@
 """Changes to a model's equations that keep its values and descriptions."""
 
-import functools
 import itertools
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -11,6 +10,7 @@ from refugeapp.model import expr as ex
 from refugeapp.model.equations import Equations, parse_equations, parse_formula
 from refugeapp.model.grammar import FUNCTIONS, NAME, plain_name
 from refugeapp.model.model import Model, Parameter, Variable, as_product
+from refugeapp.model.roles import is_share
 from refugeapp.model.statements import without_comments
 
 BLANK_TEXT = "dx/dt = r*x*(1 - x/K)\n"
@@ -73,17 +73,6 @@ def with_values(model: Model, values: Mapping[str, float | str]) -> Model:
         elif isinstance(entry, Parameter):
             known[name] = replace(entry, value=value)
     return revised(model, model.text, known)
-
-
-def is_share(name: str, equations: Equations) -> bool:
-    """As m is in (1 - m)."""
-    return name in _shares(equations)
-
-
-@functools.lru_cache(maxsize=16)
-def _shares(equations: Equations) -> set[str]:
-    complements = (each.args[1] for each in ex.walk(equations.rates) if each.op == "sub" and each.args[0] is ex.ONE)
-    return {each.label for each in complements if each.op == "name"}
 
 
 def _guessed(name: str, equations: Equations) -> Parameter:

@@ -2,12 +2,12 @@
 
 import functools
 import math
-import re
 
 from refugeapp.model import expr as ex
-from refugeapp.model.editing import SHARES, is_share
+from refugeapp.model.editing import SHARES
 from refugeapp.model.equations import Equations
 from refugeapp.model.model import Model, Range
+from refugeapp.model.roles import is_share
 from refugeapp.model.scenario import Scenario
 
 ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
@@ -62,18 +62,3 @@ def fitting_range(scenario: Scenario, name: str, present: Range) -> Range:
     if value == 0 or WELL_INSIDE[0] <= (value - low) / (high - low) <= WELL_INSIDE[1]:
         return widened(present, value)
     return _off_zero(scenario.model, name, widened((0.0, 0.0), value))
-
-
-@functools.lru_cache(maxsize=64)
-def refuges_of(model: Model) -> tuple[str, ...]:
-    """Parameters that are called a refuge; then shares, as in (1 - m); then levels, as in x > c or max(x - c, 0)."""
-    variables, parts = set(map(ex.name, model.variable_names)), ex.walk(model.equations.rates)
-    cuts = [each for each in parts if each.op in ex.COMPARISONS]
-    cuts += [part for each in parts if each.op in ("max", "heav") for part in each.args if part.op == "sub"]
-    levels = {side.label for cut in cuts if variables & set(cut.args) for side in cut.args if side.op == "name"}
-    free = [each for each in model.parameters if not isinstance(each.value, str)]
-    called = [each.name for each in free if re.search(r"refug|shelter", f"{each.name} {each.about}", re.IGNORECASE)]
-    shares = sorted(
-        (each.name for each in free if is_share(each.name, model.equations)), key=lambda name: name[0] != "m"
-    )
-    return (*called, *shares, *(each.name for each in free if each.name in levels))

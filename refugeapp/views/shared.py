@@ -10,10 +10,11 @@ from refugeapp.analysis.equilibria.description import Equilibrium
 from refugeapp.analysis.motion.trajectory import Trajectory, trace
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.model import Model, Range
+from refugeapp.model.roles import refuges_of
 from refugeapp.model.scenario import Scenario
 from refugeapp.plots.colours import INK
 from refugeapp.plots.plot import Axis, Layer, Markers, Plot
-from refugeapp.study.ranges import refuges_of, stated_range
+from refugeapp.study.ranges import stated_range
 from refugeapp.study.study import Option, Study, as_numbers, named
 from refugeapp.study.tasks import Task, task
 from refugeapp.views.view import View

@@ -1,0 +1,121 @@
+"""Thresholds, solved for one parameter."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from refugeapp.analysis.formulas.algebra import Poly, Ratio, TooLongError
+from refugeapp.analysis.formulas.field import Field
+from refugeapp.analysis.formulas.resting import Worked
+from refugeapp.analysis.formulas.results import Threshold
+from refugeapp.analysis.formulas.signs import evident_sign
+from refugeapp.analysis.formulas.writing import FEW_LINES, Writer
+from refugeapp.model import expr as ex
+from refugeapp.model.expr import Expr, node
+from refugeapp.model.tidying import summed, terms_of
+
+WORK_PER_THRESHOLD, HIGHEST_DEGREE = 80_000, 6
+
+
+class Crossings:
+    """`ties` are the parameters that move with the chosen one."""
+
+    def __init__(self, field: Field, writer: Writer, parameter: str, ties: Mapping[str, Expr]) -> None:
+        self.field, self.ring, self.writer, self.name = field, field.ring, writer, ex.name(parameter)
+        self.index = field.index[parameter]
+        self.is_share = self.index in field.plain
+        self.ties = {
+            field.index[name]: 1 - field.of(formula) if field.index[name] in field.plain else field.of(formula)
+            for name, formula in ties.items()
+        }
+
+    def of(self, states: Sequence[Worked]) -> list[Threshold]:
+        found: dict[tuple, Threshold] = {}
+        for number, worked in enumerate(states):
+            delay = worked.state.delay
+            if delay and delay.lag is self.name:
+                found["delay", number] = Threshold(
+                    "hopf", number, node("sub", delay.critical, delay.lag), delay.critical
+                )
+            if worked.state.implicit:
+                continue
+            for kind, value, written, invader in worked.critical:
+                if worked.facts.sign(value) and not (kind == "fold" and worked.algebraic):
+                    continue
+                options: list[tuple[Expr | None, tuple[Expr, ...]]] = [(None, ())]
+                with contextlib.suppress(TooLongError, ZeroDivisionError), self.ring.allowing(WORK_PER_THRESHOLD):
+                    options = [each for factor in self._factors(worked, kind, value) for each in self._solved(factor)]
+                for formula, coefficients in options:
+                    threshold = Threshold(kind, number, written, formula, coefficients, invader)
+                    found.setdefault((kind, number, invader, formula, coefficients), threshold)
+        return list(found.values())
+
+    def _factors(self, worked: Worked, kind: str, value: Ratio) -> Iterator[Poly]:
+        """In the parameters alone. An equilibrium can fold only where its polynomial has a double root."""
+        ring, polys = self.ring, [value.top]
+        if kind == "fold":
+            polys = [each.polynomial.derivative(each.unknown) for each in worked.algebraic]
+        for step in reversed(worked.algebraic):
+            polys = [
+                last
+                for poly in polys
+                for part, _ in ring.factors(poly)[1]
+                if not evident_sign(ring, part)
+                for last in [self._eliminated(part, step.polynomial, step.unknown)]
+            ]
+        for poly in polys:
+            for part, _ in ring.factors(self.field.at(ring.whole(poly), self.ties).top)[1]:
+                if self.index in ring.leaves(part) and not worked.facts.sign(ring.whole(part)):
+                    yield part
+
+    def _eliminated(self, poly: Poly, other: Poly, index: int) -> Poly:
+        if any(self.ring.symbols[each].op and index in self.ring.symbols[each].within for each in self.ring.used(poly)):
+            raise TooLongError
+        while poly and poly.degrees()[index] > 0:
+            if poly.degrees()[index] > other.degrees()[index]:
+                poly, other = other, poly
+            poly, other = self.ring.remainder(other, poly, index), poly
+        return poly
+
+    def _solved(self, factor: Poly) -> list[tuple[Expr | None, tuple[Expr, ...]]]:
+        ring, writer = self.ring, self.writer
+        if any(self.index in ring.symbols[each].within for each in ring.used(factor) if each != self.index):
+            return [(None, ())]
+        parts = ring.coefficients(factor, self.index)
+        if len(parts) == 2:
+            value = ring.quotient(-parts[0], parts[1])
+            is_positive = self.field.is_density(self.index) or self.is_share
+            if not value or (is_positive and self.field.facts.sign(value) < 0):
+                return []
+            written = writer.within(value, FEW_LINES)
+            return [(written and self._of_parameter(written), ())]
+        if self.is_share and len(parts) > 3:
+            plain = self.field.plain[self.index]
+            parts = ring.coefficients(ring.replaced(factor, {self.index: 1 - ring.symbol(plain)}).top, plain)
+        coefficients = [writer.within(ring.whole(each), FEW_LINES // 2) for each in reversed(parts)]
+        known = tuple(each for each in coefficients if each)
+        if len(known) < len(parts) or len(parts) > HIGHEST_DEGREE + 1:
+            return [(None, ())]
+        if len(parts) > 3:
+            return [(None, known)]
+        c, b, a = map(ring.whole, parts)
+        number, factors = ring.factors((b * b - a * c * 4).top)
+        outside = math.prod((ring.whole(part) ** (power // 2) for part, power in factors), start=ring.one)
+        inside = math.prod((ring.whole(part) ** (power % 2) for part, power in factors), start=ring.number(number))
+        if self.field.facts.sign(inside) < 0:
+            return []
+        radicand = writer.within(inside, FEW_LINES)
+        if not radicand:
+            return [(None, known)]
+        middle, spread = terms_of(writer(-b / a / 2)) if b else [], writer.plain(outside / a / 2)
+        root = node("sqrt", radicand)
+        spread = spread.args[0] * root / spread.args[1] if spread.op == "div" else spread * root
+        return [(self._of_parameter(summed([*middle, (side, spread)])), ()) for side in (1, -1)]
+
+    def _of_parameter(self, solved: Expr) -> Expr:
+        """For a share m, it is 1 - m that was solved for."""
+        if not self.is_share:
+            return solved
+        terms = terms_of(solved)
+        rest = [(-sign, term) for sign, term in terms if (sign, term) != (1, ex.ONE)]
+        return summed(rest if len(rest) < len(terms) else [(1, ex.ONE), *rest])

@@ -1,0 +1,34 @@
+"""What a parameter is for, as far as its name and its place in the equations tell."""
+
+import functools
+import re
+
+from refugeapp.model import expr as ex
+from refugeapp.model.equations import Equations
+from refugeapp.model.model import Model
+
+
+def is_share(name: str, equations: Equations) -> bool:
+    """As m is in (1 - m)."""
+    return name in _shares(equations)
+
+
+@functools.lru_cache(maxsize=16)
+def _shares(equations: Equations) -> set[str]:
+    complements = (each.args[1] for each in ex.walk(equations.rates) if each.op == "sub" and each.args[0] is ex.ONE)
+    return {each.label for each in complements if each.op == "name"}
+
+
+@functools.lru_cache(maxsize=64)
+def refuges_of(model: Model) -> tuple[str, ...]:
+    """Parameters that are called a refuge; then shares, as in (1 - m); then levels, as in x > c or max(x - c, 0)."""
+    variables, parts = set(map(ex.name, model.variable_names)), ex.walk(model.equations.rates)
+    cuts = [each for each in parts if each.op in ex.COMPARISONS]
+    cuts += [part for each in parts if each.op in ("max", "heav") for part in each.args if part.op == "sub"]
+    levels = {side.label for cut in cuts if variables & set(cut.args) for side in cut.args if side.op == "name"}
+    free = [each for each in model.parameters if not isinstance(each.value, str)]
+    called = [each.name for each in free if re.search(r"refug|shelter", f"{each.name} {each.about}", re.IGNORECASE)]
+    shares = sorted(
+        (each.name for each in free if is_share(each.name, model.equations)), key=lambda name: name[0] != "m"
+    )
+    return (*called, *shares, *(each.name for each in free if each.name in levels))
