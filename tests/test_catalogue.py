@@ -46,4 +46,4 @@ def test_one_entry_gives_a_command_a_part_of_the_report_and_a_panel(tmp_path):
     words = [sys.executable, "-c", ONE_MORE_ENTRY, str(tmp_path / "report.html")]
     done = subprocess.run(words, cwd=Path(__file__).parents[1], capture_output=True, text=True)
     assert done.stdout.splitlines()[::2] == ["Together 7.", "['sensitivity', 'total']"], done.stderr
-    assert "<h2>The total</h2>" in (tmp_path / "report.html").read_text("utf-8")
+    assert "<h3>The total</h3>" in (tmp_path / "report.html").read_text("utf-8")

@@ -52,6 +52,7 @@ class MainWindow(QMainWindow):
             "Try example data": self.commands.example_data,
         }
         self.documents.autosave.failed.connect(lambda text: self.status.showMessage(text, 6000))
+        self.workspaces.fillers["formulas"] = {"Open the dimensionless model": self.commands.go_to_scaled}
         self._lay_out()
         build_menus(self.commands, self.status, self.theme, self.reset_layout)
         self.workspaces.switch_to(FIRST)

@@ -10,8 +10,8 @@ from refugeapp.cli import self_check
 from refugeapp.cli.inputs import session_of
 from refugeapp.errors import RefugeError
 from refugeapp.export.figure_files import kind_of, page_of, write_figure
-from refugeapp.export.report import report as html_report
-from refugeapp.files import make_folder, write_atomically
+from refugeapp.export.report.writing import write_report
+from refugeapp.files import make_folder
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import parse_formula
 from refugeapp.model.files import library
@@ -148,12 +148,9 @@ def figure(request: Request) -> Answer:
     return _written(request.flags.output)
 
 
-@command("report", "write the whole analysis into -o FILE.html", *MODEL, output="required")
+@command("report", "draft the analysis section into -o FILE.html, .docx or .tex", *MODEL, output="required")
 def report(request: Request) -> Answer:
-    if request.flags.output.suffix.lower() not in (".html", ".htm"):
-        raise RefugeError(f"cannot write a report as '{request.flags.output.name}': end its name with .html")
-    study = session_of(request.flags).study
-    write_atomically(request.flags.output, html_report(study, request.monitor))
+    write_report(session_of(request.flags), request.flags.output, request.monitor)
     return _written(request.flags.output)
 
 

@@ -5,7 +5,9 @@ import html
 import threading
 
 from refugeapp.model.equations import Equations
-from refugeapp.model.latex import statement_latex
+from refugeapp.model.expr import Expr
+from refugeapp.model.latex import statement_latex, to_latex
+from refugeapp.model.printing import to_text
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.words import shorten
 
@@ -29,7 +31,12 @@ def equation_svgs(equations: Equations, monitor: Monitor | None = None) -> list[
     return pictures + ([_as_typed(f"… and {more} more")] if more else [])
 
 
-@functools.lru_cache(maxsize=512)
+def formula_svg(formula: Expr, *, is_apart: bool) -> str:
+    latex = to_latex(formula)
+    return _typeset(latex if is_apart else rf"\textstyle {latex}", to_text(formula))
+
+
+@functools.lru_cache(maxsize=2048)
 def _typeset(latex: str, typed: str) -> str:
     with _typesetting:
         import ziamath

@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 from refugeapp.model.equations import Equations
-from refugeapp.model.expr import Expr, fold
+from refugeapp.model.expr import ONE, Expr, fold, name, node
 from refugeapp.model.grammar import FUNCTIONS
 from refugeapp.model.printing import needs_brackets
 from refugeapp.model.statements import Statement
@@ -20,6 +20,7 @@ GREEK = {
     for word in f"{_SMALL} phi chi psi omega {_CAPITAL}".split()
 }
 _COMMANDS = {key: rf"\{word}" for word, letter in GREEK.items() for key in (word, letter)}
+STAR = "_star"
 _INFIX = {"add": "+", "sub": "-", "lt": "<", "gt": ">", "eq": "=", "le": r"\leq", "ge": r"\geq", "ne": r"\neq"}
 
 
@@ -40,6 +41,8 @@ def name_in_unicode(label: str) -> str:
 
 
 def name_latex(label: str) -> str:
+    if len(label) > len(STAR) and label.endswith(STAR):
+        return f"{name_latex(label.removesuffix(STAR))}^{{*}}"
     base, subscript = split_name(label)
     symbol = _COMMANDS.get(base) or (base if len(base) == 1 and base != "_" else _word(base, "mathit"))
     if not subscript:
@@ -66,8 +69,12 @@ def _visit(current: Expr, parts: list[str]) -> str:
         return rf"\frac{{{parts[0]}}}{{{parts[1]}}}"
     if op == "index":
         return f"{{{name_latex(current.label)}}}_{{{parts[0]}}}"
-    if op == "call":
-        return _call(current.label, parts)
+    if op == "rate":
+        return rf"\frac{{d {name_latex(current.label)}}}{{dt}}"
+    if op == "delay":
+        return f"{name_latex(current.label)}(t - {_bracket(parts[0]) if current.args[0].args else parts[0]})"
+    if op == "call" or op in FUNCTIONS:
+        return _call(current.label or op, parts)
     bracketed = [_bracket(part) if _is_bracketed(current, i) else part for i, part in enumerate(parts)]
     if op == "pow":
         return f"{{{bracketed[0]}}}^{{{parts[1]}}}"
@@ -96,16 +103,18 @@ def _call(label: str, parts: list[str]) -> str:
     return (_word(label, "mathrm") if label in FUNCTIONS else name_latex(label)) + _bracket(", ".join(parts))
 
 
+def left_side(statement: Statement) -> Expr:
+    label = statement.name
+    if statement.role == "function":
+        return node("call", *map(name, statement.arguments), label=label)
+    if statement.role == "map":
+        return node("index", node("add", name("n"), ONE), label=label)
+    return node("rate", label=label) if statement.role == "flow" else name(label)
+
+
 def statement_latex(statement: Statement) -> tuple[str, str]:
     """The left and right sides."""
-    symbol = name_latex(statement.name)
-    left = {
-        "flow": rf"\frac{{d {symbol}}}{{dt}}",
-        "map": f"{{{symbol}}}_{{n+1}}",
-        "term": symbol,
-        "function": f"{symbol}({', '.join(map(name_latex, statement.arguments))})",
-    }[statement.role]
-    return left, to_latex(statement.right)
+    return to_latex(left_side(statement)), to_latex(statement.right)
 
 
 def equations_latex(equations: Equations) -> str:

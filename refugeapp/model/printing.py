@@ -58,6 +58,8 @@ def to_text(root: Expr) -> str:
             return f"-{parts[0]}"
         if current.op == "index":
             return f"{current.label}[{parts[0]}]"
+        if current.op == "rate":
+            return f"d{current.label}/dt"
         if current.op == "delay":
             return f"{current.label}(t - ({parts[0]}))"
         if current.op in INFIX:

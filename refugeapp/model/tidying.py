@@ -1,7 +1,7 @@
 """Sums and products in the form in which people write them."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from refugeapp.model import expr as ex
 from refugeapp.model.expr import Expr, node
@@ -52,6 +52,18 @@ def factors_of(formula: Expr) -> list[Expr]:
         factors.append(formula.args[1])
         formula = formula.args[0]
     return [formula, *reversed(factors)]
+
+
+def inequality(formula: Expr) -> tuple[Expr, Expr]:
+    """The sides of `formula > 0`, with its losses on the right."""
+    terms = terms_of(formula)
+    return summed(each for each in terms if each[0] > 0), summed((1, term) for sign, term in terms if sign < 0)
+
+
+def renamed(formula: Expr, names: Mapping[str, str]) -> Expr:
+    return ex.fold(
+        [formula], lambda old, args: node(old.op, *args, label=names.get(old.label, old.label), value=old.value)
+    )[0]
 
 
 def tidy(formula: Expr) -> Expr:

@@ -153,6 +153,7 @@ class Figure:
     notes: Sequence[str] = ()
     tables: Sequence[Table] = field(default=())
     answer: str = ""
+    blocks: Sequence[Any] = ()  # of a document, for a panel of formulas
 
     @classmethod
     def of(cls, plot: Plot, notes: Iterable[str] = (), tables: Sequence[Table] = (), answer: str = "") -> Figure:

@@ -346,6 +346,7 @@ def _traits(system: System, scale: np.ndarray) -> np.ndarray:
     traits[:, at.FLOOR] = FLOOR_SHARE * scale
     traits[:, at.FLOOR_IF_POSITIVE] = np.where(system.densities | system.only_fed, NO_FLOOR, FLOOR_SHARE * scale)
     traits[:, at.IS_DENSITY] = system.densities
+    traits[:, at.IS_FED] = system.only_fed
     traits[:, at.IS_NONNEGATIVE] = ~system.signed
     traits[:, at.CAN_VANISH] = system.can_vanish
     return traits

@@ -1,5 +1,6 @@
 """What the menus and the toolbar do, besides opening and saving."""
 
+import functools
 import json
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -9,11 +10,12 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QApplication, QInputDialog, QMainWindow, QMessageBox
 
 from refugeapp.about import shipped
+from refugeapp.analysis.formulas.core import dimensionless
 from refugeapp.catalogue import ALL_VIEWS, VIEWS
 from refugeapp.data.cells import Cells, read_cells, sheet_names, split_text
 from refugeapp.errors import CancelledError, RefugeError
 from refugeapp.export.figure_files import page_of
-from refugeapp.export.report import report
+from refugeapp.export.report.writing import REPORT_KINDS, write_report
 from refugeapp.files import write_atomically
 from refugeapp.model.builder import Web, assemble, reassembled
 from refugeapp.model.editing import blank_model, with_season
@@ -23,7 +25,7 @@ from refugeapp.model.model import Model
 from refugeapp.model.pasted.reading import holds_equations, holds_values, values_for
 from refugeapp.model.scenario import Scenario
 from refugeapp.papers.catalogue import presets
-from refugeapp.papers.scaling import scaled
+from refugeapp.papers.scaling import scaled, scaling_of
 from refugeapp.plots.tables import to_csv
 from refugeapp.session import shelf
 from refugeapp.session.page import Page
@@ -150,7 +152,12 @@ class Commands(QObject):
 
     def go_to_scaled(self) -> None:
         with told_to_user(self.window, "Scaling"):
-            self.use_study(Study(scaled(self.store.study.scenario)), "go over to the scaled model")
+            scenario = self.store.study.scenario
+            derive = functools.partial(dimensionless, scenario)
+            made = (
+                scaled(scenario) if scaling_of(scenario.model) else wait_for(self.jobs, self.window, "Scaling…", derive)
+            )
+            self.use_study(Study(made), "open the dimensionless model")
 
     def save_to_library(self, model: Model | None = None) -> bool:
         chosen = model or self.store.study.scenario.as_model()
@@ -210,11 +217,18 @@ class Commands(QObject):
             )
 
     def export_report(self) -> None:
-        study, known = self.store.study, self.jobs.finished_results()
-        also = [VIEWS[key] for key in self.workspaces.open_keys() if key in VIEWS]
+        session, known = self.documents.session(), self.jobs.finished_results()
+        seen = {key: panel.shown for key, panel in self.workspaces.panels.items()}
+        visited = [key for key, study in seen.items() if study and study.model == session.study.model]
         with told_to_user(self.window, "The report was not written"):
-            path = choose_path(self.window, "Export report", {"Web page": ".html"}, self.documents.stem())
-            self._write(path, lambda monitor: report(study, monitor, also, known))
+            path = choose_path(self.window, "Export report", REPORT_KINDS, self.documents.stem())
+            wait_for(
+                self.jobs,
+                self.window,
+                "Computing and writing…",
+                lambda monitor: write_report(session, path, monitor, visited, known),
+            )
+            self._written(path)
 
     def _write(self, path: Path, make: Callable[[Monitor], str]) -> None:
         def work(monitor: Monitor) -> None:

@@ -9,7 +9,6 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 from refugeapp.catalogue import ALL_VIEWS, TABS
 from refugeapp.papers.catalogue import papers
-from refugeapp.papers.scaling import scaling_of
 
 from ..actions.commands import Commands
 from ..actions.documents import recent_files
@@ -69,7 +68,7 @@ def _file(menu: QMenu, commands: Commands) -> None:
     menu.addSeparator()
     _add(menu, "&Export figure…", commands.export_figure, "Ctrl+E")
     _add(menu, "Export n&umbers (CSV)…", commands.export_numbers, "Ctrl+Shift+E")
-    _add(menu, "Export re&port (HTML)…", commands.export_report)
+    _add(menu, "Export re&port (Word, LaTeX, HTML)…", commands.export_report)
     menu.addSeparator()
     _add(menu, "&Quit", commands.window.close, "Ctrl+Q").setMenuRole(QAction.MenuRole.QuitRole)
 
@@ -93,8 +92,7 @@ def _model(menu: QMenu, commands: Commands) -> None:
     _add(menu, "&New model…", commands.new_model, "Ctrl+Shift+N")
     _add(menu, "&Build a food web…", commands.build_model, "Ctrl+B")
     _add(menu, "Make a parameter &seasonal…", commands.make_seasonal)
-    scale = _add(menu, "&Go over to the scaled model", commands.go_to_scaled)
-    menu.aboutToShow.connect(lambda: scale.setEnabled(bool(scaling_of(commands.store.study.model))))
+    _add(menu, "&Go over to the scaled model", commands.go_to_scaled)
     menu.addSeparator()
     _add(menu, "&Models in this session…", commands.list_models)
     _add(menu, "Save to my &library", commands.save_to_library)

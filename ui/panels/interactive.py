@@ -19,6 +19,7 @@ from ..state.jobs import JobPool
 from ..state.store import Store
 from ..widgets.basic import button
 from ..widgets.values import rounded
+from .formulas import FormulasPanel
 from .panel import Panel
 from .plot_area import PlotArea
 
@@ -183,6 +184,7 @@ def panel_for(view: View, store: Store, jobs: JobPool) -> Panel:
         "basins": BasinsPanel,
         "control": ControlPanel,
         "fit": FitPanel,
+        "formulas": FormulasPanel,
     }
     usual = PointingPanel if isinstance(view, shared.ParameterView | TwoParameterView) else Panel
     return special.get(view.key, usual)(view, store, jobs)

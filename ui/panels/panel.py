@@ -125,7 +125,7 @@ class Panel(QDockWidget):
         layout.addLayout(self._buttons)
         self.setWidget(body)
         self._overlay()
-        self.details.anchorClicked.connect(self._row_chosen)
+        self.details.anchorClicked.connect(self.link_chosen)
         self.canvas.zoomed.connect(self._zoom)
         self.canvas.unzoomed.connect(self._unzoom)
         self.canvas.hovered.connect(self._read_out)
@@ -265,7 +265,7 @@ class Panel(QDockWidget):
         show_message(self.answer, self.figure.answer)
         self._empty.setVisible(bool(text))
         self._splitter.setVisible(not text)
-        self.details.setVisible(bool(self.figure.tables))
+        self.details.setVisible(bool(self.figure.tables or self.figure.blocks))
 
     def _show_figure(self) -> None:
         figure, had_details = self.figure, self.details.isVisibleTo(self._splitter)
@@ -275,12 +275,15 @@ class Panel(QDockWidget):
         self._show_legend()
         show_message(self.notes, "" if figure.tables else " ".join(figure.notes))
         if figure.tables:
-            position = self.details.verticalScrollBar().value()
-            self.details.setHtml(to_html(figure.notes, figure.tables, links=True, ink=ink(self)))
-            self.details.verticalScrollBar().setValue(position)
+            self.show_details(to_html(figure.notes, figure.tables, links=True, ink=ink(self)))
             if not had_details:
                 self._divide()
         self.figure_changed()
+
+    def show_details(self, html: str) -> None:
+        position = self.details.verticalScrollBar().value()
+        self.details.setHtml(html)
+        self.details.verticalScrollBar().setValue(position)
 
     def _show_legend(self) -> None:
         is_beside_tables = self.figure.tables and self._splitter.orientation() == Qt.Orientation.Horizontal
@@ -335,7 +338,7 @@ class Panel(QDockWidget):
         resets = dict.fromkeys(([f"{self.view.key}.limits"] if option.kind != "number" else []) + list(option.resets))
         self.store.choose(resets | {option.key: value}, f"change {self.view.title.lower()}")
 
-    def _row_chosen(self, link: QUrl) -> None:
+    def link_chosen(self, link: QUrl) -> None:
         table, index = map(int, link.toString().split("/"))
         if self.shown and self.shown.model is self.store.study.model:
             self.store.choose(self.figure.tables[table].actions[index], "go to a row")

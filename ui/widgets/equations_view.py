@@ -24,6 +24,10 @@ def _typeset(text: str, *, monitor: Monitor) -> list[str]:
     return equation_svgs(parse_equations(text), monitor)
 
 
+def inked(svg: str, colour: str) -> str:
+    return svg.replace('"black"', f'"{colour}"').replace("<svg ", f'<svg fill="{colour}" ', 1)
+
+
 class EquationsView(QWidget):
     """An equation that is too wide is drawn smaller. Those beyond `tallest` pixels are only counted."""
 
@@ -55,12 +59,7 @@ class EquationsView(QWidget):
             self._load()
 
     def _load(self) -> None:
-        colour = ink(self)
-        inked = (
-            each.replace('"black"', f'"{colour}"').replace("<svg ", f'<svg fill="{colour}" ', 1)
-            for each in self._sources
-        )
-        self._pictures = [QSvgRenderer(QByteArray(each.encode())) for each in inked]
+        self._pictures = [QSvgRenderer(QByteArray(inked(each, ink(self)).encode())) for each in self._sources]
         self.updateGeometry()
         self.update()
 

@@ -157,11 +157,7 @@ def _texts(definitions: Definitions) -> dict[str, str]:
 def _written_out(formula: Expr, definitions: Sequence[tuple[str, Expr]]) -> str:
     """Without the names that only one equilibrium or theorem has."""
     for name, meaning in reversed(definitions):
-        symbol = ex.name(name)
-        [formula] = ex.fold(
-            [formula],
-            lambda old, args: meaning if old is symbol else ex.node(old.op, *args, label=old.label, value=old.value),  # noqa: B023
-        )
+        [formula] = ex.substitute([formula], {ex.name(name): meaning})
     return to_text(tidy(formula))
 
 

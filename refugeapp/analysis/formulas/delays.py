@@ -55,5 +55,5 @@ def critical_delay(
     if conditions and len(entries) == 4:
         return replace(state, delay=Delay(lag, definitions, critical, conditions), remark="")
     in_time = ex.make("if", ex.make("gt", crossing, 0), in_time, 1) if conditions else in_time
-    stable = (*state.without_delay, Condition(in_time, "the delay is short enough"))
+    stable = (*state.without_delay, Condition(in_time, "the condition on the delay"))
     return replace(state, stable=stable, delay=Delay(lag, definitions, critical, conditions), remark="")

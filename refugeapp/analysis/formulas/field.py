@@ -126,6 +126,8 @@ class Field:
                 raise ZeroDivisionError
             if inner and inner.op == "pow" and inner.arguments[1] * last == ring.one:
                 return inner.arguments[0]
+        if op == "exp" and (opposite := self._atom_in(-first)) and opposite.op == "log":
+            return opposite.arguments[0] ** -1
         if op == "exp" and not first.leaves & self.moving and self.facts.sign(first) > 0:
             return self.apply("exp", [-first]) ** -1  # a share, so that it is known to exceed 1
         if inner and {op, inner.op} == {"exp", "log"}:

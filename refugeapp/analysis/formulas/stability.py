@@ -23,7 +23,7 @@ WORK_PER_CONDITION = 60_000
 # By the size of the block: what must be above zero, what it is called, and the threshold at which it vanishes.
 _FOR_FLOWS = {
     1: [("a1", "", "zero")],
-    2: [("a1", "the trace is negative", "hopf"), ("a2", "the determinant is positive", "zero")],
+    2: [("a1", "the trace condition", "hopf"), ("a2", "the determinant condition", "zero")],
     3: [("a1", "Routh-Hurwitz", ""), ("a3", "Routh-Hurwitz", "zero"), ("a1*a2 - a3", "Routh-Hurwitz", "hopf")],
     4: [
         ("a1", "Routh-Hurwitz", ""),
@@ -33,11 +33,11 @@ _FOR_FLOWS = {
     ],
 }
 _FOR_MAPS = {
-    1: [("1 + a1", "", "zero"), ("1 - a1", "no overshoot that grows", "flip")],
+    1: [("1 + a1", "", "zero"), ("1 - a1", "the condition against a flip", "flip")],
     2: [
-        ("1 + a1 + a2", "Jury: no eigenvalue beyond 1", "zero"),
-        ("1 - a1 + a2", "Jury: no eigenvalue beyond -1", "flip"),
-        ("1 - a2", "Jury: the determinant is below 1", "neimark-sacker"),
+        ("1 + a1 + a2", "Jury's first", "zero"),
+        ("1 - a1 + a2", "Jury's second", "flip"),
+        ("1 - a2", "Jury's third", "neimark-sacker"),
     ],
     3: [
         ("1 + a1 + a2 + a3", "Jury", "zero"),
@@ -209,7 +209,7 @@ class Stability:
         for text, meaning, kind in tests:
             [formula] = ex.substitute([parse_formula(text)], numbered)
             exact, written = self._simplest(formula, {symbol: entries[place] for place, symbol in symbols.items()})
-            if written is None and len(block) > 2:
+            if len(block) > 2 and (written is None or size(written) > ONE_LINE // 3):
                 letter = "a" if len(block) == len(self.rows) else "b"
                 names = {old: field.fresh(old.label.replace("a", letter)) for old in numbered}
                 definitions += [
@@ -222,9 +222,9 @@ class Stability:
                     (kind.replace("zero", "transcritical" if is_absent else "fold"), exact, written, invader)
                 )
             if kind == "zero" and is_absent:
-                meaning = f"{field.model.species(invader)} cannot invade"
+                meaning = f"resistance to {field.model.species(invader)}"
             if written is not ex.ONE:
-                found.append(Condition(written, meaning or "the density returns"))
+                found.append(Condition(written, meaning))
         return found
 
     def _simplest(self, formula: Expr, entries: dict[Expr, Entry]) -> tuple[Ratio | None, Expr | None]:

@@ -16,6 +16,7 @@ from refugeapp.model.pasted.r_syntax import script_of
 from refugeapp.model.pasted.r_values import Function, Reader, Vector
 from refugeapp.model.pasted.translation import Translation
 from refugeapp.model.printing import to_text
+from refugeapp.model.tidying import renamed
 from refugeapp.words import counted
 
 _SOLVER = re.compile(r"(?<![\w.])(?:ode|dede|lsoda|lsode|lsodar|vode|radau|rk4|rk|euler)\s*\(")
@@ -203,12 +204,7 @@ class RModel:
         }
 
         def text(body: Expr) -> str:
-            return to_text(
-                ex.fold(
-                    [body],
-                    lambda old, args: ex.node(old.op, *args, label=names.get(old.label, old.label), value=old.value),
-                )[0]
-            )
+            return to_text(renamed(body, names))
 
         lines = [f"{name} = {text(body)}" for name, body in terms.items()]
         left = "{}[n+1]" if is_map else "d{}/dt"

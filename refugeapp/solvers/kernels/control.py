@@ -82,6 +82,15 @@ def error_floor(trait: Any, value: Any, slack: Any) -> Any:
 
 
 @inlined
+def leaps_zero(block: Any, trait: Any, old: Any, new: Any) -> Any:
+    """Uptake that saturates looks the same on both sides of zero, so no error betrays a step that leaps the gap.
+
+    A true crossing, as by an inflow that has turned negative, is let through once the step is as short as can be.
+    """
+    return (old > 0.0) & (new < -trait[at.FLOOR]) & unless(is_blurred(block))
+
+
+@inlined
 def judge(block: Any, order: int, safety: float) -> None:
     """Accept or reject the step, and choose the next by Gustafsson's predictive control.
 

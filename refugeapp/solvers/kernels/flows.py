@@ -72,6 +72,8 @@ def _measure_error(plan: Plan, block: Any) -> None:
         unsound = unsound | unless(get(row, at.END_SLOPE) * 0.0 == 0.0)
         if trait[at.IS_DENSITY]:
             unsound = unsound | ((old > 0.0) & (new <= 0.0))
+        elif trait[at.IS_FED]:
+            unsound = unsound | control.leaps_zero(block, trait, old, new)
     allowed = (fifth + 0.01 * third + TINY) * (row_count(plan) * plan.tolerance * plan.tolerance)
     squared = smaller(fifth * fifth / (allowed + TINY), control.UNSOUND / 2)
     put(block, at.SQUARED_ERROR, where(unsound, control.UNSOUND, squared))

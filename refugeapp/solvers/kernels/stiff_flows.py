@@ -199,6 +199,8 @@ def _measure_error(plan: Plan, block: Any) -> Any:
         unsound = unsound | unless(new * 0.0 + error * 0.0 == 0.0)
         if trait[at.IS_DENSITY]:
             unsound = unsound | ((old > 0.0) & (new <= 0.0))
+        elif trait[at.IS_FED]:
+            unsound = unsound | control.leaps_zero(block, trait, old, new)
     squared = larger(total / (rows * plan.tolerance * plan.tolerance), coarseness)
     if plan.jumps or plan.switches:
         # After a switch, a fast variable may settle sooner than the clock can tell. The method gets its end right.

@@ -188,3 +188,14 @@ def test_rounding_at_a_switch_does_not_stop_a_variable_that_starts_at_zero(seed)
     assert simulate(wave, 3 / pace).series["u"][-1] == pytest.approx(2 * np.arccos(level) / pace, rel=1e-6)
     ramp = typed("u' = (w*t - level > 0)*(w*t < 2)", {"u": 0}, w=pace, level=level)
     assert simulate(ramp, 3 / pace).series["u"][-1] == pytest.approx((2 - level) / pace, rel=1e-6)
+
+
+@pytest.mark.parametrize("half", [1e-8, 1e-10])
+def test_a_nutrient_that_runs_out_abruptly_is_not_stepped_past_zero(half):
+    equations = "S' = 0.1*(1 - S) - S/(k + S)*B\nB' = S/(k + S)*B - 0.1*B"
+    run = simulate(typed(equations, {"S": 1, "B": 0.01}, k=half), 200)
+    assert run.negative_at is None and run.series["S"][-1] == pytest.approx(half / 9, rel=1e-5)
+
+
+def test_an_inflow_that_is_negative_still_crosses_zero():
+    assert simulate(typed("x' = q - x", {"x": 1}, q=-1), 3).negative_at == pytest.approx(math.log(2))

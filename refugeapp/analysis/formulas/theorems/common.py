@@ -27,7 +27,7 @@ def equal(left: Expr | str, right: Expr, sign: str = "eq") -> Expr:
 
 
 def rate_of(name: str) -> Expr:
-    return ex.node("div", ex.name(f"d{name}"), ex.name("dt"))
+    return ex.node("rate", label=name)
 
 
 def joined(parts: Sequence[Prose]) -> Prose:

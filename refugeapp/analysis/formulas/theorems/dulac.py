@@ -102,7 +102,7 @@ def _with_a_free_power(
     if fixed + power * free != curvature * (ring.symbol(x) - rest) ** 2 + peak:
         raise NotShownError
     names = field.fresh("nu"), field.fresh(f"{prover.name_of(x)}_star")
-    multiplier = ex.node("pow", ex.name(prover.name_of(y)), ex.name(names[0]) - 1) / write(intake)
+    multiplier = ex.node("pow", ex.name(prover.name_of(y)), ex.name(names[0]) - 1) * write(intake**-1)
     offset = ex.node("pow", ex.name(prover.name_of(x)) - ex.name(names[1]), ex.number(2))
     bracket = write(-peak * sign) + write(-curvature * sign) * offset
     divergence = -(ex.name(field.fresh("B")) / write(below * sign) * bracket)

@@ -25,7 +25,7 @@ def positivity(prover: Prover) -> tuple[Theorem, list[Poly]]:
     if lacking := [prover.name_of(index) for index in densities if index not in proved]:
         raise NotShownError(f"the losses of {lacking[0]} are not known to shrink in proportion as it becomes rare")
     needed = [each for found in proved.values() for each in found]
-    before = ", as in all their past," if field.past else ""
+    before = " and before it," if field.past else ","
     statement = (
         prose("If ") + names + prose(f" {'is' if len(densities) == 1 else 'are'} positive at the start{before} then ")
     )

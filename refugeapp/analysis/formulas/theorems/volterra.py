@@ -8,8 +8,8 @@ from refugeapp.analysis.formulas.resting import Worked
 from refugeapp.analysis.formulas.results import Kind, Theorem, listed, prose, with_formulas
 from refugeapp.analysis.formulas.theorems.common import NotShownError, Prover, equal, rate_of
 from refugeapp.model import expr as ex
-from refugeapp.model.expr import Expr, node
-from refugeapp.model.tidying import summed
+from refugeapp.model.expr import node
+from refugeapp.model.tidying import renamed, summed
 
 NOT_CANCELLED = "no weights were found for which the cross terms of Volterra's function cancel"
 Matrix = dict[tuple[int, int], Ratio]
@@ -37,11 +37,13 @@ def coexistence(prover: Prover, states: Sequence[Worked]) -> list[Theorem]:
     gaps = {
         index: ex.name(name) - ex.name(stars[name]) for index, name in zip(field.variables, field.names, strict=True)
     }
-    shares = [
-        gaps[field.index[name]] - ex.name(star) * node("log", ex.name(name) / ex.name(star))
+    shares = {
+        field.fresh(f"V_{name}"): gaps[field.index[name]] - ex.name(star) * node("log", ex.name(name) / ex.name(star))
         for name, star in stars.items()
-    ]
-    function = summed((1, write(weights[index]) * share) for index, share in zip(field.variables, shares, strict=True))
+    }
+    function = summed(
+        (1, write(weights[index]) * ex.name(share)) for index, share in zip(field.variables, shares, strict=True)
+    )
     squares = [
         (-1, write(-weights[i] * effects[i, i]) * node("pow", gaps[i], ex.number(2)))
         for i in field.variables
@@ -51,7 +53,8 @@ def coexistence(prover: Prover, states: Sequence[Worked]) -> list[Theorem]:
         a, b = field.variables
         squares.append((-1, write(-weights[a] * effects[a, b] * 2) * gaps[a] * gaps[b]))
     name = field.fresh("V")
-    argument = prose("Take {}. Then {}, ", equal(name, function), equal(rate_of(name), summed(squares)))
+    argument = prose("With ") + listed([equal(*each) for each in shares.items()])
+    argument += prose(", take {}. Then {}, ", equal(name, function), equal(rate_of(name), summed(squares)))
     argument += prose(
         "which is never positive. No other solution stays where it is zero, so LaSalle's principle applies."
     )
@@ -59,14 +62,9 @@ def coexistence(prover: Prover, states: Sequence[Worked]) -> list[Theorem]:
     statement = prose("Every positive solution tends to ") + statement + prose(".")
     about = tuple((name, ex.name(star)) for name, star in stars.items())
 
-    def starred(formula: Expr) -> Expr:
-        return ex.fold(
-            [formula], lambda old, args: node(old.op, *args, label=stars.get(old.label, old.label), value=old.value)
-        )[0]
-
     found = []
     for worked in inner:
-        state = with_formulas(worked.state, starred)
+        state = with_formulas(worked.state, lambda each: renamed(each, stars))
         definitions = tuple((stars.get(label, label), formula) for label, formula in state.definitions)
         closed = {} if worked.algebraic else {resting[index].used[0]: value for index, value in worked.known.items()}
         further = worked.facts.pruned([field.at(ring.whole(each), closed) for each in needed])

@@ -1,0 +1,126 @@
+"""What the report says, in the order of a paper."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from refugeapp.analysis.verdict.classify import Verdict, classify
+from refugeapp.catalogue import ALL_VIEWS, reported
+from refugeapp.errors import RefugeError
+from refugeapp.export.composition import cells_of
+from refugeapp.export.report.methods import methods
+from refugeapp.model.latex import name_in_unicode
+from refugeapp.plots.document import Block, Heading, Picture, said
+from refugeapp.plots.plot import Table
+from refugeapp.session.page import Page
+from refugeapp.session.sessions import Session
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.learning import with_learnt_ranges
+from refugeapp.study.study import Study
+from refugeapp.study.tasks import Task
+from refugeapp.views.formula_text import Sections, equations_of
+from refugeapp.views.view import MAIN, View, computed, drawn, usable
+from refugeapp.words import exact
+
+EQUILIBRIA, THRESHOLDS, NUMBERS = "Equilibria and their stability", "Thresholds", "Numerical results"
+_SECTIONS = {"equilibria": EQUILIBRIA, "plane": EQUILIBRIA, "thresholds": THRESHOLDS, "curves": THRESHOLDS}
+# Their first table says all that a reader needs; the rest is for exploring.
+_FIRST_TABLE_ONLY = ("equilibria", "thresholds")
+MOST_ROWS = 24
+
+
+def _made_by_the_user(session: Session, visited: Sequence[str]) -> list[View]:
+    options = {key.partition(".")[0] for key in session.study.options}
+    options |= {"regimes"} if {"plane2.across", "plane2.up"} & set(session.study.options) else set()
+    keys = {*visited, *session.layout.panels, *(session.page.panels if session.page else ()), *options}
+    return [view for key, view in ALL_VIEWS.items() if key in keys and key != "formulas"]
+
+
+def contents(
+    session: Session, monitor: Monitor, visited: Sequence[str] = (), known: Mapping[Task, Any] | None = None
+) -> list[Block]:
+    """The standard analyses, and the `visited` ones. What does not apply, or has nothing to show, is left out."""
+    study, verdict = with_learnt_ranges(session.study, monitor), None
+    with contextlib.suppress(RefugeError):
+        verdict = classify(study.scenario, monitor=monitor.quiet())
+    views = _views(study, verdict, _made_by_the_user(session, visited))
+    shown: dict[str, list[Block]] = {EQUILIBRIA: [], THRESHOLDS: [], NUMBERS: []}
+    used = set()
+    for done, view in enumerate(views, 1):
+        with contextlib.suppress(RefugeError):
+            shown[_SECTIONS.get(view.key, NUMBERS)] += _of_view(view, study, monitor.quiet(), known)
+            used.add(view.key)
+        monitor.report(0.8 * done / len(views))
+    found = usable(computed(ALL_VIEWS["formulas"], study, monitor.quiet(), known), MAIN)
+    algebra = Sections(study.scenario, found) if found else None
+    has_states = bool(algebra and algebra.derived.states)
+    sections: dict[str, list[Block]] = {
+        "The model": [*_model(study), *(algebra.assumptions() if algebra else [])],
+        "Scaling": [*algebra.scaling()] if algebra and algebra.derived.scaling else [],
+        "Positivity and bounds": [*algebra.theorems("positive", "bounded")] if algebra else [],
+        EQUILIBRIA: [*algebra.equilibria(), *algebra.theorems("no-cycles", "global")] if algebra and has_states else [],
+        THRESHOLDS: [*algebra.thresholds()] if algebra and has_states and algebra.listed() else [],
+        NUMBERS: [said(verdict.sentence, " ", " ".join(verdict.evidence))] if verdict else [],
+    }
+    blocks: list[Block] = [Heading(study.model.name, 1)]
+    for title, own in sections.items():
+        if body := [*own, *shown.get(title, [])]:
+            blocks += [Heading(title), *body]
+    return _numbered([*blocks, *methods(study, used, algebra.derived if algebra else None)])
+
+
+def _views(study: Study, verdict: Verdict | None, made: Sequence[View]) -> list[View]:
+    is_irregular = verdict and verdict.regime in ("chaos", "quasi-periodic")
+    more = ["lyapunov", "section"] if is_irregular else []
+    more += [] if ALL_VIEWS["thresholds"].applies(study) else ["bifurcation"]
+    views = [
+        view for view in dict.fromkeys([*reported(), *(ALL_VIEWS[key] for key in more), *made]) if view.suits(study)
+    ]
+    return sorted(views, key=lambda view: not view.cells)
+
+
+def _model(study: Study) -> Iterator[Block]:
+    model, scenario = study.model, study.scenario
+    yield from (said(text) for text in (model.about, model.source and f"Source: {model.source}.") if text)
+    yield from equations_of(model.text)
+    rows = [
+        (name_in_unicode(each.name), value if isinstance(value, str) else exact(value), each.about)
+        for each, value in zip(model.parameters, scenario.values, strict=True)
+    ]
+    rows += [
+        (f"{name_in_unicode(each.name)}(0)", exact(scenario.initial[each.name]), each.about) for each in model.variables
+    ]
+    count = 3 if any(row[2] for row in rows) else 2
+    yield Table(["Symbol", "Value", "Meaning"][:count], [row[:count] for row in rows], "Parameters and starting values")
+
+
+def _of_view(view: View, study: Study, monitor: Monitor, known: Mapping[Task, Any] | None) -> list[Block]:
+    results = computed(view, study, monitor, known)
+    figure = drawn(view, study, results)
+    blocks: list[Block] = [said(" ".join(figure.sentences))] if figure.sentences else []
+    if figure.stacks and view.key != "equilibria":
+        blocks.append(Picture(cells_of(study, Page((view.key,)), {view.key: results}), f"{view.caption(study)}."))
+    for table in figure.tables[: 1 if view.key in _FIRST_TABLE_ONLY else None]:
+        first = int(view.key == "equilibria")  # its labels mean something only on the screen
+        rows = [[str(cell).removeprefix("► ") for cell in row[first:]] for row in table.rows]
+        cut = f"The first {MOST_ROWS} of {len(rows)} rows are given." if len(rows) > MOST_ROWS else ""
+        blocks.append(
+            replace(table, headers=table.headers[first:], rows=rows[:MOST_ROWS], remark=table.remark or cut, faint=())
+        )
+    title = (
+        "At the present values"
+        if view.key == "equilibria"
+        else "By continuation"
+        if view.key == "thresholds"
+        else view.title
+    )
+    return [Heading(title, 3), *blocks] if blocks else []
+
+
+def _numbered(blocks: Sequence[Block]) -> list[Block]:
+    numbers = iter(range(1, len(blocks) + 1))
+    return [
+        replace(each, caption=f"Figure {next(numbers)}. {each.caption}") if isinstance(each, Picture) else each
+        for each in blocks
+    ]

@@ -1,0 +1,323 @@
+"""The formulas as the sections of a paper, each condition with its present value."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from refugeapp.analysis.formulas import present
+from refugeapp.analysis.formulas.core import Findings, assumption_in_words, is_listed, polynomial
+from refugeapp.analysis.formulas.present import Crossing, Values
+from refugeapp.analysis.formulas.results import Condition, Definitions, Kind, Prose, RestingState, Theorem, Threshold
+from refugeapp.model import expr as ex
+from refugeapp.model.equations import parse_equations
+from refugeapp.model.expr import Expr, node
+from refugeapp.model.latex import STAR, left_side, name_in_unicode
+from refugeapp.model.scenario import Scenario
+from refugeapp.model.tidying import inequality, renamed, size, tidy
+from refugeapp.plots.document import Block, Heading, Line, Paragraph, plainly, said
+from refugeapp.words import brief, capital, listing
+
+IN_A_SENTENCE = 14
+_TITLES = {"positive": "Positivity", "bounded": "Boundedness", "no-cycles": "No cycles", "global": "Global stability"}
+_EVENTS = {
+    "hopf": ("Hopf point", "oscillations round it grow"),
+    "neimark-sacker": ("Neimark-Sacker point", "oscillations round it grow"),
+    "flip": ("Flip", "an alternation round it grows"),
+    "fold": ("Fold", "two of its points have met and vanished"),
+    "transcritical": ("Invasion", "{} can invade it"),
+}
+
+
+def equals(left: str | Expr, right: Expr) -> Expr:
+    return node("eq", ex.name(left) if isinstance(left, str) else left, right)
+
+
+def equations_of(text: str) -> list[Block]:
+    return [Line(equals(left_side(each), each.right)) for each in parse_equations(text).statements]
+
+
+def _spoken(prose: Prose) -> Iterator[Block]:
+    """A long formula is set apart."""
+    parts: list[str | Expr] = []
+    words = prose.words.split("{}")
+    for before, formula in zip(words, prose.formulas, strict=False):
+        parts.append(before.lstrip(".,") if not parts and before is not words[0] else before)
+        if size(formula) > IN_A_SENTENCE:
+            yield from (Paragraph(tuple(parts)), Line(formula))
+            parts = []
+        else:
+            parts.append(formula)
+    if last := words[-1] if parts or len(words) == 1 else words[-1].lstrip("., "):
+        parts.append(last)
+    if parts:
+        yield Paragraph(tuple(parts))
+
+
+class Sections:
+    def __init__(self, scenario: Scenario, found: Findings) -> None:
+        self.scenario, self.model, self.found, self.derived = scenario, scenario.model, found, found.derived
+        self.names = self.model.variable_names
+
+    def _defined(
+        self, definitions: Definitions, values: Values | None, stars: dict[str, str] | None = None
+    ) -> Iterator[Block]:
+        for name, formula in definitions:
+            value = values[name] if values and name in values else math.nan
+            remark = f"now {brief(value)}" if math.isfinite(value) and formula.op != "number" else ""
+            yield Line(renamed(equals(name, formula), stars or {}), remark)
+
+    def _condition(self, condition: Condition, values: Values | None, stars: dict[str, str] | None = None) -> Line:
+        left, right = inequality(condition.formula)
+        formula = renamed(
+            node("lt", right, left) if size(left) < size(right) or left.op == "number" else node("gt", left, right),
+            stars or {},
+        )
+        sides = [present.value_of(each, values) for each in (left, right)] if values else [math.nan]
+        if not all(map(math.isfinite, sides)):
+            return Line(formula, name=condition.meaning)
+        numbers = " against ".join(brief(each, 4) for each in (sides[::-1] if formula.op == "lt" else sides))
+        return Line(formula, numbers, sides[0] > sides[1], condition.meaning)
+
+    def assumptions(self) -> Iterator[Block]:
+        kinds = {name: self.derived.assumptions[name] for name in self.model.parameter_names}
+        groups = {kind: [name_in_unicode(name) for name in kinds if kinds[name] is kind] for kind in Kind}
+        others = [
+            f"{listing(names)} {'is' if len(names) == 1 else 'are'} {assumption_in_words(kind)}"
+            for kind, names in groups.items()
+            if names and kind is not Kind.POSITIVE
+        ]
+        rest = [f"all {'other ' if others else ''}parameters are positive"] if groups[Kind.POSITIVE] else []
+        if kinds:
+            yield said(f"It is assumed throughout that {'; '.join([*others, *rest])}.")
+        if self.derived.total:
+            name, total = self.derived.total
+            yield said(
+                "The total ",
+                equals(name, total),
+                f" is conserved. The start fixes it at {brief(self.found.values[name])}.",
+            )
+        if self.derived.let:
+            yield said("These groups recur:")
+            yield from self._defined(self.derived.let, self.found.values)
+
+    def scaling(self) -> Iterator[Block]:
+        scaling = self.derived.scaling
+        if not scaling:
+            yield said("No change of units was found that removes a parameter.")
+            return
+        changes = [
+            (name, ex.name(name) * unit.args[1] / unit.args[0] if unit.op == "div" else ex.name(name) / unit)
+            for name, unit in scaling.units
+            if unit is not ex.ONE
+        ]
+        changes += [("t", scaling.pace * ex.TIME)] if scaling.pace is not ex.ONE else []
+        parts: list[str | Expr] = []
+        for name, formula in changes:
+            parts += [ex.name(name), " for ", tidy(formula), ", "]
+        count = len(scaling.parameters)
+        outcome = f"the model has {count} parameter{'' if count == 1 else 's'} instead of {len(self.model.parameters)}:"
+        yield said("Writing ", *parts, outcome) if parts else said(capital(outcome))
+        yield from equations_of(scaling.equations)
+        changed = tuple((name, formula) for name, formula in scaling.parameters if formula is not ex.name(name))
+        if changed:
+            yield said("where")
+            yield from self._defined(
+                changed, {name: present.value_of(each, self.found.values) for name, each in changed}
+            )
+
+    def theorems(self, *kinds: str) -> Iterator[Block]:
+        for theorem in (each for each in self.derived.theorems if each.kind in kinds):
+            yield Heading(_TITLES[theorem.kind], 3)
+            yield from self._theorem(theorem)
+
+    def _theorem(self, theorem: Theorem) -> Iterator[Block]:
+        values = present.defined(theorem.definitions, self.found.values)
+        if theorem.conditions:
+            yield said("Suppose that")
+            yield from (self._condition(Condition(each), values) for each in theorem.conditions)
+        statement = theorem.statement
+        if theorem.conditions:
+            statement = Prose(f"Then {statement.words[0].lower()}{statement.words[1:]}", statement.formulas)
+        yield from _spoken(statement)
+        if theorem.definitions:
+            yield said("Here")
+            yield from self._defined(theorem.definitions, values)
+        if theorem.shown:
+            yield from _spoken(Prose("Proof. ") + theorem.argument)
+        if not all(present.value_of(each, values) > 0 for each in theorem.conditions):
+            yield said("These conditions are only sufficient. They fail at the present values, which proves nothing.")
+
+    def title(self, number: int) -> str:
+        states = self.derived.states
+        own = states[number].present
+        alike = [place for place, each in enumerate(states) if each.present == own]
+        who = (
+            f"{listing(map(name_in_unicode, own))}{' alone' if len(own) == 1 < len(self.names) else ''}"
+            if own
+            else "nobody"
+        )
+        return f"equilibrium with {who}" + (f" (case {alike.index(number) + 1})" if len(alike) > 1 else "")
+
+    def equilibria(self) -> Iterator[Block]:
+        yield from map(said, self.found.notes)
+        if self.derived.jacobian:
+            summed = (
+                " Each entry sums the effects of the present and of the past." if self.model.kind == "delay" else ""
+            )
+            yield said(
+                "The Jacobian's entry in row i and column j is ",
+                ex.name("J_ij"),
+                f"; those not given are zero.{summed}",
+            )
+            yield from self._defined(tuple(each for each in self.derived.jacobian if each[1] is not ex.ZERO), None)
+        for number, state in enumerate(self.derived.states):
+            yield Heading(f"The {self.title(number)}", 3)
+            yield from self._state(state, self.found.points[number])
+
+    def _state(self, state: RestingState, points: Sequence[Values]) -> Iterator[Block]:
+        existing, stars = present.existing(state, points), {name: name + STAR for name in state.present}
+        values = next(iter([*existing, *points]), None)
+        if state.implicit:
+            yield said(
+                f"It is left implicit, since {state.remark}. It solves"
+                if state.stable is not None
+                else "It is left implicit. It solves"
+            )
+            yield from (Line(renamed(equals(each, ex.ZERO), stars)) for each in state.implicit)
+        if state.root:
+            yield said(ex.name(stars[state.root[0]]), " is a root of")
+            yield Line(
+                renamed(equals(polynomial(*state.root), ex.ZERO), stars),
+                f"now {brief(values[state.root[0]])}" if values else "",
+            )
+        yield from self._defined(state.definitions, values, stars)
+        if len(existing) > 1:
+            first = state.root[0] if state.root else state.present[0]
+            places = listing(brief(each[first]) for each in existing)
+            yield said(
+                f"At the present values it has {len(existing)} points, at ",
+                ex.name(stars[first]),
+                f" = {places}. The numbers are for the first.",
+            )
+        if state.exists:
+            yield said("It exists if")
+            yield from (self._condition(each, values, stars) for each in state.exists)
+        else:
+            yield said("It always exists.")
+        there = existing[0] if existing else None
+        for name, rate in state.invasion_rates:
+            verb = "is multiplied in each step by" if self.model.clock.stepped else "grows per head at the rate"
+            if size(rate) <= 1:
+                yield said(f"When rare, {self.model.species(name)} {verb} ", rate, ".")
+                continue
+            yield said(f"When rare, {self.model.species(name)} {verb}")
+            yield Line(renamed(rate, stars), f"now {brief(present.value_of(rate, there))}" if there else "")
+        yield from self._stability(state, there, stars)
+
+    def _stability(self, state: RestingState, values: Values | None, stars: dict[str, str]) -> Iterator[Block]:
+        conditions = state.without_delay or state.stable
+        opening = "Without the delay it is" if state.without_delay or (state.delay and not state.stable) else "It is"
+        if conditions is None and not state.delay:
+            yield said(f"Its stability is not derived, since {state.remark}.")
+            return
+        conditions = () if state.delay and not state.without_delay else conditions or ()
+        if any(each.formula.op == "number" for each in conditions):
+            yield said(f"{opening} never stable.")
+        elif not conditions:
+            yield said(f"{'Without the delay it is' if state.delay else opening} stable whenever it exists.")
+        else:
+            yield said(f"{opening} locally stable if")
+            yield from (self._condition(each, values, stars) for each in conditions)
+        used = set(ex.names_in([each.formula for each in conditions]))
+        if len(state.present) == len(self.names) or used & set(dict(state.entries)):
+            helpers = tuple(
+                each
+                for each in state.entries
+                if each[0] in used or any(each[0] in row for row in self.derived.entry_names)
+            )
+            yield said("The Jacobian there has the entries")
+            yield from self._defined(helpers, values, stars)
+        if state.delay:
+            yield said("It loses that stability, at a Hopf point, when the delay first reaches")
+            now = present.value_of(state.delay.critical, values) if values else math.nan
+            yield Line(
+                renamed(equals(state.delay.lag, state.delay.critical), stars),
+                f"now {brief(now)}" if math.isfinite(now) else "",
+            )
+            yield from ([said("where")] if state.delay.definitions else [])
+            yield from self._defined(state.delay.definitions, values, stars)
+            yield from ([said("provided that")] if state.delay.conditions else [])
+            yield from (self._condition(Condition(each), values, stars) for each in state.delay.conditions)
+            if state.stable:
+                yield said("So, if it is stable without the delay, it is so with it exactly if")
+                yield self._condition(state.stable[-1], values, stars)
+        elif state.stable is None:
+            yield said(f"With the delay its stability is not derived, since {state.remark}.")
+
+    def listed(self) -> list[tuple[Threshold, list[Crossing]]]:
+        pairs = zip(self.derived.thresholds, self.found.crossings, strict=True)
+        return [pair for number, pair in enumerate(pairs) if is_listed(self.found, number)]
+
+    def thresholds(self) -> Iterator[Block]:
+        name = self.derived.parameter
+        if not self.listed():
+            yield said(f"No threshold in {name_in_unicode(name)} was derived." if name else "No parameter was chosen.")
+        for threshold, crossings in self.listed():
+            title, event = _EVENTS[threshold.type]
+            stars = {each: each + STAR for each in self.derived.states[threshold.state].present}
+            where, event = f"{title} of the {self.title(threshold.state)}", event.format(self._invader(threshold))
+            now = f"now {listing(brief(each.value) + self._beyond(each.value) for each in crossings)}"
+            if threshold.value:
+                yield said(f"{where}: at the present values of the other parameters, {event} for")
+                side = "gt" if crossings[0].is_unstable_above else "lt"
+                yield Line(renamed(node(side, ex.name(name), threshold.value), stars), now)
+            elif threshold.coefficients:
+                yield said(f"{where}, where")
+                yield Line(equals(polynomial(name, threshold.coefficients), ex.ZERO), now)
+            else:
+                yield said(
+                    f"{where}, if there is one: no short formula was found for the {name_in_unicode(name)} at which"
+                )
+                yield Line(renamed(equals(*inequality(threshold.vanishing)), stars))
+
+    def _invader(self, threshold: Threshold) -> str:
+        return self.model.species(threshold.invader) if threshold.invader else ""
+
+    def _beyond(self, value: float) -> str:
+        kind = self.derived.assumptions[self.derived.parameter]
+        is_outside = (value < 0 and kind is not Kind.FREE) or (value >= 1 and kind is Kind.SHARE)
+        return " (out of range)" if is_outside else ""
+
+    def answer(self) -> str:
+        """The invasion that concerns most species, if it has a short formula; or else what was derived."""
+        states, name = self.derived.states, self.derived.parameter
+        for threshold, crossings in reversed(self.listed()):
+            value = threshold.value
+            is_short = (
+                value and size(value) <= IN_A_SENTENCE and set(ex.names_in([value])) <= set(self.model.parameter_names)
+            )
+            if threshold.invader and value and is_short and not self._beyond(crossings[0].value):
+                residents = listing(map(self.model.species, states[threshold.state].present))
+                limit = plainly(node("gt" if crossings[0].is_unstable_above else "lt", ex.name(name), value))
+                joining = f"invade {residents}" if residents else "establish itself"
+                return (
+                    f"When rare, {self._invader(threshold)} can {joining} for {limit}, now {brief(crossings[0].value)}."
+                )
+        closed, shown = (
+            sum(not each.implicit for each in states),
+            len({each.kind for each in self.derived.theorems if each.shown}),
+        )
+        theorems = f"{shown} of the four usual theorems could be shown."
+        return f"Formulas were found for {closed} of {len(states)} equilibria; {theorems}" if states else theorems
+
+    def all(self) -> list[Block]:
+        thresholds = [Heading(f"Thresholds in {name_in_unicode(self.derived.parameter)}"), *self.thresholds()]
+        return [
+            *self.assumptions(),
+            *(thresholds if self.derived.parameter and self.derived.states else []),
+            Heading("Equilibria and their stability"),
+            *self.equilibria(),
+            Heading("Theorems"),
+            *self.theorems(*_TITLES),
+            Heading("The dimensionless model"),
+            *self.scaling(),
+        ]
