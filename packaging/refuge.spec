@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from PyInstaller.depend.bindepend import get_imports, resolve_library_path
-from PyInstaller.utils.hooks import collect_data_files
+from PyInstaller.utils.hooks import collect_data_files, collect_submodules
 
 ROOT = Path(SPECPATH).parent
 sys.path.insert(0, str(ROOT))
@@ -19,6 +19,8 @@ ICON = None if LINUX else str(ROOT / "resources" / "icon.png")
 # Imported by name at run time.
 HIDDEN = ["ui.launch"]
 HIDDEN += [f"matplotlib.backends.backend_{each}" for each in ("agg", "pdf", "ps", "svg")]
+# FLINT's compiled modules import each other.
+HIDDEN += collect_submodules("flint", lambda name: ".test" not in name)
 UNUSED_MODULES = """
     IPython PyQt5 PyQt6 dask distributed heyoka hypothesis jinja2 mpmath mypy pandas psutil pygments pytest rich
     setuptools sklearn sympy tkinter tornado yaml _hashlib _ssl ssl readline _curses _sqlite3
@@ -72,7 +74,7 @@ analysis = Analysis(
     datas=[
         *((str(ROOT / folder), folder) for folder in ("resources", "docs")),
         (str(ROOT / "build" / "kernels"), "resources/kernels"),
-        *(entry for package in ("ziamath", "ziafont", "latex2mathml") for entry in collect_data_files(package)),
+        *(entry for package in ("ziamath", "ziafont", "latex2mathml", "docx") for entry in collect_data_files(package)),
     ],
     hiddenimports=HIDDEN,
     excludes=UNUSED_MODULES,

@@ -16,7 +16,7 @@ from refugeapp.catalogue import ENTRIES
 from refugeapp.data.observations import Observations
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.files.modelfile import model_from_table
-from refugeapp.model.traits import Trait
+from refugeapp.model.traits import TIMED, Trait
 
 FLOW = "x' = {}*x*(1 - {}/K)\ny' = 0.5*y*(x - 1 - y)"
 MODELS = {
@@ -52,6 +52,7 @@ control         M    +   M     M     M       M      M     M      M
 ensemble        +    +   +     +     +       +      +     +      +
 risk            +    +   +     +     +       +      +     +      +
 fit             +    +   +     +     +       +      +     +      +
+formulas        +    +   +     +     +       +      +     +      +
 """
 REFUSALS = {"T": "change with time, so", "R": "without repeating", "D": "with delays", "M": "is for maps"}
 CLASSES, *ROWS = (line.split() for line in TABLE.strip().splitlines())
@@ -158,6 +159,15 @@ def check_risk(scenario):
 def check_fit(scenario):
     counts = Observations.of([50, 60, 70], {"y": [1.5, 1.5, 1.5]})
     assert api.fit(scenario, counts, ["K"]).estimates["K"] == pytest.approx(2.5, rel=1e-5)
+
+
+def check_formulas(scenario):
+    found = api.formulas(scenario, "K")
+    if scenario.model.traits & TIMED:
+        assert not found.equilibria and "change with time" in found.notes[0]
+    else:
+        assert {"x": "K", "y": "K - 1"} in [each["state"] for each in found.equilibria]
+        assert "1" in [each["value"] for each in found.thresholds]
 
 
 @pytest.mark.parametrize("kind", CLASSES)

@@ -9,7 +9,9 @@ import numpy as np
 import refugeapp as api
 from refugeapp.about import shipped
 from refugeapp.export.figure_files import write_figure
+from refugeapp.export.report.writing import write_report
 from refugeapp.export.typeset import equation_svgs
+from refugeapp.model.pasted.reading import translate
 from refugeapp.papers.catalogue import presets
 from refugeapp.papers.claims import check
 from refugeapp.session.embedded import CARRIERS
@@ -35,6 +37,11 @@ def run(folder: Path, monitor: Monitor) -> Iterator[str]:
     yield from _files(folder, monitor)
     yield _expect("check a paper's figure", check(presets()["discrete-refuge/fig1b"], monitor=monitor).agrees)
     yield _expect("typeset equations", "<path" in equation_svgs(api.load("food-chain").model.equations)[0])
+    yield _expect("derive formulas", api.formulas(api.load("ricker"), "r").thresholds[-1]["value"] == "2")
+    yield _expect("read a pasted model", translate("dx/dt = rx").text == "dx/dt = r*x\n")
+    for suffix in (".docx", ".tex"):
+        write_report(open_source("ricker"), folder / f"report{suffix}", monitor)
+        yield _expect(f"write a report as {suffix}", (folder / f"report{suffix}").stat().st_size > 2000)
     yield _expect("find the help", (shipped("docs") / "tutorial.md").is_file())
 
 

@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.figure import Figure as Sheet
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 from matplotlib.transforms import offset_copy
@@ -74,9 +75,8 @@ def render(
     file = io.BytesIO()
     extras: dict[str, Any] = {"pil_kwargs": {"compression": "tiff_lzw"}} if kind == "tiff" else {"metadata": metadata}
     with _drawing, matplotlib.rc_context(_style(page)), warnings.catch_warnings(action="ignore", category=UserWarning):
-        lay_out(cells, page, opaque=kind == "eps").savefig(
-            file, format=kind, dpi=dpi or page.dpi, facecolor="white", **extras
-        )
+        sheet = lay_out(cells, page, opaque=kind == "eps")
+        sheet.savefig(file, format=kind, dpi=dpi or page.dpi, facecolor="white", **extras)
     return postscript.compressed(file.getvalue()) if kind == "eps" else file.getvalue()
 
 
@@ -122,6 +122,9 @@ def lay_out(cells: Sequence[Sequence[Plot]], page: Page, *, opaque: bool = False
         room = page.width / columns - max(0, named - 7) * _letter_width(page), page.height / grid.nrows
         _head(axes[0], letter, stack[0].title, entries, page, room)
         sheet.align_ylabels([each for plot, each in zip(stack, axes, strict=True) if plot.y.label])
+    # Once and for all: every format then has the same layout, and none is drawn twice.
+    ConstrainedLayoutEngine().execute(sheet)
+    sheet.set_layout_engine(None)
     return sheet
 
 

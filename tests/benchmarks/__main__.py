@@ -3,7 +3,19 @@
 import subprocess
 import sys
 
-NAMES = ("solvers", "stiff", "maps", "analyses", "cases", "continuation", "window", "bundle", "literature", "units")
+NAMES = (
+    "solvers",
+    "stiff",
+    "maps",
+    "analyses",
+    "cases",
+    "continuation",
+    "formulas",
+    "window",
+    "bundle",
+    "literature",
+    "units",
+)
 
 failed = [
     name

@@ -18,7 +18,7 @@ from refugeapp.export.composition import cells_of, results_for
 from refugeapp.export.drawing import render
 from refugeapp.export.figure_files import figure_bytes
 from refugeapp.export.postscript import compressed
-from refugeapp.export.report import report
+from refugeapp.export.report.writing import write_report
 from refugeapp.model.files.modelfile import model_from_table
 from refugeapp.model.scenario import Scenario
 from refugeapp.plots.plot import Axis, Curve, Markers, Plot, Table
@@ -146,12 +146,13 @@ def test_a_picture_has_its_resolution(kind):
         assert picture.size == (1000, 400) and picture.info["dpi"] == pytest.approx((200, 200), abs=0.1)
 
 
-def test_users_words_stay_words():
+def test_users_words_stay_words(tmp_path):
     table = {"name": HOSTILE, "equations": "x' = -x", "initial": {"x": {"value": 1, "about": HOSTILE}}}
     study = Study(Scenario.of(model_from_table(table)))
     page = Page(("series",), wording={"series": Wording(x_label=HOSTILE)})
     assert HOSTILE in svg_texts(exported(study, page, "svg"))
-    assert "<script" not in report(study, Monitor())
+    write_report(Session(study), tmp_path / "report.html", Monitor())
+    assert "<script" not in (tmp_path / "report.html").read_text("utf-8")
     rows = list(csv.reader(io.StringIO(to_csv(Table(["=1+1", 'a,"b"\nc'], [["@x", -1.5]])))))
     assert rows == [["'=1+1", 'a,"b"\nc'], ["'@x", "-1.5"]]
 

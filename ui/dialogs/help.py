@@ -10,7 +10,7 @@ from refugeapp.about import NAME, VERSION, shipped
 from ..widgets.basic import named, row
 from .messages import message_box
 
-FIRST_PAGES = ("tutorial.md", "panels.md", "models.md", "data.md", "figures.md")
+FIRST_PAGES = ("tutorial.md", "panels.md", "models.md", "formulas.md", "data.md", "figures.md")
 FOR_DEVELOPERS = ("architecture.md", "packaging.md", "paper-files.md", "performance.md")
 LICENCES = "licences.md"
 

@@ -116,7 +116,7 @@ def derivation_of(scenario: Scenario, parameter: str, monitor: Monitor) -> Deriv
         scenario = scenario.with_parameters({parameter: scenario.parameters[parameter]})
     tied = ties_in_order(dict(zip(model.parameter_names, scenario.values, strict=True)))
     ties = {name: formula for name, formula in tied.items() if parameter in ex.names_in([formula])}
-    weights = totals_of(scenario).weights if len(model.variables) <= MOST_CHECKED else []
+    weights = totals_of(scenario).weights if len(model.variables) <= MOST_CHECKED else np.zeros(0)
     total, kinds = tuple(weights[0].tolist()) if len(weights) == 1 else (), _kinds(scenario)
     key = model, parameter, tuple(kinds.values()), tuple(ties.items()), total
     if not (found := _derived.get(key)):

@@ -40,11 +40,17 @@ class Crossings:
             if worked.state.implicit:
                 continue
             for kind, value, written, invader in worked.critical:
-                if worked.facts.sign(value) and not (kind == "fold" and worked.algebraic):
+                if value is not None and worked.facts.sign(value) and not (kind == "fold" and worked.algebraic):
                     continue
                 options: list[tuple[Expr | None, tuple[Expr, ...]]] = [(None, ())]
                 with contextlib.suppress(TooLongError, ZeroDivisionError), self.ring.allowing(WORK_PER_THRESHOLD):
-                    options = [each for factor in self._factors(worked, kind, value) for each in self._solved(factor)]
+                    if value is None and kind != "fold":
+                        raise TooLongError
+                    options = [
+                        each
+                        for factor in self._factors(worked, kind, value or self.ring.zero)
+                        for each in self._solved(factor)
+                    ]
                 for formula, coefficients in options:
                     threshold = Threshold(kind, number, written, formula, coefficients, invader)
                     found.setdefault((kind, number, invader, formula, coefficients), threshold)
@@ -79,8 +85,9 @@ class Crossings:
 
     def _solved(self, factor: Poly) -> list[tuple[Expr | None, tuple[Expr, ...]]]:
         ring, writer = self.ring, self.writer
-        if any(self.index in ring.symbols[each].within for each in ring.used(factor) if each != self.index):
-            return [(None, ())]
+        holders = [each for each in ring.used(factor) if self.index in ring.symbols[each].within]
+        if holders != [self.index]:
+            return self._inverted(factor, holders[0]) if len(holders) == 1 else [(None, ())]
         parts = ring.coefficients(factor, self.index)
         if len(parts) == 2:
             value = ring.quotient(-parts[0], parts[1])
@@ -111,6 +118,15 @@ class Crossings:
         root = node("sqrt", radicand)
         spread = spread.args[0] * root / spread.args[1] if spread.op == "div" else spread * root
         return [(self._of_parameter(summed([*middle, (side, spread)])), ()) for side in (1, -1)]
+
+    def _inverted(self, factor: Poly, atom: int) -> list[tuple[Expr | None, tuple[Expr, ...]]]:
+        """Where the parameter stands only within one exp or log."""
+        ring, symbol, parts = self.ring, self.ring.symbols[atom], self.ring.coefficients(factor, atom)
+        if len(parts) != 2 or symbol.op not in ("exp", "log"):
+            return [(None, ())]
+        inside = self.field.apply("log" if symbol.op == "exp" else "exp", [ring.quotient(-parts[0], parts[1])])
+        factors = (part for part, _ in ring.factors((symbol.arguments[0] - inside).top)[1])
+        return [each for part in factors if self.index in ring.leaves(part) for each in self._solved(part)]
 
     def _of_parameter(self, solved: Expr) -> Expr:
         """For a share m, it is 1 - m that was solved for."""

@@ -47,7 +47,7 @@ def values_at(derived: Derivation, scenario: Scenario) -> Values:
 
 def real_roots(coefficients: Sequence[Expr], values: Values) -> list[float]:
     numbers = np.array([value_of(each, values) for each in coefficients])
-    roots = np.roots(numbers) if np.isfinite(numbers).all() else []
+    roots = np.roots(numbers) if np.isfinite(numbers).all() else np.zeros(0)
     return sorted(float(each.real) for each in roots if abs(each.imag) <= REAL * abs(each))
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from refugeapp.analysis.formulas.algebra import Poly, Ratio, TooLongError
 from refugeapp.analysis.formulas.field import Field, OpenSwitchError
-from refugeapp.analysis.formulas.results import Condition, RestingState
+from refugeapp.analysis.formulas.results import Condition, Definitions, RestingState
 from refugeapp.analysis.formulas.signs import Facts, evident_sign
 from refugeapp.analysis.formulas.solving import ContinuumError, Solution, Solver, Step, UnsolvedError
 from refugeapp.analysis.formulas.writing import FEW_LINES, ONE_LINE, Writer
@@ -19,6 +19,8 @@ from refugeapp.words import listing
 MOST_PIECES, HIGHEST_DEGREE = 8, 6
 WORK_PER_FACE = 200_000
 SHORT = 10
+# One way to give a coordinate: its definitions; what must be above zero, exactly and as written; and a root.
+Option = tuple[Definitions, list[Ratio], list[Expr], tuple[str, tuple[Expr, ...]] | None]
 TOO_LONG = "its formula would not fit on a few lines"
 
 
@@ -42,7 +44,7 @@ class Worked:
     algebraic: list[Step] = field(default_factory=list)
     is_on_a_switch: bool = False
     # For thresholds: what vanishes at each, as (type, exact value, formula, invader).
-    critical: list[tuple[str, Ratio, Expr, str]] = field(default_factory=list)
+    critical: list[tuple[str, Ratio | None, Expr, str]] = field(default_factory=list)
 
 
 def pieces_of(field: Field) -> list[Piece]:
@@ -133,6 +135,7 @@ class Faces:
         algebraic: list[Step] = []
         equations = [part for each in changes if each for part, _ in ring.factors(each.top)[1]]
         branches: list[tuple[RestingState, list[Ratio], list[Expr]]] = [(base.state, [*solution.needed], [])]
+        options: list[Option]
         try:
             for step in solution.steps:
                 index, name = step.unknown, field.names[field.variables.index(step.unknown)]
@@ -239,7 +242,7 @@ class Faces:
         known: dict[int, Ratio],
         earlier: set[int],
         is_nested: bool,
-    ) -> list:
+    ) -> list[Option]:
         ring, index = self.ring, self.field.index[name]
         degree = len(ring.coefficients(polynomial, index)) - 1
         if degree > HIGHEST_DEGREE or (degree > 2 and is_nested):
@@ -275,7 +278,7 @@ class Faces:
 
     def _quadratic(
         self, name: str, exact: list[Ratio], written: list[Expr], named: tuple, positive: list[Expr]
-    ) -> list:
+    ) -> list[Option]:
         """With a positive leading coefficient, the signs of the others often rule out the smaller root."""
         c, b, a = written
         signs = [self.field.facts.sign(each, strict=False) for each in exact]
@@ -300,7 +303,7 @@ class Faces:
         discriminant = summed([*square, *product])
         opposite = [(-sign, term) for sign, term in terms_of(b)] if exact[1] else []
         may_be_linear = signs[2] and not self.field.facts.sign(exact[2])
-        options = []
+        options: list[Option] = []
         for side in (1, -1):
             root = node("sqrt", discriminant)
             value = node("div", summed([*opposite, (side, root)]), ex.make("mul", 2, a))

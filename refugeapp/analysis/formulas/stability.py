@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from refugeapp.analysis.formulas.algebra import Ratio, TooLongError
 from refugeapp.analysis.formulas.delays import critical_delay
@@ -156,9 +155,9 @@ class Stability:
         entries = self.matrix(lambda column: [field.variables[column], *past(column)], with_own=True)
         delayed = self.matrix(past, with_own=False) if field.past else {}
         links = [[bool(entries[a, b].exact or (delayed and delayed[a, b].exact)) for b in self.rows] for a in self.rows]
-        labels = connected_components(np.array(links), connection="strong")[1] if links else []
+        reach = np.linalg.matrix_power(np.array(links).reshape(2 * [len(links)]) + np.eye(len(links)), len(links)) > 0
         blocks = [
-            [row for row, own in zip(self.rows, labels, strict=True) if own == label] for label in dict.fromkeys(labels)
+            [*each] for each in dict.fromkeys(tuple(np.array(self.rows)[row].tolist()) for row in reach & reach.T)
         ]
         definitions = [(entry_name(field, *place), entry.written) for place, entry in entries.items() if entry.exact]
         absent = [row for row in self.rows if field.variables[row] in worked.absent and [row] in blocks]
@@ -185,7 +184,8 @@ class Stability:
     def _grows_anyway(self) -> bool:
         """A real root above zero stays there at any delay."""
         return any(
-            kind in ("transcritical", "fold") and value.constant == -1 for kind, value, *_ in self.worked.critical
+            kind in ("transcritical", "fold") and value and value.constant == -1
+            for kind, value, *_ in self.worked.critical
         )
 
     def _feels_delay(self, block: list[int], entries: dict, delayed: dict) -> bool:
@@ -201,7 +201,7 @@ class Stability:
         field, worked, tests = self.field, self.worked, (_FOR_MAPS if self.field.is_map else _FOR_FLOWS).get(len(block))
         if tests is None:
             raise TooLongError
-        symbols = {place: ex.name(entry_name(field, *place)) for place in itertools.product(block, repeat=2)}
+        symbols = {(a, b): ex.name(entry_name(field, a, b)) for a in block for b in block}
         sums = principal_sums([[symbols[a, b] if entries[a, b].exact else ex.ZERO for b in block] for a in block])
         numbered = {ex.name(f"a{number}"): each for number, each in enumerate(sums, 1)}
         is_absent, found = all(field.variables[row] in worked.absent for row in block), []
@@ -217,7 +217,7 @@ class Stability:
                 ]
                 [written] = ex.substitute([parse_formula(text)], {old: ex.name(new) for old, new in names.items()})
             written = written or formula
-            if kind and exact is not None:
+            if kind:
                 worked.critical.append(
                     (kind.replace("zero", "transcritical" if is_absent else "fold"), exact, written, invader)
                 )

@@ -23,7 +23,8 @@ def methods(study: Study, views: Collection[str], derived: Derivation | None) ->
     text = " ".join(_sentences(study, views, derived))
     yield from (Heading("Methods"), said(text))
     if cited := [said(reference) for key, reference in REFERENCES.items() if key in text]:
-        yield from (Heading("References"), *cited)
+        yield Heading("References")
+        yield from cited
 
 
 def _sentences(study: Study, views: Collection[str], derived: Derivation | None) -> Iterator[str]:

@@ -24,7 +24,13 @@ def bounded_total(prover: Prover, needed: list[Poly]) -> Theorem:
     feeding, passing = _links(prover, terms)
     found = []
     alike = [(a, b, prover.ring.one) for a, b, _ in passing]
-    choices = ([*feeding, *alike], feeding[::-1], [*feeding, *passing], [*passing, *feeding], [])
+    choices: tuple[list[Link], ...] = (
+        [*feeding, *alike],
+        feeding[::-1],
+        [*feeding, *passing],
+        [*passing, *feeding],
+        [],
+    )
     for weights in dict.fromkeys(tuple(_weights(prover, links)) for links in choices):
         with contextlib.suppress(NotShownError):
             found.append(_Total(prover, terms, list(weights), needed).theorem())
@@ -34,7 +40,8 @@ def bounded_total(prover: Prover, needed: list[Poly]) -> Theorem:
 
 
 def _terms(prover: Prover, formula: Expr) -> Terms:
-    ring, field, found = prover.ring, prover.field, defaultdict(lambda: prover.ring.zero)
+    ring, field = prover.ring, prover.field
+    found: Terms = defaultdict(lambda: ring.zero)
     for summand in field.summands(formula):
         moving, below = field.moving_in(summand), ring.one
         for part, power in ring.factors(summand.bottom)[1]:
