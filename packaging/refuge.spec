@@ -17,7 +17,7 @@ LINUX, MACOS = sys.platform == "linux", sys.platform == "darwin"
 ICON = None if LINUX else str(ROOT / "resources" / "icon.png")
 
 # Imported by name at run time.
-HIDDEN = ["ui.launch"]
+HIDDEN = ["ui.launch", "fontpkg_arimo"]
 HIDDEN += [f"matplotlib.backends.backend_{each}" for each in ("agg", "pdf", "ps", "svg")]
 # FLINT's compiled modules import each other.
 HIDDEN += collect_submodules("flint", lambda name: ".test" not in name)
@@ -74,7 +74,7 @@ analysis = Analysis(
     datas=[
         *((str(ROOT / folder), folder) for folder in ("resources", "docs")),
         (str(ROOT / "build" / "kernels"), "resources/kernels"),
-        *(entry for package in ("ziamath", "ziafont", "latex2mathml", "docx") for entry in collect_data_files(package)),
+        *(entry for package in ("ziamath", "ziafont", "latex2mathml", "docx", "fontpkg_arimo") for entry in collect_data_files(package)),
     ],
     hiddenimports=HIDDEN,
     excludes=UNUSED_MODULES,

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from refugeapp.export.figure_files import write_figure
+from refugeapp.export.figure_files import chosen, write_figure
 from refugeapp.model.scenario import Scenario
 from refugeapp.session.opening import open_source
 from refugeapp.session.sessions import session_from_table
@@ -20,9 +20,12 @@ def load(source: Location) -> Scenario:
     return open_source(source).study.scenario
 
 
-def figure(session: Location | Mapping[str, Any], path: Location) -> None:
-    """Draw a session's figure as PDF, SVG, EPS, PNG or TIFF. `session` is a file, or a session file's contents."""
+def figure(session: Location | Mapping[str, Any], path: Location, name: str | None = None) -> None:
+    """Draw a session's figure as PDF, SVG, EPS, PNG or TIFF. `session` is a file, or a session file's contents.
+
+    `name` is one of its named figures.
+    """
     opened = (
         session_from_table(json.loads(json.dumps(session))) if isinstance(session, Mapping) else open_source(session)
     )
-    write_figure(opened, Path(path), Monitor())
+    write_figure(chosen(opened, name), Path(path), Monitor())

@@ -50,7 +50,7 @@ PAGES = {
     "Risk": Question("Manage", "How likely is a species to fall too low, in a noisy world?"),
     "Control": Question("Manage", "Can feedback hold a map at an unstable fixed point?", "control"),
     "Data": Question("Data", "Field counts beside the model, and the best fit."),
-    "Figures": Question("Figures", "The session's figure."),
+    "Figures": Question("Figures", "Panels from any model, arranged and annotated for print."),
     "Paper": Question("Paper", "A published figure, its claim, and the paper's conditions.", "claim"),
 }
 TABS = tuple(dict.fromkeys(page.tab for page in PAGES.values()))

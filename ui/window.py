@@ -6,13 +6,16 @@ from PySide6.QtWidgets import QMainWindow, QSplitter, QVBoxLayout, QWidget
 
 from .actions.commands import Commands
 from .actions.documents import Documents, first_study
+from .dialogs.messages import told_to_user
+from .figures.desk import Desk
+from .figures.loan import Loan
+from .figures.tab import FiguresTab
 from .frame.menus import build_menus
 from .frame.navigator import Navigator
 from .frame.selectors import Selectors
 from .frame.sidebar import Sidebar
 from .frame.status import StatusBar
 from .frame.welcome import Welcome, is_first_start
-from .panels.figures import FiguresTab
 from .panels.workspaces import FIGURES, FIRST, Workspaces
 from .state.jobs import JobPool
 from .state.learner import Learner
@@ -44,8 +47,13 @@ class MainWindow(QMainWindow):
         self.addToolBar(self.selectors)
         self.navigator = Navigator(self.workspaces, self.selectors.presets)
         self.welcome = Welcome(self.commands) if is_first_start() else None
-        self.figures = FiguresTab(self.store, self.jobs, lambda: self.documents.page, self.commands.export_figure)
-        self.documents.page_changed.connect(self.figures.refresh)
+        self.desk = Desk(self.store, self.jobs)
+        self.loan = Loan(self.desk, self.workspaces)
+        self.figures = FiguresTab(self.desk, self.loan.begin, self._add_explored)
+        self.figures.said.connect(lambda text: self.status.showMessage(text, 4000))
+        self.commands.figure_wanted.connect(self.figures.save)
+        self.documents.adopted.connect(self.loan.end)
+        self.workspaces.added_to_figure.connect(self._add_to_figure)
         self.workspaces.changed.connect(self._show_tab)
         self.workspaces.fillers["fit"] = {
             "Import data…": self.commands.import_data,
@@ -65,6 +73,7 @@ class MainWindow(QMainWindow):
         if self.welcome:
             column.addWidget(self.welcome)
         column.addWidget(self.navigator)
+        column.addWidget(self.loan)
         column.addWidget(self.workspaces, 1)
         column.addWidget(self.figures, 1)
         self._splitter = QSplitter(childrenCollapsible=False)
@@ -87,7 +96,15 @@ class MainWindow(QMainWindow):
 
     def _show_tab(self) -> None:
         self.figures.setVisible(self.workspaces.current == FIGURES)
-        self.workspaces.setVisible(self.workspaces.current != FIGURES)
+        for widget in (self.workspaces, self.sidebar):
+            widget.setVisible(self.workspaces.current != FIGURES)
+
+    def _add_to_figure(self, *views: str) -> None:
+        with told_to_user(self, "Add to figure"):
+            self.status.showMessage(self.desk.add(views, self.store.study), 5000)
+
+    def _add_explored(self) -> None:
+        self._add_to_figure(*(key for keys in self.workspaces.offered[FIRST] for key in keys))
 
     def reset_layout(self) -> None:
         self._splitter.setSizes([SIDEBAR_WIDTH, self.width() - SIDEBAR_WIDTH])

@@ -13,6 +13,7 @@ import numpy as np
 from refugeapp.catalogue import VIEWS
 from refugeapp.cli.terminal import say
 from refugeapp.errors import RefugeError
+from refugeapp.export.composition import arranged_page, stacks_of
 from refugeapp.export.figure_files import KINDS, write_figure
 from refugeapp.files import write_atomically
 from refugeapp.plots.tables import to_csv
@@ -75,4 +76,6 @@ def _write(answer: Answer, path: Path, monitor: Monitor) -> None:
         key, results = next(iter(panels.items()))
         write_atomically(path, to_csv(tabulated(VIEWS[key], answer.study, results)))
     else:
-        write_figure(Session(answer.study, Page.fitting(list(panels))), path, monitor, panels)
+        study, page = answer.study, Page.fitting(list(panels))
+        stacks = [stacks_of(key, study, results) for key, results in panels.items()]
+        write_figure(Session(study, page), path, monitor, arranged_page(study, page, stacks))

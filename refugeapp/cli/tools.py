@@ -9,7 +9,7 @@ from refugeapp.catalogue import VIEWS
 from refugeapp.cli import self_check
 from refugeapp.cli.inputs import session_of
 from refugeapp.errors import RefugeError
-from refugeapp.export.figure_files import kind_of, page_of, write_figure
+from refugeapp.export.figure_files import chosen, kind_of, page_of, write_figure
 from refugeapp.export.report.writing import write_report
 from refugeapp.files import make_folder
 from refugeapp.model import expr as ex
@@ -102,19 +102,19 @@ def show(request: Request) -> Answer:
     output="own",
 )
 def papers(request: Request) -> Answer:
-    chosen = presets_named(request.flags.figure_id) if request.flags.figure_id else list(presets().values())
+    wanted = presets_named(request.flags.figure_id) if request.flags.figure_id else list(presets().values())
     output = request.flags.output
     as_data = bool(output and output.suffix.lower() in (".json", ".csv"))
-    single = bool(output and output.suffix and not as_data and not output.is_dir() and len(chosen) == 1)
+    single = bool(output and output.suffix and not as_data and not output.is_dir() and len(wanted) == 1)
     checks = []
-    for done, preset in enumerate(chosen, 1):
+    for done, preset in enumerate(wanted, 1):
         checks.append(check(preset, monitor=request.monitor))
         if output and not as_data:
             path = output if single else make_folder(output) / f"{preset.id.replace('/', '-')}.png"
             write_figure(
                 Session(preset.study(), replace(Page.fitting(preset.panels), dpi=300)), path, request.monitor.quiet()
             )
-        request.monitor.report(done / len(chosen))
+        request.monitor.report(done / len(wanted))
     paragraphs = [
         f"{each.id}: {'agrees' if each.agrees else 'DIFFERS'}\n  paper:  {each.claim}\n  found:  {each.observed}"
         + (f"\n  note:   {each.note}" if each.note else "")
@@ -134,17 +134,19 @@ def papers(request: Request) -> Answer:
     "redraw a session's figure into -o FILE",
     *MODEL,
     flag("--panels", f"from {', '.join(VIEWS)}", "A,B,..."),
+    flag("--name", "one of the session's named figures", "NAME"),
     output="required",
 )
 def figure(request: Request) -> Answer:
     kind_of(request.flags.output)
-    session = session_of(request.flags)
-    page = (
-        Page.fitting([key.strip() for key in request.flags.panels.split(",")])
-        if request.flags.panels
-        else page_of(session)
-    )
-    write_figure(replace(session, page=page), request.flags.output, request.monitor)
+    flags, session = request.flags, session_of(request.flags)
+    if flags.panels:
+        session = replace(session, page=Page.fitting([key.strip() for key in flags.panels.split(",")]))
+    elif flags.set or flags.init:
+        session = replace(session, page=page_of(session))
+    if flags.name and (flags.panels or flags.set or flags.init):
+        raise RefugeError("a named figure has its own panels and values: leave out --panels, --set and --init")
+    write_figure(chosen(session, flags.name), flags.output, request.monitor)
     return _written(request.flags.output)
 
 

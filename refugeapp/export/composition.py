@@ -1,85 +1,164 @@
-"""A page's plots with the user's changes applied, and its caption."""
+"""From a figure's panels to the stacks that are drawn, with the author's changes; and its caption."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import replace
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from refugeapp.catalogue import VIEWS
 from refugeapp.errors import RefugeError
 from refugeapp.model.latex import name_in_unicode
-from refugeapp.model.model import Range
-from refugeapp.plots.plot import Figure, Markers, Plot, Rule
+from refugeapp.plots.plot import Plot, Text, is_visible
+from refugeapp.plots.sheet import Format, Place, fitted, letters_of
+from refugeapp.plots.styles import AxisStyle, Stacks, Style, styled, subject_of, with_notes, with_shared_scales
+from refugeapp.plots.symbols import with_symbols
 from refugeapp.session.page import Page, Wording
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.figures import Composition, Part
 from refugeapp.study.study import Study
 from refugeapp.study.tasks import Task
 from refugeapp.views.view import Results, computed, drawn
 from refugeapp.words import brief
 
 
-def results_for(
-    study: Study, page: Page, monitor: Monitor, known: Mapping[Task, Any] | None = None
-) -> dict[str, Results]:
-    """Always complete results: a file never shows half a sweep."""
-    return {key: computed(VIEWS[key], study, monitor, known) for key in page.panels}
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """A stack on the sheet: its panel's stack number `stack`, whose first plot has the number `first`."""
+
+    part: Part
+    stack: int
+    first: int
+    plots: Sequence[Plot]
+    place: Place
 
 
-def cells_of(study: Study, page: Page, results: Mapping[str, Results]) -> list[list[Plot]]:
-    """A stack of plots for each place on the page."""
-    cells = []
-    for key in page.panels:
-        figure: Figure = drawn(VIEWS[key], study, results[key])
-        if not figure.stacks:
-            raise RefugeError(f"{VIEWS[key].title} has nothing to draw. {' '.join(figure.sentences)}")
-        wording = page.wording.get(key, Wording())
-        for stack in figure.stacks:
-            alone = len(stack) == 1
-            cells.append([_reworded(plot, wording, page, first=plot is stack[0], alone=alone) for plot in stack])
-    return cells
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    cells: list[Cell]
+    format: Format
+
+    @property
+    def stacks(self) -> Stacks:
+        return [cell.plots for cell in self.cells]
+
+    @property
+    def places(self) -> list[Place]:
+        return [cell.place for cell in self.cells]
+
+    def fitted(self) -> Format:
+        """At the size that suits its plots."""
+        hosts = [cell for cell in self.cells if not cell.place.inset]
+        is_tall = any(VIEWS[cell.part.view].is_tall or len(cell.plots) > 3 for cell in hosts)
+        return fitted(self.format, self.places, is_tall=is_tall)
 
 
-def _reworded(plot: Plot, wording: Wording, page: Page, *, first: bool, alone: bool) -> Plot:
-    layers = [
-        each
-        for each in plot.layers
-        if page.marker
-        or not ((isinstance(each, Rule) and each.parameter) or (isinstance(each, Markers) and each.screen_only))
+def stacks_of(view: str, study: Study, results: Results) -> Stacks:
+    """As on the screen, with the model's symbols in italics."""
+    figure = drawn(VIEWS[view], study, results)
+    if not figure.stacks:
+        raise RefugeError(f"{VIEWS[view].title} has nothing to draw. {' '.join(figure.sentences)}")
+    return [with_symbols(stack, (*study.model.variable_names, *study.model.parameter_names)) for stack in figure.stacks]
+
+
+def computed_stacks(view: str, study: Study, monitor: Monitor, known: Mapping[Task, Any] | None = None) -> Stacks:
+    """Always from complete results: a file never shows half a sweep."""
+    return stacks_of(view, study, computed(VIEWS[view], study, monitor, known))
+
+
+def arranged(figure: Composition, panels: Sequence[Stacks]) -> Arrangement:
+    """`panels` has the stacks of each part. An inset shows only the first of them."""
+    cells: list[Cell] = []
+    kinds: list[tuple | None] = []
+    for part, stacks in zip(figure.parts, panels, strict=True):
+        place, first = part.place if cells else replace(part.place, inset=None), 0
+        for number, plots in enumerate(styled(stacks[:1] if place.inset else stacks, part.style)):
+            species = part.study.model.variable_names
+            kinds.append(
+                (part.view, species, subject_of(stacks[number])) if figure.shared and not place.inset else None
+            )
+            cells.append(Cell(part, number, first, plots, place))
+            first += len(plots)
+    scaled = with_shared_scales([cell.plots for cell in cells], kinds)
+    cells = [
+        replace(cell, plots=with_notes(plots, cell.part.style.notes, cell.first))
+        for cell, plots in zip(cells, scaled, strict=True)
     ]
-    plot = replace(plot, layers=layers, title=(wording.title or plot.title) if first else "")
-    if plot.bare:
-        return plot
-    y_limits = wording.y_limits if alone else None
-    limits = [
-        _in_logs(limit) if axis.log else limit for axis, limit in ((plot.x, wording.x_limits), (plot.y, y_limits))
-    ]
-    x, y = (
-        replace(plot.x, label=wording.x_label or plot.x.label),
-        replace(plot.y, label=wording.y_label if alone and wording.y_label else plot.y.label),
+    arrangement = Arrangement(cells, figure.format)
+    return arrangement if figure.is_sized else replace(arrangement, format=arrangement.fitted())
+
+
+def arranged_page(study: Study, page: Page, panels: Sequence[Stacks]) -> Arrangement:
+    parts = (
+        Part(number, key, study, style=_style(page.wording.get(key, Wording()), stacks, page))
+        for number, (key, stacks) in enumerate(zip(page.panels, panels, strict=True))
     )
-    return replace(plot, x=x, y=y).within(limits[0], limits[1])
+    return arranged(Composition("", tuple(parts), page, is_sized=True, shared=False), panels)
 
 
-def _in_logs(limits: Range | None) -> Range | None:
-    if limits and limits[0] <= 0:
-        raise RefugeError("the limits of a logarithmic axis must be above zero")
-    return limits and (math.log10(limits[0]), math.log10(limits[1]))
+def _style(wording: Wording, stacks: Stacks, page: Page) -> Style:
+    """A stack of several plots keeps its upright axes."""
+    axes, first = [], 0
+    for number, stack in enumerate(stacks):
+        changes = [(f"x{number}", stack[0].x, wording.x_label, wording.x_limits)]
+        changes += [(f"y{first}", stack[0].y, wording.y_label, wording.y_limits)] if len(stack) == 1 else []
+        for key, axis, label, limits in changes:
+            if axis.log and limits and limits[0] <= 0:
+                raise RefugeError("the limits of a logarithmic axis must be above zero")
+            axes.append(AxisStyle(key, label or None, limits))
+        first += len(stack)
+    return Style(wording.title or None, page.marker, axes=tuple(axes))
 
 
-def caption(study: Study, page: Page, results: Mapping[str, Results]) -> str:
+def abbreviations(plots: Sequence[Plot]) -> str:
+    """Those that can be seen, as a sentence with a space before it."""
+    texts = ((each, plot) for plot in plots for each in plot.layers if isinstance(each, Text) and each.meaning)
+    meanings = {each.text: each.meaning for each, plot in texts if is_visible(each, plot.limits())}
+    return f" {'; '.join(f'{short}, {meaning}' for short, meaning in meanings.items())}." if meanings else ""
+
+
+def described(view: str, study: Study) -> str:
+    names = {*study.model.variable_names, *study.model.parameter_names}
+    return re.sub(
+        r"\w+", lambda word: name_in_unicode(word[0]) if word[0] in names else word[0], VIEWS[view].caption(study)
+    )
+
+
+def caption(arrangement: Arrangement) -> str:
     """A suggestion that holds all that is needed to draw the figure again."""
-    scenario, parts, letter = study.scenario, [], 0
-    counts = [len(drawn(VIEWS[key], study, results[key]).stacks) for key in page.panels]
-    for key, count in zip(page.panels, counts, strict=True):
-        letters = "–".join(dict.fromkeys(chr(ord("a") + (letter + each) % 26) for each in (0, count - 1)))
-        parts.append((f"({letters}) " if page.letters and sum(counts) > 1 else "") + f"{VIEWS[key].caption(study)}.")
-        letter += count
+    letters: dict[int, list[str]] = {}
+    for cell, letter in zip(arrangement.cells, letters_of(arrangement.places, arrangement.format), strict=True):
+        letters.setdefault(cell.part.number, []).append(letter.strip("()"))
+    cells = [cell for cell in arrangement.cells if not cell.stack]
+    facts = [_facts(cell.part.study) for cell in cells]
+    models = list(dict.fromkeys(cell.part.study.model.name for cell in cells))
+    common = {
+        name: set.intersection(
+            *(set(own) for cell, own in zip(cells, facts, strict=True) if cell.part.study.model.name == name)
+        )
+        for name in models
+    }
+    sentences, closing, last = [f"{models[0]}."] if len(models) == 1 else [], {}, ""
+    for cell, own in zip(cells, facts, strict=True):
+        study, (first, *later) = cell.part.study, letters[cell.part.number]
+        mark = "Inset: " if cell.place.inset else f"({'–'.join([first, *later[-1:]])}) " if first else ""
+        model = f"{study.model.name}. " if len(models) > 1 and study.model.name != last else ""
+        last = study.model.name
+        differing = ", ".join(text for _, text in (fact for fact in own if fact not in common[study.model.name]))
+        sentences.append(f"{mark}{model}{described(cell.part.view, study)}{differing and f'; {differing}'}.")
+        closing[study.model.name] = [fact for fact in own if fact in common[study.model.name]]
+    text = " ".join(sentences) + abbreviations([plot for stack in arrangement.stacks for plot in stack])
+    for name, shared in closing.items():
+        text += f" {name}:" if len(models) > 1 and shared else ""
+        for kind in ("Compared", "Parameters, unless varied", "Start"):
+            listed = ", ".join(fact for its_kind, fact in shared if its_kind == kind)
+            text += listed and f" {kind}: {listed.replace('(0) =', ' =') if kind == 'Start' else listed}."
+    return text
+
+
+def _facts(study: Study) -> list[tuple[str, str]]:
+    scenario = study.scenario
     given = zip(scenario.model.parameter_names, scenario.values, strict=True)
-    values = ", ".join(f"{name_in_unicode(k)} = {v if isinstance(v, str) else brief(v, 10)}" for k, v in given)
-    start = ", ".join(f"{name_in_unicode(k)} = {brief(v, 10)}" for k, v in scenario.initial.items())
-    compared = f" Compared: {'; '.join(label for label, _ in study.compared())}." if study.pins else ""
-    return (
-        f"{scenario.model.name}. {' '.join(parts)}{compared} "
-        + (f"Parameters, unless varied: {values}. " if values else "")
-        + f"Start: {start}."
-    )
+    values = (f"{name_in_unicode(name)} = {each if isinstance(each, str) else brief(each, 10)}" for name, each in given)
+    starts = (f"{name_in_unicode(name)}(0) = {brief(each, 10)}" for name, each in scenario.initial.items())
+    compared = [("Compared", "; ".join(label for label, _ in study.compared()))] if study.pins else []
+    return [*compared, *(("Parameters, unless varied", each) for each in values), *(("Start", each) for each in starts)]

@@ -14,8 +14,11 @@ import numpy as np
 from refugeapp.model.model import Range
 from refugeapp.plots.colours import INK
 
+ORBIT_ARROWS = (0.13, 0.47, 0.81)
 DASHES = ("solid", "dashed", "dotted", "dash-dot")
 MARGIN, NARROWEST, SMALLEST = 0.04, 1e-7, 1e-290
+# On paper: the share of a map that is too small to be seen, and about how many lines fit side by side in a plot.
+SPECK, LINES_ACROSS = 1e-4, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +30,16 @@ class Marks:
     colour: str = INK
     label: str = ""
     framed: bool = True
+    key: str = field(default="", kw_only=True)  # by which an author's style finds it
 
 
 @dataclass(frozen=True, eq=False)
 class Curve(Marks):
-    """NaN breaks the line."""
+    """NaN breaks the line. On paper it has arrowheads at the `arrows`, which are shares of its length."""
 
     dash: str = "solid"
     width: float = 1.0
+    arrows: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +65,15 @@ class Shape(Marks):
     """Filled polygons, separated by NaN."""
 
     opacity: float = 0.25
+    hatch: str = ""
 
 
 @dataclass(frozen=True)
 class Text:
-    """`anchor` is the share of the text's width and height that lies left of and below the point."""
+    """`anchor` is the share of the text's width and height that lies left of and below the point.
+
+    An abbreviation has a `meaning` for the caption, and may move aside to be read.
+    """
 
     x: float
     y: float
@@ -72,6 +81,8 @@ class Text:
     anchor: tuple[float, float] = (0.5, 0.5)
     angle: float = 0.0
     colour: str = INK
+    meaning: str = ""
+    key: str = ""
 
 
 @dataclass(frozen=True)
@@ -94,6 +105,14 @@ class Raster:
     scale: Range = (0.0, 1.0)
     label: str = ""
     diverging: bool = False
+    keys: Sequence[str] = ()
+    hatches: Sequence[str] = ()
+
+    def regions(self) -> list[Shape]:
+        """Its classes as they stand in a legend."""
+        blank = [""] * len(self.classes)
+        styles = zip(self.classes, self.keys or blank, self.hatches or blank, strict=True)
+        return [replace(boxes([], colour, label), key=key, hatch=hatch) for (label, colour), key, hatch in styles]
 
 
 Layer = Curve | Markers | Cloud | Shape | Text | Rule | Raster
@@ -101,13 +120,15 @@ Layer = Curve | Markers | Cloud | Shape | Text | Rule | Raster
 
 @dataclass(frozen=True)
 class Axis:
-    """`name` is the variable or parameter that it shows, if it shows one."""
+    """`name` is the variable or parameter that it shows, if it shows one. `origin` is the year or date of time 0."""
 
     label: str = ""
     limits: Range | None = None
     log: bool = False
     ticks: tuple[tuple[float, str], ...] = ()
     name: str = ""
+    origin: str = ""
+    is_set: bool = False  # its limits, by an author
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,12 +233,53 @@ def boxes(
     return Shape(broken(table[:, [0, 1, 1, 0]]), broken(table[:, [2, 2, 3, 3]]), colour, label, opacity=opacity)
 
 
-def legend_entries(plots: Iterable[Plot]) -> list[Marks]:
+def is_visible(layer: Marks | Text, limits: tuple[Range, Range]) -> bool:
+    """A line or a shape counts if any of its segments' boxes meets the picture."""
+    is_joined, inside = isinstance(layer, Curve | Shape), True
+    for values, (low, high) in zip(map(np.atleast_1d, (layer.x, layer.y)), limits, strict=True):
+        following = np.append(values[1:], np.nan) if is_joined else values
+        inside = inside & (np.maximum(values, following) >= low) & (np.minimum(values, following) <= high)
+    return bool(np.any(inside)) or (isinstance(layer, Shape) and bool(np.isfinite(layer.x).any()))
+
+
+def legend_entries(plots: Iterable[Plot], *, visible_only: bool = False) -> list[Marks]:
     """One for each label; a raster's classes stand as filled shapes."""
     entries: dict[str, Marks] = {}
-    for layer in (layer for plot in plots for layer in plot.layers):
-        if isinstance(layer, Raster):
-            entries |= {label: boxes([], colour, label) for label, colour in layer.classes if label}
-        elif isinstance(layer, Marks) and layer.label and np.isfinite(layer.x).any():
-            entries.setdefault(layer.label, layer)
-    return list(entries.values())
+    for plot in plots:
+        limits = plot.limits() if visible_only else None
+        for layer in plot.layers:
+            if isinstance(layer, Raster):
+                regions = layer.regions()
+                entries |= {regions[index].label: regions[index] for index in _classes_within(layer, limits)}
+            elif isinstance(layer, Marks) and layer.label and layer.label not in entries:
+                is_shown = is_visible(layer, limits) if limits else np.isfinite(layer.x).any()
+                if limits and is_shown and isinstance(layer, Cloud):
+                    is_shown = not _is_covered(layer, plot.layers[plot.layers.index(layer) :], limits)
+                entries |= {layer.label: layer} if is_shown else {}
+    return [each for each in entries.values() if each.label]
+
+
+def _classes_within(raster: Raster, limits: tuple[Range, Range] | None) -> Iterable[int]:
+    if not (limits and raster.classes):
+        return range(len(raster.classes))
+    cells = raster.cells
+    for (low, high), (first, last) in zip(limits[::-1], (raster.y, raster.x), strict=True):
+        start, end = np.clip((np.array([low, high]) - first) / (last - first), 0, 1) * len(cells)
+        cells = cells[int(start) : int(np.ceil(end))].T
+    return np.flatnonzero(np.bincount(cells.ravel()) > SPECK * cells.size).tolist()
+
+
+def _is_covered(cloud: Cloud, later: Sequence[Layer], limits: tuple[Range, Range]) -> bool:
+    """By lines drawn over it."""
+
+    def cells(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, ...]:
+        shares = np.array([(each - low) / (high - low) for each, (low, high) in zip((x, y), limits, strict=True)])
+        return tuple((shares[:, ((shares >= 0) & (shares < 1)).all(axis=0)] * LINES_ACROSS).astype(int))
+
+    inked = np.zeros((LINES_ACROSS + 1, LINES_ACROSS + 1), bool)
+    for line in (each for each in later if isinstance(each, Curve) and each.dash == "solid" and len(each.x) > 1):
+        along = np.linspace(0, len(line.x) - 1, 20 * LINES_ACROSS)
+        inked[cells(*(np.interp(along, np.arange(len(each)), each) for each in (line.x, line.y)))] = True
+    for axis in (0, 1):
+        inked |= np.roll(inked, 1, axis) | np.roll(inked, -1, axis)
+    return bool(inked.any() and inked[cells(cloud.x, cloud.y)].all())

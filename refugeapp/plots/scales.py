@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from refugeapp.plots.plot import Raster
+from refugeapp.plots.calendar import calendar_ticks
+from refugeapp.plots.plot import Axis, Raster
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # Both rise or fall steadily in lightness, and suit colour-blind readers.
@@ -13,6 +14,7 @@ SEQUENTIAL = ("#27134f", "#3d4e8a", "#26838e", "#3fb877", "#b2dc3c", "#fbf0a0")
 DIVERGING = ("#0b4f8a", "#6aaed6", "#f4f4f4", "#f0965a", "#a63603")
 GREYS = ("#202020", "#f0f0f0")
 NO_VALUE = "#b8b8b8"
+MILLION = 1e6
 
 
 def round_ticks(low: float, high: float, most: int = 5) -> np.ndarray:
@@ -30,7 +32,20 @@ def tick_text(value: float) -> str:
 
 
 def linear_ticks(low: float, high: float, most: int = 5) -> list[tuple[float, str]]:
-    return [(value, tick_text(value)) for value in round_ticks(low, high, most)]
+    """Millions are written with powers of ten, unless that would take more digits."""
+    values = round_ticks(low, high, most).tolist()
+    short = [f"{value:.2e}" for value in values]
+    if max(abs(low), abs(high)) < MILLION or not np.allclose(list(map(float, short)), values, 1e-9, 0):
+        return [(value, tick_text(value)) for value in values]
+    parts = (each.split("e") for each in short)
+    texts = (f"{float(digits):g}×{power_of_ten(int(power))}" if float(digits) else "0" for digits, power in parts)
+    return [(value, text.replace("-", "−")) for value, text in zip(values, texts, strict=True)]
+
+
+def ticks_of(axis: Axis, low: float, high: float, most: int) -> Sequence[tuple[float, str]]:
+    if axis.ticks or axis.log:
+        return axis.ticks or log_ticks(low, high, most)
+    return (axis.origin and calendar_ticks(axis.origin, low, high, most)) or linear_ticks(low, high, most + 1)
 
 
 def power_of_ten(exponent: int) -> str:

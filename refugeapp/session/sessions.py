@@ -15,8 +15,9 @@ from refugeapp.files import MEGABYTE, read_text, write_atomically
 from refugeapp.model.files.modelfile import model_from_table, model_to_table
 from refugeapp.model.model import Model
 from refugeapp.model.scenario import Scenario
+from refugeapp.session.figure_tables import figure_from_table, figure_to_table
 from refugeapp.session.page import Page
-from refugeapp.study.study import MAX_PINS, Study, is_number
+from refugeapp.study.study import MAX_PINS, Study, as_span, is_number
 
 FORMAT = "refuge-session"
 FORMAT_VERSION = 2
@@ -47,13 +48,18 @@ class Session:
 
 
 def session_to_table(session: Session) -> dict[str, Any]:
-    study = session.study
-    counts = [each.data for each in (study, *study.others)]
-    others = []
-    for place, each in enumerate(study.others, 1):
-        first = counts.index(each.data)
-        is_repeated = each.data and first < place
-        others.append(_study_table(each) | {"data": {"as": first} if is_repeated else _data_table(each.data)})
+    study, counts = session.study, [session.study.data]
+
+    def further(each: Study) -> dict[str, Any]:
+        """Counts that several models share are written once."""
+        data = {"as": counts.index(each.data)} if each.data and each.data in counts else _data_table(each.data)
+        counts.append(each.data)
+        return _study_table(each) | {"data": data}
+
+    def panel(each: Study) -> dict[str, Any]:
+        """With what was learnt, since no later release may redraw it otherwise."""
+        return further(each) | {"ranges": dict(each.learnt), "telling": each.telling}
+
     return {
         "format": FORMAT,
         "version": FORMAT_VERSION,
@@ -62,7 +68,8 @@ def session_to_table(session: Session) -> dict[str, Any]:
         "figure": session.page and session.page.to_table(),
         "layout": asdict(session.layout),
         "data": _data_table(study.data),
-        "others": others,
+        "others": [further(each) for each in study.others],
+        "figures": [figure_to_table(each, panel) for each in study.figures],
     }
 
 
@@ -124,9 +131,14 @@ def session_from_table(table: Any) -> Session:
     if version > FORMAT_VERSION:
         raise RefugeError(f"this session was saved by a newer Refuge (format {version}); update Refuge to open it")
     studies: list[Study] = []
-    for each in (table, *_part(table, "others", list, [])):
+
+    def read(each: Any) -> Study:
         studies.append(_study(each, studies))
-    study, layout = replace(studies[0], others=tuple(studies[1:])), _part(table, "layout", dict, {})
+        return studies[-1]
+
+    first, *others = [read(each) for each in (table, *_part(table, "others", list, []))]
+    figures = tuple(figure_from_table(each, read) for each in _part(table, "figures", list, []))
+    study, layout = replace(first, others=tuple(others), figures=figures), _part(table, "layout", dict, {})
     panels = tuple(each for each in _part(layout, "panels", list | tuple, ()) if isinstance(each, str))
     shown = Layout(_part(layout, "workspace", str, ""), panels, _part(layout, "docks", str, ""))
     session = Session(study, _page(_part(table, "figure", dict, {})), shown)
@@ -134,15 +146,18 @@ def session_from_table(table: Any) -> Session:
 
 
 def _study(table: Any, earlier: Sequence[Study]) -> Study:
-    """Counts that several models share are written once."""
     model, counts = model_from_table(_part(table, "model", dict)), _part(table, "data", dict, {})
     if "as" in counts and _part(counts, "as", int) not in range(len(earlier)):
         raise RefugeError("the session is damaged: a model refers to counts that are not there")
     pins = tuple(_scenario(model, pin) for pin in _part(table, "pins", list, [])[:MAX_PINS])
     data = earlier[counts["as"]].data if "as" in counts else _data(counts)
-    return Study(
+    study = Study(
         _scenario(model, table), _part(table, "options", dict, {}), pins, data, _part(table, "preset", str, "")
     )
+    spans = {name: as_span(each) for name, each in _part(table, "ranges", dict, {}).items()}
+    learnt = {name: span for name, span in spans.items() if span and name in model.variable_names}
+    telling = tuple(name for name in _part(table, "telling", list, []) if name in model.parameter_names)
+    return replace(study, learnt=learnt, telling=telling)
 
 
 def _from_format_1(session: Session) -> Session:

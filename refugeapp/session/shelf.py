@@ -23,8 +23,9 @@ def holds_work(study: Study) -> bool:
 def switched(present: Study, new: Study) -> Study:
     """The counts come along, unless the new model has its own."""
     new = replace(new, data=new.data or present.data)
-    kept = [replace(present, others=())] if holds_work(present) else []
-    return replace(new, others=tuple(each for each in (*kept, *present.others) if each != new))
+    kept = [present.alone()] if holds_work(present) else []
+    others = tuple(each for each in (*kept, *present.others) if each != new)
+    return replace(new, others=others, figures=present.figures)
 
 
 def resumed(present: Study, index: int) -> Study:

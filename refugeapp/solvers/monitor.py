@@ -37,16 +37,22 @@ class Monitor:
         if self.stop[0]:
             raise CancelledError
 
-    def report(self, fraction: float, partial: Callable[[], Any] | None = None) -> None:
+    def report(self, fraction: float, partial: Callable[[], Any] | None = None, *, at_once: bool = False) -> None:
         """`partial` makes the result so far; it is called only now and then, and if somebody listens."""
         self.check()
         if not self.listener:
             return
         began, result = time.monotonic(), None
-        if partial and self.partials and began >= self._next_partial:
+        if partial and self.partials and (at_once or began >= self._next_partial):
             result = partial()
             self._next_partial = time.monotonic() + PARTIAL_SECONDS + 10 * (time.monotonic() - began)
         self.listener(min(1.0, fraction), result)
+
+    def part(self, begin: float, end: float) -> "Monitor":
+        """For a stage of the work, whose progress runs between these shares of the whole."""
+        part, listener = copy.copy(self), self.listener
+        part.listener = listener and (lambda fraction, result: listener(begin + fraction * (end - begin), result))
+        return part
 
     def quiet(self) -> "Monitor":
         """For a part of the work: it stops with the whole, and reports nothing."""

@@ -14,6 +14,7 @@ from refugeapp.errors import RefugeError
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Model, Range
 from refugeapp.model.scenario import Scenario
+from refugeapp.study.figures import Composition
 from refugeapp.study.ranges import fitting_range, stated_range, widened
 from refugeapp.words import brief
 
@@ -26,7 +27,7 @@ SPANS_OF_AXES = {"vary.range": "vary.parameter", "plane2.across": "plane2.x", "p
 class Study:
     """`options` hold plain JSON values under keys such as 'phase.axes'. `pins` are scenarios to compare with.
 
-    `others` are the session's other models. Once they are known, `learnt` has the variables' usual ranges, and
+    `others` and `figures` are the session's. Once they are known, `learnt` has the variables' usual ranges, and
     `telling` the parameters that change most; both follow from the scenario, and so are not saved.
     """
 
@@ -36,6 +37,7 @@ class Study:
     data: Observations | None = None
     preset: str = ""
     others: tuple[Study, ...] = ()
+    figures: tuple[Composition, ...] = ()
     learnt: Mapping[str, Range] = field(default_factory=dict, compare=False)
     telling: tuple[str, ...] = field(default=(), compare=False)
 
@@ -54,6 +56,13 @@ class Study:
         """A typical size for each variable."""
         stated = zip(self.model.variable_names, self.scenario.scale, strict=True)
         return np.array([self.learnt[name][1] / 2 if name in self.learnt else size for name, size in stated])
+
+    def alone(self) -> Study:
+        return replace(self, others=(), figures=())
+
+    def with_figure(self, index: int, figure: Composition | None) -> Study:
+        """Changes, removes, or after the last adds one."""
+        return replace(self, figures=(*self.figures[:index], *([figure] if figure else []), *self.figures[index + 1 :]))
 
     def with_scenario(self, scenario: Scenario) -> Study:
         return replace(self, scenario=scenario)
@@ -90,7 +99,13 @@ class Study:
         is_same = model.text == self.model.text and model.parameter_names == self.model.parameter_names
         pins = tuple(replace(pin, model=model) for pin in self.pins if is_same)
         return Study(
-            Scenario.of(model), self.with_options(dict.fromkeys(stale)).options, pins, self.data, "", self.others
+            Scenario.of(model),
+            self.with_options(dict.fromkeys(stale)).options,
+            pins,
+            self.data,
+            "",
+            self.others,
+            self.figures,
         )
 
     def pinned(self) -> Study:

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary
-from refugeapp.analysis.verdict.basins import WITHOUT_ATTRACTOR, Basins, basins
+from refugeapp.analysis.verdict.basins import WITHOUT_ATTRACTOR, Basins, find_basins
 from refugeapp.analysis.verdict.classify import Verdict
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.model import Model
 from refugeapp.plots.colours import ON_MAP, blend, colour_of
 from refugeapp.plots.plot import Figure, Plot, Raster, Table
+from refugeapp.plots.regions import region_names
 from refugeapp.study.study import Option, Study
 from refugeapp.study.tasks import Task, task
 from refugeapp.views import shared
 from refugeapp.views.command import Answer, Request, command, shown
 from refugeapp.views.flags import GRID
-from refugeapp.views.two_parameters import cell_edges, nearest_cell, resolution_option, without
+from refugeapp.views.two_parameters import edges_of, map_options, nearest_cell, resolution_option, without
 from refugeapp.views.view import MAIN, Results, View
 from refugeapp.words import brief
 
@@ -73,6 +74,7 @@ class BasinsView(View):
             x,
             y,
             resolution_option(self.key, study, 65),
+            *map_options(self.key),
             *(self._span(study, side, option.of(study)) for side, option in (("across", x), ("up", y))),
         ]
 
@@ -92,20 +94,18 @@ class BasinsView(View):
         ]
         # The map does not depend on the two starts that it varies, so a click must not begin it again.
         scenario = study.scenario.with_initial({axis.name: axis.high for axis in axes})
-        return {MAIN: task(basins, scenario, *axes)}
+        return {MAIN: task(find_basins, scenario, *axes, chosen["sharp"])}
 
     def figure(self, study: Study, results: Results) -> Figure:
         found: Basins = results[MAIN]
-        model, present = study.model, np.unique(found.labels)
-        present = np.concatenate([present[present >= 0], present[present < 0]])
-        classes = [self._class(model, found, int(label)) for label in present]
-        places = np.zeros(256, dtype=np.uint8)
-        places[present] = np.arange(len(present))
-        raster = Raster(places[found.labels], cell_edges(found.x), cell_edges(found.y), classes)
+        model, raster = study.model, self._raster(study.model, found)
+        names = region_names(raster) if self.chosen(study)["named"] else []
         here = shared.cross(study.scenario.initial, found.x.name, found.y.name, ON_MAP, "present start")
         x, y = (shared.axis(model, each.name, (each.low, each.high)) for each in (found.x, found.y))
         plot = Plot(
-            replace(x, label=f"{x.label}, at the start"), replace(y, label=f"{y.label}, at the start"), [raster, here]
+            replace(x, label=f"{x.label}, at the start"),
+            replace(y, label=f"{y.label}, at the start"),
+            [raster, *names, here],
         )
         rows = []
         for index, (each, share) in enumerate(zip(found.attractors, found.shares, strict=True)):
@@ -118,6 +118,14 @@ class BasinsView(View):
             else ""
         )
         return Figure.of(plot, [many], [table] if rows else [], _summed_up(model, found))
+
+    def _raster(self, model: Model, found: Basins) -> Raster:
+        cells = found.labels if found.fine is None else found.fine
+        present = np.flatnonzero(np.bincount(cells.astype(np.uint8).ravel())).astype(np.int8)
+        places = np.zeros(256, dtype=np.uint8)
+        places[present] = np.arange(len(present))
+        classes = [self._class(model, found, int(label)) for label in present]
+        return Raster(places[cells], *edges_of(cells, found.x, found.y), classes)
 
     def _class(self, model: Model, found: Basins, label: int) -> tuple[str, str]:
         if label < 0:
@@ -160,7 +168,7 @@ class BasinsView(View):
 @command("basins", "basins of attraction over two starts", *GRID)
 def answer(request: Request) -> Answer:
     scenario, (x, y) = request.load(), request.varied(2, 60)
-    found = basins(scenario, x, y, scheduler=request.flags.scheduler, monitor=request.monitor)
+    found = find_basins(scenario, x, y, request.is_drawn, request.flags.scheduler, monitor=request.monitor)
     lacking = {
         why: float((found.labels == label).mean())
         for label, why in WITHOUT_ATTRACTOR.items()

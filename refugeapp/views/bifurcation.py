@@ -135,15 +135,10 @@ class BifurcationView(shared.ParameterView):
         chosen = self.chosen(study)
         what = "iterates" if study.model.clock.stepped else "maxima and minima"
         what = "values, once a season," if is_seasonal(study.scenario) else what
-        text = (
+        return (
             f"Bifurcation diagram: long-term {what} of {chosen['variable']} against {chosen['parameter']}, "
             f"each run {dict(_STARTS)[chosen['start']]}"
         )
-        key = (
-            "; lines are continued branches, solid where stable and dashed where not (H Hopf, F fold, "
-            "T transcritical, PD period doubling, NS Neimark-Sacker, FC fold of cycles)"
-        )
-        return text + key if chosen["branches"] else text
 
 
 @functools.lru_cache(maxsize=8)
@@ -269,7 +264,9 @@ def _threshold_marks(found: Branches, name: str, log: bool, across: Range, uprig
     y = shared.logged(np.array([(point.highest or point.state)[name] for point in found.points]), log)
     visible = np.array([point.visible for point in found.points], dtype=bool)
     marks: list[Layer] = [
-        Markers(x[~visible], y[~visible], FAINT, framed=False, size=3.5, filled=False),
+        Markers(
+            x[~visible], y[~visible], FAINT, "threshold of an unstable state", framed=False, size=3.5, filled=False
+        ),
         Markers(x[visible], y[visible], INK, framed=False, size=3.8),
     ]
     shares = np.column_stack([(x - across[0]) / np.ptp(across), (y - upright[0]) / np.ptp(upright)])
@@ -279,7 +276,8 @@ def _threshold_marks(found: Branches, name: str, log: bool, across: Range, uprig
         if all((np.abs(shares[index] - shares[other]) > (0.05, 0.06)).any() for other in labelled):
             labelled.append(int(index))
             anchor = (1.2 if shares[index, 0] > 0.93 else -0.2, 1.2 if shares[index, 1] > 0.95 else -0.15)
-            marks.append(Text(x[index], y[index], TYPES[found.points[index].type][0], anchor))
+            short, meaning = TYPES[found.points[index].type]
+            marks.append(Text(x[index], y[index], short, anchor, meaning=meaning))
     return marks
 
 

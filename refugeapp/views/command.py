@@ -29,6 +29,10 @@ class Request:
     load: Callable[[], Scenario]
     tell: Callable[..., None]
 
+    @property
+    def is_drawn(self) -> bool:
+        return bool(self.flags.output) and self.flags.output.suffix.lower() not in (".csv", ".json")
+
     def varied(self, times: int, count: int = 200) -> list[Vary]:
         if len(self.flags.vary) != times:
             form = "NAME=LO:HI:N" if count > 2 else "NAME=LO:HI"

@@ -35,7 +35,7 @@ def curve_layers(found: Curves, *, on_map: bool) -> list[Layer]:
         ink = ON_MAP if on_map else INK
         layers += [
             Markers(np.array([x]), np.array([y]), ink, size=4.5),
-            Text(x, y, TYPES[point.type][0], (-0.2, -0.15), colour=ink),
+            Text(x, y, TYPES[point.type][0], (-0.2, -0.15), colour=ink, meaning=TYPES[point.type][1]),
         ]
     return layers
 
@@ -81,10 +81,7 @@ class CurvesView(TwoParameterView):
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
-        return (
-            f"Bifurcations of equilibria in the plane of {chosen['x']} and {chosen['y']} (BT Bogdanov-Takens, "
-            "CP cusp, GH generalised Hopf)"
-        )
+        return f"Bifurcations of equilibria in the plane of {chosen['x']} and {chosen['y']}"
 
 
 @command("curves", "thresholds in two parameters", *MODEL, VARY)

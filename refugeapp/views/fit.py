@@ -102,7 +102,7 @@ class FitView(View):
                 _dots(found.times, counts, colour_of(index)),
             ]
             left.append(_dots(found.times, found.residuals[:, index], colour_of(index)))
-        time = shared.time_axis(model, padded([found.times, np.zeros(1)]))
+        time = shared.calendar_axis(study, padded([found.times, np.zeros(1)]))
         residual = "Residual (log)" if found.errors == "lognormal" else "Residual"
         labels = {name: f"{name} at the start" for name in model.variable_names}
         rows = [(labels.get(k, k), brief(v, 6), _interval(found.intervals[k])) for k, v in found.estimates.items()]

@@ -11,7 +11,7 @@ from refugeapp.analysis.motion.trajectory import Trajectory, trace
 from refugeapp.analysis.verdict.classify import classify
 from refugeapp.model.scenario import Scenario
 from refugeapp.plots.colours import GOLD, INK
-from refugeapp.plots.plot import Axis, Cloud, Curve, Figure, Layer, Markers, Plot, Table, padded
+from refugeapp.plots.plot import ORBIT_ARROWS, Axis, Cloud, Curve, Figure, Layer, Markers, Plot, Table, padded
 from refugeapp.plots.projection import Projection
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Option, Study, toggle
@@ -146,10 +146,7 @@ class PhaseView(View):
     ) -> list[Layer]:
         colour = pin_colour(number)
         if not study.model.clock.stepped:
-            return [
-                Curve(*xy, colour, label, width=0.7 if count < 3 else 0.4),
-                Markers(xy[0][-1:], xy[1][-1:], colour, size=3.5),
-            ]
+            return [Curve(*xy, colour, label, width=0.7 if count < 3 else 0.4, arrows=ORBIT_ARROWS), *_end(xy, colour)]
         return [orbit_dots(xy[0], xy[1], colour, label)]
 
     def _counts(self, study: Study, names: list[str], log: bool) -> np.ndarray:
@@ -192,6 +189,12 @@ class PhaseView(View):
         return f"Phase space to time {settings.until:g}" + (
             f"; a lasting oscillation is shown from time {settings.transient:g}" if not whole else ""
         )
+
+
+def _end(xy: tuple[np.ndarray, np.ndarray], colour: str) -> list[Layer]:
+    """On paper arrows show the direction, so there the dot stays only for a run that never moves."""
+    is_moving = any(np.ptp(each[np.isfinite(each)]) > 0 for each in xy if np.isfinite(each).any())
+    return [Markers(xy[0][-1:], xy[1][-1:], colour, size=3.5, screen_only=is_moving)]
 
 
 def _at_least(limits: tuple[float, float], width: float) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.plots.colours import FAINT, GOLD, INK, VIOLET, colour_of
-from refugeapp.plots.plot import Axis, Curve, Figure, Layer, Markers, Plot, Table, broken
+from refugeapp.plots.plot import ORBIT_ARROWS, Axis, Curve, Figure, Layer, Markers, Plot, Table, broken
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Option, Study, toggle
 from refugeapp.study.tasks import Task, task
@@ -103,7 +103,7 @@ class PlaneView(View):
         for run in usable(results, "runs") or []:
             x, y = (run.series[name] for name in plane.names)
             layers += [
-                orbit_dots(x, y) if model.clock.stepped else Curve(x, y, INK, width=0.6),
+                orbit_dots(x, y) if model.clock.stepped else Curve(x, y, INK, width=0.6, arrows=ORBIT_ARROWS),
                 Markers(x[:1], y[:1], INK, "start", symbol="cross", size=5),
             ]
         for name, index, line in zip(plane.names, columns, plane.nullclines, strict=True):
@@ -153,11 +153,7 @@ class PlaneView(View):
         )
 
     def caption(self, study: Study) -> str:
-        return (
-            "Phase plane with nullclines; filled circles are stable equilibria"
-            if self.chosen(study)
-            else "Cobweb diagram"
-        )
+        return "Phase plane with nullclines" if self.chosen(study) else "Cobweb diagram"
 
 
 def _arrows(plane: PhasePlane) -> Curve:

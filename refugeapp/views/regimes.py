@@ -8,11 +8,20 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.thresholds.curves import curves
-from refugeapp.analysis.verdict.fates import CYCLE, DIVERGED, HETEROCLINIC, REGIMES, UNDECIDED
-from refugeapp.analysis.verdict.regimes import RegimeMap, regimes
+from refugeapp.analysis.verdict.fates import DIVERGED, HETEROCLINIC, REGIMES, UNDECIDED
+from refugeapp.analysis.verdict.regimes import (
+    KINDS,
+    MOST_LOST_SETS,
+    RegimeMap,
+    outcomes,
+    regimes,
+    sharp_regimes,
+    with_sharp_borders,
+)
 from refugeapp.model.model import Model, Range
 from refugeapp.plots.colours import ON_MAP, blend
 from refugeapp.plots.plot import Figure, Raster, Table, extent
+from refugeapp.plots.regions import region_names
 from refugeapp.plots.tables import to_text
 from refugeapp.study.study import Option, Study, toggle
 from refugeapp.study.tasks import Task, task
@@ -20,7 +29,15 @@ from refugeapp.views import shared
 from refugeapp.views.command import Answer, Request, command, shown
 from refugeapp.views.curves import curve_layers
 from refugeapp.views.flags import GRID
-from refugeapp.views.two_parameters import TwoParameterView, cell_edges, nearest_cell, resolution_option, without
+from refugeapp.views.two_parameters import (
+    TwoParameterView,
+    cell_edges,
+    edges_of,
+    map_options,
+    nearest_cell,
+    resolution_option,
+    without,
+)
 from refugeapp.views.view import MAIN, Results, failure, usable
 from refugeapp.words import brief
 
@@ -39,7 +56,6 @@ _CLASSES = (
     ("longer cycle", "#0072b2"),
 )
 _LEGEND_ORDER = (0, 1, 7, 8, 9, 10, 2, 3, 6, 4, 5)
-MOST_LOST_SETS = 4
 _COLOURINGS = (
     ("regime", "Regime"),
     ("exponent", "Largest exponent"),
@@ -70,12 +86,14 @@ class RegimesView(TwoParameterView):
             *([species] if colouring.of(study) in ("mean", "lowest") else []),
             overlay,
             resolution_option(self.key, study, 129),
+            *(map_options(self.key) if colouring.of(study) == "regime" else []),
         ]
 
     def tasks(self, study: Study) -> dict[str, Task]:
         chosen = self.chosen(study)
         overlay = {"curves": task(curves, *self.varied(study, 2))} if chosen["curves"] else {}
-        return {MAIN: task(regimes, *self.varied(study, int(chosen["cells"]))), **overlay}
+        compute = sharp_regimes if chosen.get("sharp") else regimes
+        return {MAIN: task(compute, *self.varied(study, int(chosen["cells"]))), **overlay}
 
     def figure(self, study: Study, results: Results) -> Figure:
         found: RegimeMap = results[MAIN]
@@ -86,6 +104,7 @@ class RegimesView(TwoParameterView):
             else _by_number(study.model, found, edges, chosen)
         )
         overlay = curve_layers(traced, on_map=True) if (traced := usable(results, "curves")) else []
+        overlay += region_names(raster) if chosen.get("named") else []
         notes = [
             failure(results, "curves"),
             "Grey cells have no such value." if not raster.classes and bool(np.isnan(raster.cells).any()) else "",
@@ -97,7 +116,7 @@ class RegimesView(TwoParameterView):
     def reading(self, study: Study, results: Results, x: float, y: float) -> str:
         found = results[MAIN]
         cell = nearest_cell(found.y, y), nearest_cell(found.x, x)
-        facts = [_class_name(study.model, int(_classes(found.codes[cell], found.loops[cell])), found.lost[cell])]
+        facts = [_class_name(study.model, int(outcomes(found.codes[cell], found.loops[cell], found.lost[cell])))]
         numbers = {"period": found.period[cell], "largest exponent": found.exponent[cell]}
         if name := self.chosen(study).get("variable"):
             index = study.model.variable_index(name)
@@ -129,10 +148,10 @@ class RegimesView(TwoParameterView):
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
-        lines = "; lines are continued bifurcations of equilibria" if chosen["curves"] else ""
         return (
             f"{dict(_COLOURINGS)[chosen['colouring']]} in the long run, "
-            f"on a grid of {chosen['cells']:g} × {chosen['cells']:g} values of {chosen['x']} and {chosen['y']}{lines}"
+            f"on a grid of {chosen['cells']:g} × {chosen['cells']:g} values of {chosen['x']} and {chosen['y']}"
+            + (", refined along the borders" if chosen.get("sharp") else "")
         )
 
 
@@ -154,38 +173,27 @@ def _share(share: float) -> str:
     return "under 1 %" if share < 0.01 else "over 99 %" if 0.99 < share < 1 else f"{100 * share:.0f} %"
 
 
-def _classes(codes: np.ndarray, loops: np.ndarray) -> np.ndarray:
-    return np.where((codes == CYCLE) & (loops > 1), np.minimum(loops, 5) + len(REGIMES) - 2, codes)
+def _class_name(model: Model, outcome: int) -> str:
+    lost, kind = divmod(outcome, KINDS)
+    names = model.variable_names
+    if len(names) > MOST_LOST_SETS:
+        return _CLASSES[kind][0] + (f", {'all' if lost == len(names) else f'{lost} species'} lost" if lost else "")
+    return _CLASSES[kind][0] + without(model, [name for place, name in enumerate(names) if lost >> place & 1])
 
 
-def _class_name(model: Model, kind: int, lost: np.ndarray) -> str:
-    return _CLASSES[kind][0] + without(
-        model, [name for name, gone in zip(model.variable_names, lost, strict=True) if gone]
-    )
-
-
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def _by_regime(model: Model, found: RegimeMap, edges: tuple[Range, Range]) -> Raster:
     """A regime has a colour, which darkens where species are lost."""
-    lost = found.lost.reshape(-1, found.lost.shape[-1])
-    # In small integers throughout, since the window waits for this. Of many species, only the number counts.
-    weights = (
-        np.ones(lost.shape[1], np.int16)
-        if lost.shape[1] > MOST_LOST_SETS
-        else 1 << np.arange(lost.shape[1], dtype=np.int16)
-    )
-    combined = np.argsort(_LEGEND_ORDER).astype(np.int16).take(_classes(found.codes, found.loops).ravel())
-    for column, weight in zip(lost.T, weights, strict=True):
-        combined += column * (weight * np.int16(len(_CLASSES)))
-    present = np.flatnonzero(np.bincount(combined))
-    sets = sorted({int(each) // len(_CLASSES) for each in present} | {0})
-    classes = []
-    for code in present.tolist():
-        kind, depth = _LEGEND_ORDER[code % len(_CLASSES)], sets.index(code // len(_CLASSES))
-        shade = blend(_CLASSES[kind][1], "#1c1240", 0.85 * depth / max(2, len(sets) - 1))
-        classes.append((_class_name(model, kind, lost[np.argmax(combined == code)]), shade))
-    places = np.searchsorted(present, np.arange(present[-1] + 1)).astype(np.uint8)
-    return Raster(places.take(combined).reshape(found.codes.shape), *edges, classes)
+    cells = outcomes(found.codes, found.loops, found.lost) if found.fine is None else found.fine
+    present = np.flatnonzero(np.bincount(cells.ravel())).tolist()
+    present.sort(key=lambda each: (each // KINDS, _LEGEND_ORDER.index(each % KINDS)))
+    sets, classes = sorted({each // KINDS for each in present} | {0}), []
+    for each in present:
+        shade = blend(_CLASSES[each % KINDS][1], "#1c1240", 0.85 * sets.index(each // KINDS) / max(2, len(sets) - 1))
+        classes.append((_class_name(model, each), shade))
+    places = np.zeros(max(present) + 1, np.uint8)
+    places[present] = np.arange(len(present)) % 256
+    return Raster(places.take(cells), *(edges if found.fine is None else edges_of(cells, found.x, found.y)), classes)
 
 
 def _by_number(model: Model, found: RegimeMap, edges: tuple[Range, Range], chosen: dict[str, Any]) -> Raster:
@@ -224,4 +232,5 @@ def answer(request: Request) -> Answer:
         )
 
     choices = shared.over("plane2", x, y) | {"regimes.cells": x.count, "regimes.curves": False}
-    return shown(Study(scenario, choices), RegimesView(), {MAIN: found}, data, words)
+    picture = with_sharp_borders(scenario, found, request.monitor) if request.is_drawn else found
+    return shown(Study(scenario, choices), RegimesView(), {MAIN: picture}, data, words)

@@ -98,8 +98,8 @@ class SeriesView(View):
         names, log = chosen["shown"] or list(model.variable_names), chosen["log"]
         stacked = chosen["layout"] == "stacked" and 1 < len(names) <= MOST_STACKED
         counted = study.observed.time[-1] if study.observed else 0
-        time = shared.time_axis(
-            model, (0.0, max(study.scenario.settings.until, float(counted), float(run.time.max(initial=0))))
+        time = shared.calendar_axis(
+            study, (0.0, max(study.scenario.settings.until, float(counted), float(run.time.max(initial=0))))
         )
         labelled = len(names) <= MOST_NAMED
         layers = {name: self._layers(study, name, run, spread, log, labelled) for name in names}

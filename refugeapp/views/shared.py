@@ -12,6 +12,7 @@ from refugeapp.errors import NotApplicableError
 from refugeapp.model.model import Model, Range
 from refugeapp.model.roles import refuges_of
 from refugeapp.model.scenario import Scenario
+from refugeapp.plots.calendar import calendar_label
 from refugeapp.plots.colours import INK
 from refugeapp.plots.plot import Axis, Layer, Markers, Plot
 from refugeapp.study.ranges import stated_range
@@ -32,6 +33,12 @@ def axis(model: Model, name: str, limits: Range | None = None, *, log: bool = Fa
 
 def time_axis(model: Model, limits: Range | None = None) -> Axis:
     return Axis(model.clock.axis, limits)
+
+
+def calendar_axis(study: Study, limits: Range) -> Axis:
+    """In years or dates, if the counts were."""
+    origin = study.observed.origin if study.observed else ""
+    return Axis(label, limits, origin=origin) if (label := calendar_label(origin)) else time_axis(study.model, limits)
 
 
 def logged(values: np.ndarray, log: bool) -> np.ndarray:

@@ -1,20 +1,24 @@
 """What the views of a plane of two parameters share, and those of a grid."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, freed
 from refugeapp.errors import NotApplicableError
+from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Model, Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.plots.plot import Layer, Plot
-from refugeapp.study.study import Option, Study, named
+from refugeapp.study.study import Option, Study, named, toggle
 from refugeapp.views import shared
 from refugeapp.views.view import View
 from refugeapp.words import listing
+
+LONGEST_NAME = 16
 
 
 def resolution_option(key: str, study: Study, usual: int) -> Option:
@@ -36,16 +40,29 @@ def cell_edges(vary: Vary) -> Range:
     return vary.low - half, vary.high + half
 
 
+def edges_of(cells: np.ndarray, x: Vary, y: Vary) -> tuple[Range, Range]:
+    return cell_edges(replace(x, count=cells.shape[1])), cell_edges(replace(y, count=cells.shape[0]))
+
+
 def nearest_cell(vary: Vary, value: float) -> int:
     return int(np.clip(round((value - vary.low) / (vary.high - vary.low) * (vary.count - 1)), 0, vary.count - 1))
 
 
 def without(model: Model, lost: Sequence[str]) -> str:
-    """Short enough for a legend."""
+    """Short enough for a legend. Species go by their names only if all have short ones."""
     if len(lost) == len(model.variables) or len(lost) > 3:
         return f", {'all' if len(lost) == len(model.variables) else f'{len(lost)} species'} lost"
-    alone = model.variables[model.variable_index(lost[0])].about if len(lost) == 1 else ""
-    return f", {alone if 0 < len(alone) <= 16 else listing(lost)} lost" if lost else ""
+    is_named = all(0 < len(each.about) <= LONGEST_NAME for each in model.variables)
+    names = (model.variables[model.variable_index(name)].about if is_named else name_in_unicode(name) for name in lost)
+    return f", {listing(names)} lost" if lost else ""
+
+
+def map_options(key: str) -> list[Option]:
+    about = "After the grid, try more points where the outcome changes. This takes about twice as long again."
+    return [
+        toggle(f"{key}.sharp", "Sharp borders", about, True, prominent=False),
+        toggle(f"{key}.named", "Name the regions", "Write each large region's name in it.", prominent=False),
+    ]
 
 
 class TwoParameterView(View):

@@ -10,6 +10,7 @@ from refugeapp.analysis.common.scope import Scope
 from refugeapp.errors import RefugeError
 from refugeapp.plots.colours import colour_of
 from refugeapp.plots.plot import DASHES, Cloud, Curve, Figure, Layer, Marks, Plot, Rule, Shape, Table
+from refugeapp.plots.styles import subject_of, with_shared_scales
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Option, Study, as_span
 from refugeapp.study.tasks import Task
@@ -163,7 +164,8 @@ def drawn(view: View, study: Study, results: Results) -> Figure:
         figure = view.together(parts)
     else:
         stacks = [(label, stack) for label, part, own in parts for stack in view.figure(part, own).stacks]
-        figure = Figure([[replace(stack[0], title=label), *stack[1:]] for label, stack in stacks])
+        titled = [[replace(stack[0], title=label), *stack[1:]] for label, stack in stacks]
+        figure = Figure(with_shared_scales(titled, list(map(subject_of, titled))))
     limits = study.options.get(f"{view.key}.limits")
     if not isinstance(limits, dict):
         return figure

@@ -8,6 +8,7 @@ import numpy as np
 
 import refugeapp
 from refugeapp import Vary
+from refugeapp.analysis.verdict.regimes import sharp_regimes
 from refugeapp.solvers.monitor import Monitor
 from tests.benchmarks.common import best_time, ratio, report, scipy_ends
 
@@ -47,6 +48,10 @@ scipy = best_time(lambda: scipy_ends(np.linspace(0, 0.5, 50)), 1)[0]
 report("The 200 x 200 map on two threads, against SciPy's 50 runs", seconds, "s", at_most=scipy)
 report("  its first picture", pictures[0] - began, "s", at_most=0.5)
 report("  undecided cells", 100 * (found.regime == "undecided").mean(), "%")
+sharp, fine = best_time(
+    lambda: sharp_regimes(CHAIN, Vary("m1", 0, 0.5, 129), Vary("m2", 0, 0.3, 129), monitor=Monitor(threads=2)).fine, 1
+)
+report(f"  the same plane with sharp borders, {len(fine)} cells a side, against it", sharp / seconds, "x", at_most=3)
 report("  two threads against one", ratio(lambda: regime_map(200, 1), lambda: regime_map(200), 2), "x", at_least=1.8)
 report(
     "  time for ten times the cells of a 63 x 63 map", seconds / best_time(lambda: regime_map(63))[0], "x", at_most=11

@@ -123,6 +123,36 @@ def large_web():
     report("  longest stall until all four panels are complete", stalls.take(), "ms")
 
 
+def restyling():
+    desk = window.desk
+    for name, views in (
+        ("food-chain", ["phase", "series", "bifurcation", "lyapunov"]),
+        ("bazykin", ["regimes", "thresholds"]),
+    ):
+        window.commands.use_model(built_in(name))
+        desk.add(views, window.store.study)
+    window.workspaces.switch_to("Figures")
+    wait(lambda: desk.is_current)
+    settle()
+    times = []
+    analyses = {each for each in window.jobs.finished_results() if each.function.__module__.startswith("refugeapp")}
+    stalls.take()
+    for turn in range(18):
+        part, began = desk.figure.parts[1 + turn % 5], time.perf_counter()
+        line = next(iter(desk.proof.lines(part.number)))
+        style = part.style.with_line(line, colour=f"#{turn:02}8080").with_axis("x0", label=f"Label $x_{{{turn}}}$")
+        desk.restyle(part.number, style)
+        wait(lambda: desk.is_current)
+        window.figures.sheet.repaint()
+        times.append(time.perf_counter() - began)
+    report("A change of style in a figure of six panels: median", statistics.median(times), "s", at_most=0.3)
+    report("  slowest of 18", max(times), "s")
+    report("  longest stall", stalls.take(), "ms")
+    now = {each for each in window.jobs.finished_results() if each.function.__module__.startswith("refugeapp")}
+    report("  analyses computed for it", len(now - analyses), at_most=0)
+    window.workspaces.switch_to("Explore")
+
+
 def everything():
     import psutil
 
@@ -158,6 +188,7 @@ def everything():
     )
     report("From an edit of the equations to the new trajectory", edit, "s", at_most=0.5)
     editor.accept()
+    restyling()
     large_web()
 
 
@@ -181,5 +212,5 @@ if sys.argv[1:] == ["start"]:
 
 from tests.benchmarks.common import report  # noqa: E402
 
-everything()
+restyling() if sys.argv[1:] == ["figures"] else everything()
 window.jobs.close()

@@ -34,6 +34,7 @@ KEYS = {
     "basins rosenzweig-macarthur --vary x=0.1:2:4 --vary y=0.1:2:3": "attractors labels",
     "enough rosenzweig-macarthur --vary m=0:0.9:10 --floor 0.1": "sentence",
     "noise rosenzweig-macarthur --sigma x=0.1 --runs 20 --until 20": "time quantiles",
+    "formulas rosenzweig-macarthur --for m": "let equilibria thresholds theorems scaled",
     "sensitivity ricker --set r=1": "elasticities",
     "fit rosenzweig-macarthur COUNTS --free m,x --errors normal": "parameters initial sse",
 }

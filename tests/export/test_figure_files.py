@@ -14,9 +14,9 @@ from scipy import ndimage
 
 from refugeapp.catalogue import VIEWS
 from refugeapp.data.observations import Observations
-from refugeapp.export.composition import cells_of, results_for
+from refugeapp.export.composition import arranged_page, stacks_of
 from refugeapp.export.drawing import render
-from refugeapp.export.figure_files import figure_bytes
+from refugeapp.export.figure_files import arrangement_of, figure_bytes
 from refugeapp.export.postscript import compressed
 from refugeapp.export.report.writing import write_report
 from refugeapp.model.files.modelfile import model_from_table
@@ -28,7 +28,7 @@ from refugeapp.session.page import Page, Wording
 from refugeapp.session.sessions import Session
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Study
-from refugeapp.views.view import drawn
+from refugeapp.views.view import computed, drawn
 from tests.support import shipped, typed
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -37,7 +37,7 @@ DEEP_CYCLE = "N' = 0.8*N*(1 - N/15) - 2.5*N*P/(N + 1)\nP' = 1.25*N*P/(N + 1) - 0
 
 
 def exported(study, page, kind):
-    return figure_bytes(Session(study, page), kind, results_for(study, page, Monitor()))
+    return figure_bytes(Session(study, page), kind, arrangement_of(Session(study, page), Monitor()))
 
 
 def svg_texts(content):
@@ -52,7 +52,7 @@ def late_times():
 def deep_cycle():
     study = Study(typed(DEEP_CYCLE, {"N": 1, "P": 1}).with_settings(until=300), {"phase.log": True})
     page = Page(("phase",))
-    [[plot]] = cells_of(study, page, results_for(study, page, Monitor()))
+    [[plot]] = arrangement_of(Session(study, page), Monitor()).stacks
     curve = max((each for each in plot.layers if isinstance(each, Curve)), key=lambda each: len(each.x))
     assert plot.x.log and np.nanmin(curve.x) == pytest.approx(np.log10(2.886e-16), abs=0.01)
     return replace(plot, layers=[Curve(curve.x, curve.y, "#0000ff")])
@@ -117,10 +117,10 @@ def test_the_export_shows_what_the_panel_shows_and_leaves_it_alone():
     counts = Observations.of([0, 50, 100], {"u": [0.5, 0.6, 0.7]}, "counts", "")
     options = {"phase.angles": [10, 40], "series.log": True, "series.limits": {"x": [20, 90]}}
     study, page = Study(shipped("food-chain"), options, data=counts), Page(("phase", "series"), width=178, grey=True)
-    results = results_for(study, page, Monitor())
+    results = {key: computed(VIEWS[key], study, Monitor()) for key in page.panels}
     before = [drawn(VIEWS[key], study, results[key]).plots[0] for key in page.panels]
     copies = [[each.y.copy() for each in plot.layers if isinstance(each, Curve)] for plot in before]
-    cells = cells_of(study, page, results)
+    cells = arranged_page(study, page, [stacks_of(key, study, results[key]) for key in page.panels]).stacks
     render(cells, page, "pdf")
     assert cells[1][0].x.limits == (20, 90) and cells[1][0].y.log
     for plots in (before, [stack[0] for stack in cells]):

@@ -173,7 +173,8 @@ def test_only_pages_that_apply_are_offered(user):
     assert offered_tabs(user) == list(TABS) and "Control" not in user.window.workspaces.offered
     user.go_to("Basins")
     type_a_model(user, "x' = x*(1 + sin(t) - x)")
-    assert offered_tabs(user) == ["Explore", "Manage", "Data", "Figures"]
+    assert offered_tabs(user) == ["Explore", "Equilibria", "Manage", "Data", "Figures"]
+    assert user.window.workspaces.pages_of("Equilibria") == ["Formulas"]
     assert user.window.workspaces.open_keys() == ["phase", "series", "lyapunov"]
 
 
@@ -184,14 +185,6 @@ def test_every_page_leads_with_its_answer(user):
         user.settle()
         lead = user.panel(user.window.workspaces.open_keys()[0])
         assert lead.answer.isVisible() and lead.answer.text().endswith("."), page
-
-
-def test_the_figures_tab_shows_the_figure_of_a_session(user):
-    user.go_to("Figures")
-    assert "no figure" in user.window.figures.answer.text() and user.window.figures.export.isVisible()
-    user.open(FIXTURES / "session-format-1.json")
-    user.go_to("Figures")
-    user.wait(lambda: not user.window.figures.preview.pixmap().isNull())
 
 
 def test_the_welcome_comes_once(start):

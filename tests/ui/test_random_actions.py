@@ -15,9 +15,11 @@ from refugeapp.session.sessions import save_session
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.views.view import computed, drawn
 from tests.support import FIXTURES
+from tests.ui.figures import Author
 
 ACTIONS, CHECK_EVERY = 1000, 100
-TEXTS = ["0", "0.2", "0,7", "1", "2.5", "30", "-1", "1e-9", "1e9", "", "x", "1/0"]
+TEXTS = ["0", "0.2", "0,7", "1", "2.5", "30", "-1", "1e-9", "1e9", "", "x", "1/0", "0.5 to 2"]
+QUICK = ("phase", "series", "equilibria", "plane", "sensitivity")
 KEYS = [Qt.Key[f"Key_{name}"] for name in ("Left", "Right", "Up", "Down", "Plus", "Minus", "Home", "Return")]
 
 
@@ -65,15 +67,16 @@ class Monkey:
         self.user.type(self.some_row().edit, self.rng.choice(TEXTS))
 
     def do_option(self):
-        for widget in self.rng.sample(
-            options := list(self.some_panel().options.widgets.values()), min(1, len(options))
-        ):
-            if isinstance(widget, QComboBox):
-                QTest.keyClick(widget, self.rng.choice(KEYS[2:4]))
-            elif isinstance(widget, QCheckBox):
-                QTest.keyClick(widget, Qt.Key.Key_Space)
-            elif isinstance(widget, QLineEdit):
-                self.user.type(widget, self.rng.choice(TEXTS))
+        if options := list(self.some_panel().options.widgets.values()):
+            self.work(self.rng.choice(options))
+
+    def work(self, widget):
+        if isinstance(widget, QComboBox) and widget.accessibleName() != "Colour":
+            QTest.keyClick(widget, self.rng.choice(KEYS[2:4]))
+        elif isinstance(widget, QCheckBox | QPushButton) and not (isinstance(widget, QPushButton) and widget.menu()):
+            QTest.keyClick(widget, Qt.Key.Key_Space)
+        elif isinstance(widget, QLineEdit):
+            self.user.type(widget, self.rng.choice(TEXTS))
 
     def do_key_in_plot(self):
         QTest.keyClick(self.some_panel().canvas, self.rng.choice(KEYS))
@@ -87,6 +90,26 @@ class Monkey:
         shown = [each for each in self.some_panel().findChildren(QPushButton) if each.isVisible() and not each.menu()]
         if shown:
             self.rng.choice(shown).click()
+
+    def do_add_to_figure(self):
+        panel, figure = self.some_panel(), self.window.desk.figure
+        if panel.to_figure.isVisible() and panel.view.key in QUICK and not (figure and len(figure.parts) > 3):
+            self.user.click(panel.to_figure)
+
+    def do_work_on_figure(self):
+        tab = self.window.figures
+        self.user.go_to("Figures")
+        self.user.wait(lambda: not tab.sheet.isVisible() or self.window.desk.proof)
+        for _ in range(3 if tab.sheet.isVisible() else 0):
+            self.rng.choice([*tab.tools.values(), tab.larger, tab.sheet, tab.sheet, tab.sheet]).setFocus()
+            QTest.keyClick(tab.focusWidget(), Qt.Key.Key_Space)
+            start, end = (
+                tab.sheet.pixel(self.rng.uniform(0, 300), self.rng.uniform(0, 200)).toPoint() for _ in range(2)
+            )
+            self.user.drag(tab.sheet, start, self.rng.choice([start, end]), steps=1)
+            self.work(self.rng.choice(list(tab.inspector.fields.widgets.values())))
+        if self.window.loan.isVisible():
+            self.user.click(self.rng.choice([self.window.loan.put_back, self.window.loan.leave]))
 
     def do_undo(self):
         self.user.menu(self.rng.choice(["Undo", "Undo", "Redo"]))
@@ -110,7 +133,7 @@ def numbers(figure):
 
 
 def test_a_thousand_random_actions(user, tmp_path):
-    monkey, compared = Monkey(user, tmp_path, seed=1), 0
+    monkey, compared, figures = Monkey(user, tmp_path, seed=1), 0, 0
     for count in range(1, ACTIONS + 1):
         monkey.act()
         if count % CHECK_EVERY == 0:
@@ -123,4 +146,10 @@ def test_a_thousand_random_actions(user, tmp_path):
                     fresh = computed(panel.view, user.study, Monitor(), user.window.jobs.finished_results())
                     np.testing.assert_array_equal(numbers(panel.figure), numbers(drawn(panel.view, user.study, fresh)))
                     compared += 1
-    assert compared >= ACTIONS // CHECK_EVERY
+            if (figure := user.window.desk.figure) and figure.parts:
+                user.go_to("Figures")
+                assert {cell.part.number: cell.part for cell in Author(user).proof().arrangement.cells} == {
+                    part.number: part for part in figure.parts
+                }
+                figures += 1
+    assert compared >= ACTIONS // CHECK_EVERY and figures

@@ -24,7 +24,7 @@ def test_every_panel_works_or_says_why_not(name, key):
     except NotApplicableError as reason:
         assert key not in ALWAYS and len(str(reason).split()) > 4
         return
-    assert figure.stacks or figure.tables or figure.notes
+    assert figure.stacks or figure.tables or figure.notes or figure.blocks
     assert all(low < high for plot in figure.plots for low, high in plot.limits())
     table = tabulated(view, study, results)
     assert all(len(row) == len(table.headers) for row in itertools.islice(table.rows, 500))

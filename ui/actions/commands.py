@@ -14,7 +14,6 @@ from refugeapp.analysis.formulas.core import dimensionless
 from refugeapp.catalogue import ALL_VIEWS, VIEWS
 from refugeapp.data.cells import Cells, read_cells, sheet_names, split_text
 from refugeapp.errors import CancelledError, RefugeError
-from refugeapp.export.figure_files import page_of
 from refugeapp.export.report.writing import REPORT_KINDS, write_report
 from refugeapp.files import write_atomically
 from refugeapp.model.builder import Web, assemble, reassembled
@@ -37,7 +36,7 @@ from refugeapp.words import listing, shorten
 from ..dialogs.builder import BuilderDialog
 from ..dialogs.data_import import DATA_SUFFIXES, DataDialog
 from ..dialogs.editor import EditorDialog
-from ..dialogs.export import ExportDialog
+from ..dialogs.export import Choices, ExportDialog
 from ..dialogs.messages import Button, ask, choose_path, message_box, told_to_user
 from ..dialogs.models import ModelsDialog
 from ..panels.workspaces import FIGURES, FIRST
@@ -50,12 +49,15 @@ WEB = "builder.web"
 
 class Commands(QObject):
     library_changed = Signal()
+    figure_wanted = Signal()
 
     def __init__(self, window: QMainWindow, documents: Documents) -> None:
         super().__init__(window)
         self.window, self.documents = window, documents
         self.store, self.jobs, self.workspaces = documents.store, documents.jobs, documents.workspaces
+        self._export_choices: Choices | None = None
         documents.table_chosen.connect(self.import_data)
+        documents.adopted.connect(self._remember_choices)
 
     def use_study(self, study: Study, what: str) -> None:
         self.store.apply(shelf.switched(self.store.study, study), what)
@@ -188,14 +190,20 @@ class Commands(QObject):
             self._written(path)
 
     def export_figure(self) -> None:
-        panels = self.workspaces.panels
-        shown = [key for key in self.workspaces.open_keys() if key in VIEWS and not panels[key].message.text()]
-        session = self.documents.session()
         if self.workspaces.current == FIGURES:
-            shown = list(page_of(session).panels)
-        dialog = ExportDialog(self.window, self.jobs, session, shown or ["series"], self.documents.stem())
+            self.figure_wanted.emit()
+            return
+        panels, session = self.workspaces.panels, self.documents.session()
+        shown = [key for key in self.workspaces.open_keys() if key in VIEWS and not panels[key].message.text()]
+        shown = shown or ["series"]
+        choices = (self._export_choices or Choices.in_session(session, shown)).carried_to(session.study, shown)
+        dialog = ExportDialog(self.window, self.jobs, session, choices, self.documents.stem())
         dialog.saved.connect(self._exported)
+        dialog.left.connect(self._remember_choices)
         dialog.open()
+
+    def _remember_choices(self, choices: Choices | None = None) -> None:
+        self._export_choices = choices
 
     def _exported(self, page: Page, path: Path) -> None:
         self.documents.set_page(page)

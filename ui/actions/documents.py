@@ -42,7 +42,7 @@ def recent_files() -> list[str]:
 
 class Documents(QObject):
     table_chosen = Signal(object)
-    page_changed = Signal()
+    adopted = Signal()
 
     def __init__(self, window: QWidget, store: Store, jobs: JobPool, workspaces: Workspaces) -> None:
         super().__init__(window)
@@ -72,7 +72,6 @@ class Documents(QObject):
     def set_page(self, page: Page) -> None:
         self.page = page
         self._touched()
-        self.page_changed.emit()
 
     def _touched(self) -> None:
         self.window.setWindowTitle(f"{self.path.name if self.path else 'Untitled'}[*] – {NAME}")
@@ -142,6 +141,7 @@ class Documents(QObject):
 
     def _adopt(self, session: Session, path: Path | None) -> None:
         self.path, self.page, self._saved = path, session.page, (session.study, session.page)
+        self.adopted.emit()
         self.store.replace(session.study)
         layout = session.layout
         self.workspaces.restore(

@@ -1,17 +1,20 @@
 """The export dialog, with a live preview. It waits for complete results before it draws."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtGui import QImage, QPixmap
+from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QApplication, QDialogButtonBox, QLabel, QPlainTextEdit, QSizePolicy, QVBoxLayout, QWidget
 
 from refugeapp.catalogue import VIEWS
 from refugeapp.errors import RefugeError
-from refugeapp.export.composition import caption, cells_of
+from refugeapp.export.composition import Arrangement, arranged_page, stacks_of
 from refugeapp.export.figure_files import figure_bytes, python_script, write_figure
-from refugeapp.session.page import MM_PER_INCH, Page
+from refugeapp.export.proofs import Proof, proof_of
+from refugeapp.plots.sheet import FINEST_WHOLE_PAGE
+from refugeapp.session.page import Page
 from refugeapp.session.sessions import Session
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Study
@@ -20,7 +23,7 @@ from refugeapp.views.view import Results, needed
 
 from ..state.jobs import JobPool
 from ..state.waiting import wait_for
-from ..widgets.basic import button, named, row, sentence, show_message
+from ..widgets.basic import button, named, pixmap_of, row, sentence, show_message
 from .base import ComputingDialog
 from .export_form import ExportForm
 from .messages import choose_path, told_to_user
@@ -34,27 +37,54 @@ class _Draft:
     study: Study
     page: Page
     results: dict[str, Results]
-    dpi: float
+    room: tuple[float, float]
 
 
-def _preview(draft: _Draft, *, monitor: Monitor) -> tuple[bytes, str, int]:
-    from refugeapp.export.drawing import render
+def _preview(draft: _Draft, *, monitor: Monitor) -> Proof:
+    panels = [stacks_of(key, draft.study, draft.results[key]) for key in draft.page.panels]
+    return proof_of(arranged_page(draft.study, draft.page, panels), *draft.room)
 
-    cells = cells_of(draft.study, draft.page, draft.results)
-    return render(cells, draft.page, "png", dpi=draft.dpi), caption(draft.study, draft.page, draft.results), len(cells)
+
+@dataclass(frozen=True)
+class Choices:
+    """What was chosen in the dialog, when these panels of these equations were `shown`."""
+
+    page: Page
+    is_sized: bool
+    shown: Sequence[str]
+    equations: str
+
+    @classmethod
+    def in_session(cls, session: Session, shown: Sequence[str]) -> "Choices":
+        page = session.page or Page.fitting(shown)
+        usual, earlier = Page.fitting(page.panels), shown if set(page.panels) & set(shown) else page.panels
+        return cls(page, (page.width, page.height) != (usual.width, usual.height), earlier, session.study.model.text)
+
+    def carried_to(self, study: Study, shown: Sequence[str]) -> "Choices":
+        """The font and the like always stay; labels stay with their model; panels and size with their page."""
+        is_same_model = study.model.text == self.equations
+        page = self.page if is_same_model else replace(self.page, wording={})
+        if is_same_model and set(shown) == set(self.shown):
+            return self
+        usual = Page.fitting(shown)
+        page = replace(
+            page, panels=usual.panels, width=usual.width, height=usual.height, dpi=min(page.dpi, FINEST_WHOLE_PAGE)
+        )
+        return Choices(page, False, shown, study.model.text)
 
 
 class ExportDialog(ComputingDialog):
-    """Offers the panels `shown`. Files are named after `stem`."""
+    """Files are named after `stem`."""
 
     saved = Signal(object, object)  # the page, and the path
+    left = Signal(object)  # with these Choices
 
-    def __init__(self, parent: QWidget, jobs: JobPool, session: Session, shown: list[str], stem: str) -> None:
+    def __init__(self, parent: QWidget, jobs: JobPool, session: Session, choices: Choices, stem: str) -> None:
         super().__init__(parent, jobs, "Export a figure", "Save…")
-        self.session, self.study, self.stem, last = session, session.study, stem, session.page
+        self.session, self.study, self.stem, self._choices = session, session.study, stem, choices
         self._tasks: dict[str, dict[str, Task]] = {}
-        page = last if last and set(last.panels) <= set(shown) else Page.fitting(shown)
-        self.form = ExportForm(page, shown)
+        self._arrangement = Arrangement([], choices.page)
+        self.form = ExportForm(choices.page, choices.shown, is_sized=choices.is_sized)
         self.preview = named(QLabel(alignment=Qt.AlignmentFlag.AlignCenter), "Preview")
         self.caption = named(QPlainTextEdit(tabChangesFocus=True), "Suggested caption")
         self.caption.setMaximumHeight(84)
@@ -107,13 +137,10 @@ class ExportDialog(ComputingDialog):
         if not all(map(self.jobs.is_done, self._all_tasks())):
             show_message(self.message, "Waiting until the computation is complete…")
             return
-        page, ratio = self.form.page, self.devicePixelRatioF()
-        fitting = min((self.preview.width() - 16) / page.width, (self.preview.height() - 16) / page.height)
-        self.request(
-            task(
-                _preview, _Draft(self.study, page, self._results(), max(10, fitting * MM_PER_INCH * ratio)), quick=True
-            )
+        width, height = (
+            (each - 16) * self.devicePixelRatioF() for each in (self.preview.width(), self.preview.height())
         )
+        self.request(task(_preview, _Draft(self.study, self.form.page, self._results(), (width, height)), quick=True))
 
     def _all_tasks(self) -> list[Task]:
         return [each for tasks in self._tasks.values() for each in tasks.values()]
@@ -131,14 +158,13 @@ class ExportDialog(ComputingDialog):
         if isinstance(result, RefugeError):
             show_message(self.message, sentence(result), bad=True)
             return
-        picture, text, cells = result
-        image = QImage.fromData(picture)
-        image.setDevicePixelRatio(self.devicePixelRatioF())
-        self.preview.setPixmap(QPixmap.fromImage(image))
-        self.caption.setPlainText(text)
+        self._arrangement = result.arrangement
+        self.preview.setPixmap(pixmap_of(result.pixels, self.devicePixelRatioF()))
+        self.caption.setPlainText(result.caption)
+        self.form.offer_fonts(result.fonts)
         show_message(self.message, "PDF, SVG and PNG files carry this session: open one in Refuge to go on from here.")
         self._allow(True)
-        self.form.fit_to(cells)
+        self.form.fit_to(result.arrangement)
 
     def _session(self) -> Session:
         return replace(self.session, page=self.form.page)
@@ -153,22 +179,25 @@ class ExportDialog(ComputingDialog):
             self._copy(wait_for(self.jobs, self, "Writing…", lambda _: python_script(session)), "The script")
 
     def _copy_figure(self) -> None:
-        session, results = self._session(), self._results()
+        session, arrangement = self._session(), self._arrangement
         with told_to_user(self, "Copy figure"):
             QApplication.clipboard().setImage(
-                wait_for(self.jobs, self, "Drawing…", lambda _: QImage.fromData(figure_bytes(session, "png", results)))
+                wait_for(
+                    self.jobs, self, "Drawing…", lambda _: QImage.fromData(figure_bytes(session, "png", arrangement))
+                )
             )
             show_message(self.message, "The figure is on the clipboard.")
 
     def accept(self) -> None:
-        session, results = self._session(), self._results()
+        session, arrangement = self._session(), self._arrangement
         with told_to_user(self, "The figure was not saved"):
             path = choose_path(self, "Export a figure", KINDS, self.stem)
-            wait_for(self.jobs, self, "Drawing…", lambda monitor: write_figure(session, path, monitor, results))
+            wait_for(self.jobs, self, "Drawing…", lambda monitor: write_figure(session, path, monitor, arrangement))
             self.saved.emit(self.form.page, path)
             super().accept()
 
     def done(self, result: int) -> None:
         self._pause.stop()
         self._tasks = {}
+        self.left.emit(replace(self._choices, page=self.form.page, is_sized=self.form.is_sized))
         super().done(result)

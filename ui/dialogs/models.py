@@ -18,7 +18,7 @@ class ModelsDialog(Dialog):
 
     def __init__(self, parent: QWidget, store: Store) -> None:
         super().__init__(parent, "Models in this session")
-        self.store, self.studies = store, [replace(store.study, others=()), *store.study.others]
+        self.store, self.studies = store, [store.study.alone(), *store.study.others]
         self.table = table_widget("Models", ["Name", "It has", "Equations"])
         self.table.setSelectionBehavior(self.table.SelectionBehavior.SelectRows)
         self.table.setSelectionMode(self.table.SelectionMode.SingleSelection)
@@ -54,7 +54,7 @@ class ModelsDialog(Dialog):
         self._fill()
 
     def _chosen(self) -> Study:
-        return replace(self.studies[0], others=tuple(self.studies[1:]))
+        return replace(self.studies[0], others=tuple(self.studies[1:]), figures=self.store.study.figures)
 
     def holds_work(self) -> bool:
         return self._chosen() != self.store.study

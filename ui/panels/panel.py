@@ -5,7 +5,7 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, Qt, QTimer, QUrl
 from PySide6.QtGui import QPainter, QPaintEvent, QPalette, QPen, QResizeEvent, QTextOption
-from PySide6.QtWidgets import QDockWidget, QFrame, QLabel, QSplitter, QTextBrowser, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDockWidget, QFrame, QLabel, QSplitter, QTextBrowser, QToolButton, QVBoxLayout, QWidget
 
 from refugeapp.errors import RefugeError
 from refugeapp.plots.plot import Figure
@@ -135,7 +135,14 @@ class Panel(QDockWidget):
         title, bar = heading(self.view.title), QWidget()
         title.setToolTip(tip(self.view.about))
         close = CloseButton(self.close, f"Close {self.view.title}", "The Analysis menu brings this panel back.")
-        layout = row(title, None, self.options, close)
+        self.to_figure = QToolButton(autoRaise=True)
+        self.to_figure.setText("+ Figure")
+        describe(
+            self.to_figure,
+            "Add to figure",
+            "Add to figure: this plot goes to the Figures tab, with its model and values.",
+        )
+        layout = row(title, None, self.options, self.to_figure, close)
         layout.setContentsMargins(4, 2, 0, 2)
         layout.setSpacing(4)
         bar.setLayout(layout)
@@ -263,6 +270,7 @@ class Panel(QDockWidget):
     def _show_message(self, text: str) -> None:
         show_message(self.message, text)
         show_message(self.answer, self.figure.answer)
+        self.to_figure.setVisible(bool(self.view.cells and self.figure.stacks))
         self._empty.setVisible(bool(text))
         self._splitter.setVisible(not text)
         self.details.setVisible(bool(self.figure.tables or self.figure.blocks))

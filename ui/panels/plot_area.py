@@ -42,9 +42,7 @@ class _Ruler(pg.AxisItem):
         if not high - low > NARROWEST * max(abs(low), 1e-280) / 100:
             return []
         most = max(2, int(size / (75 if self.orientation == "bottom" else 28)))
-        ticks = self.axis.ticks or (
-            scales.log_ticks(low, high, most) if self.axis.log else scales.linear_ticks(low, high, most + 1)
-        )
+        ticks = scales.ticks_of(self.axis, low, high, most)
         self._texts = dict(ticks)
         return [
             (1.0, [at for at, text in ticks if text]),
@@ -113,7 +111,18 @@ class PlotArea:
             x, y = ((max(-WIDEST, low), min(WIDEST, high)) for low, high in plot.limits())
             if (x, y) != self.limits:
                 self.box.setRange(xRange=x, yRange=y, padding=0)
-        dress = (plot.title, plot.x.label, plot.y.label, plot.x.log, plot.y.log, plot.y.ticks, ink, lowest, left_width)
+        dress = (
+            plot.title,
+            plot.x.label,
+            plot.y.label,
+            plot.x.log,
+            plot.y.log,
+            plot.y.ticks,
+            plot.x.origin,
+            ink,
+            lowest,
+            left_width,
+        )
         if dress != self._dressed:
             self._dressed = dress
             self._dress(ink, font, lowest, left_width)

@@ -13,7 +13,7 @@ from refugeapp.session.sessions import Layout
 
 from ..state.jobs import JobPool
 from ..state.store import Store
-from ..widgets.basic import button
+from ..widgets.basic import button, on_click
 from .interactive import panel_for
 from .panel import Panel
 
@@ -25,6 +25,7 @@ class Workspaces(QMainWindow):
     """Panels are made when they are first shown. `fillers` are, by panel, the buttons that fill it when empty."""
 
     changed = Signal()
+    added_to_figure = Signal(str)
 
     def __init__(self, store: Store, jobs: JobPool) -> None:
         super().__init__(dockNestingEnabled=True, animated=False)
@@ -64,6 +65,7 @@ class Workspaces(QMainWindow):
             self.panels[key] = panel_for(ALL_VIEWS[key], self.store, self.jobs)
             self.panels[key].setParent(self)
             self.panels[key].hide()
+            on_click(self.panels[key].to_figure, lambda: self.added_to_figure.emit(key))
             for text, action in self.fillers.get(key, {}).items():
                 self.panels[key].add_filler(button(text, action))
         return self.panels[key]

@@ -5,8 +5,9 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
+import numpy as np
 from PySide6.QtCore import QEvent, QPointF, QRectF, QSize, Qt, Signal
-from PySide6.QtGui import QFont, QKeyEvent, QKeySequence, QPainter, QPaintEvent, QPen, QWheelEvent
+from PySide6.QtGui import QFont, QImage, QKeyEvent, QKeySequence, QPainter, QPaintEvent, QPen, QPixmap, QWheelEvent
 from PySide6.QtWidgets import (
     QAbstractButton,
     QApplication,
@@ -251,3 +252,10 @@ class CheckedEdit(QLineEdit):
     def _pop_up(self, complaint: str) -> None:
         self.setToolTip(tip(complaint or self.accessibleDescription()))
         QToolTip.showText(self.mapToGlobal(self.rect().bottomLeft()), tip(complaint), self)
+
+
+def pixmap_of(pixels: np.ndarray, ratio: float) -> QPixmap:
+    """From rows of red, green, blue and opacity."""
+    pixmap = QPixmap.fromImage(QImage(pixels.data, pixels.shape[1], len(pixels), QImage.Format.Format_RGBA8888).copy())
+    pixmap.setDevicePixelRatio(ratio)
+    return pixmap

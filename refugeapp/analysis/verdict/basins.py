@@ -1,12 +1,13 @@
 """Basins of attraction: which start ends where?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, watching
 from refugeapp.analysis.common.scales import sizes_of
 from refugeapp.analysis.verdict import fates as regime
+from refugeapp.analysis.verdict.borders import GRID_SHARE, sharpened
 from refugeapp.analysis.verdict.classify import Verdict, verdict_of
 from refugeapp.analysis.verdict.fates import Fates, alike
 from refugeapp.analysis.verdict.grid import Grid, fill
@@ -30,7 +31,8 @@ class Basins:
     """`labels` [value of y, value of x] index into `attractors`, the largest basin first.
 
     A negative label is a start without an attractor: -1 diverged, -2 undecided, -3 held exactly on an unstable
-    state (as when a species that could invade is absent), -4 beyond the limit of 24 attractors.
+    state (as when a species that could invade is absent), -4 beyond the limit of 24 attractors. `fine` has the
+    labels on a finer grid, if the borders were sharpened.
     """
 
     x: Vary
@@ -39,19 +41,26 @@ class Basins:
     shares: np.ndarray
     labels: np.ndarray
     complete: bool
+    fine: np.ndarray | None = None
 
 
 def basins(
     scenario: Scenario, x: Vary, y: Vary, *, scheduler: str | None = None, monitor: Monitor | None = None
 ) -> Basins:
     """The attractor reached from each pair of starting values; the other variables start as in the scenario."""
+    return find_basins(scenario, x, y, False, scheduler, monitor=watching(monitor))
+
+
+def find_basins(
+    scenario: Scenario, x: Vary, y: Vary, sharp: bool, scheduler: str | None = None, *, monitor: Monitor
+) -> Basins:
     if scenario.model.variable_index(x.name) == scenario.model.variable_index(y.name):
         raise RefugeError(f"choose two different variables, not {x.name} twice")
     start = {
         axis.name: min(axis.low, 0) or scenario.model.variables[scenario.model.variable_index(axis.name)].value
         for axis in (x, y)
     }
-    monitor, grid = watching(monitor), Grid(scenario.with_initial(start), x, y)
+    share, grid = GRID_SHARE if sharp else 1, Grid(scenario.with_initial(start), x, y)
     labels, done = np.zeros(grid.cells, dtype=np.int8), np.zeros(grid.cells, dtype=bool)
     examples: list[tuple[Fates, int]] = []
 
@@ -73,8 +82,20 @@ def basins(
         while turns and turns[-1] in waiting:
             cells, fates = waiting.pop(turns.pop())
             labels[cells], done[cells] = _labels(grid, cells, fates, examples), True
-            monitor.report(np.count_nonzero(done) / grid.cells, result)
-    return result()
+            monitor.report(share * np.count_nonzero(done) / grid.cells, result)
+    found = result()
+    if not sharp:
+        return found
+    monitor.report(share, lambda: found, at_once=True)
+    ranked = dict(zip(found.labels.flat, labels, strict=True))
+    known = [examples[ranked[place]] for place in range(len(examples))]
+
+    def label(fine: Grid, cells: np.ndarray, fates: Fates) -> np.ndarray:
+        """An attractor that the first grid missed counts as undecided."""
+        own = _labels(fine, cells, fates, list(known))
+        return np.where((own >= len(known)) | (own == TOO_MANY), UNDECIDED, own)
+
+    return replace(found, fine=sharpened(grid, found.labels, label, monitor.part(share, 1)))
 
 
 def _labels(grid: Grid, cells: np.ndarray, fates: Fates, examples: list[tuple[Fates, int]]) -> np.ndarray:

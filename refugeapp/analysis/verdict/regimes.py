@@ -1,15 +1,18 @@
 """The regime map: the long-term behaviour over a plane of two parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, freed, watching
-from refugeapp.analysis.verdict.fates import REGIMES
+from refugeapp.analysis.verdict.borders import GRID_SHARE, sharpened
+from refugeapp.analysis.verdict.fates import CYCLE, REGIMES
 from refugeapp.analysis.verdict.grid import Grid, fill
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
 
+MOST_LOST_SETS, MOST_LOOPS = 4, 5
+KINDS = len(REGIMES) + MOST_LOOPS - 1
 _PER_CELL = {"regime": np.int8, "loops": np.int16, "period": np.float32, "exponent": np.float32}
 _PER_VARIABLE = {"lost": np.bool_, "mean": np.float32, "lowest": np.float32}
 
@@ -18,7 +21,8 @@ _PER_VARIABLE = {"lost": np.bool_, "mean": np.float32, "lowest": np.float32}
 class RegimeMap:
     """Arrays [value of y, value of x], and then by variable. The fields are those of a Verdict.
 
-    `codes` index into the names of the regimes; `regime` has the names themselves.
+    `codes` index into the names of the regimes; `regime` has the names themselves. `fine` has each cell's `outcome`, on
+    a finer grid if the borders were sharpened.
     """
 
     x: Vary
@@ -31,6 +35,7 @@ class RegimeMap:
     mean: np.ndarray
     lowest: np.ndarray
     complete: bool
+    fine: np.ndarray | None = None
 
     @property
     def regime(self) -> np.ndarray:
@@ -59,3 +64,27 @@ def regimes(
         done[cells] = True
         monitor.report(np.count_nonzero(done) / grid.cells, result)
     return result()
+
+
+def outcomes(codes: np.ndarray, loops: np.ndarray, lost: np.ndarray) -> np.ndarray:
+    """One small number for the regime, the loops of a cycle, and who is lost; of many species, only how many."""
+    count = lost.shape[-1]
+    weights = np.ones(count, np.int16) if count > MOST_LOST_SETS else 1 << np.arange(count, dtype=np.int16)
+    kinds = np.where((codes == CYCLE) & (loops > 1), np.minimum(loops, MOST_LOOPS) + len(REGIMES) - 2, codes)
+    return (kinds + KINDS * (lost @ weights)).astype(np.int16)
+
+
+def sharp_regimes(scenario: Scenario, x: Vary, y: Vary, *, monitor: Monitor) -> RegimeMap:
+    return with_sharp_borders(scenario, regimes(scenario, x, y, monitor=monitor.part(0, GRID_SHARE)), monitor)
+
+
+def with_sharp_borders(scenario: Scenario, found: RegimeMap, monitor: Monitor) -> RegimeMap:
+    monitor.report(GRID_SHARE, lambda: found, at_once=True)
+    grid, labels = (
+        Grid(freed(scenario, found.x, found.y), found.x, found.y),
+        outcomes(found.codes, found.loops, found.lost),
+    )
+    fine = sharpened(
+        grid, labels, lambda _, __, fates: outcomes(fates.regime, fates.loops, fates.lost), monitor.part(GRID_SHARE, 1)
+    )
+    return replace(found, fine=fine)

@@ -28,6 +28,7 @@ from refugeapp.solvers.system import system_of
 # Steps in each round: first without a tangent vector, then with one.
 PLAIN_ROUNDS = (300, 500, 700, 1000, 1500, 2000, 3000)
 TANGENT_ROUNDS = (2400,) * 8 + (6000,) * 6 + (20_000,) * 6
+HASTY_ROUNDS = 14
 ALIGNING_STEPS = 300
 POLISHING_STEPS = 30_000
 POLISHING_LAPS = 128
@@ -51,8 +52,9 @@ def find_fates(
     monitor: Monitor,
     *,
     polish: bool = False,
+    hasty: bool = False,
 ) -> Fates:
-    """`polish` makes the numbers of a cycle more exact; it changes no verdict."""
+    """`polish` makes the numbers of a cycle more exact; it changes no verdict. A `hasty` search gives up sooner."""
     system = system_of(scenario)
     rows = parameter_rows(scenario) if parameters is None else parameters
     states = np.atleast_2d(scenario.start if starts is None else starts)
@@ -69,7 +71,7 @@ def find_fates(
             if len(which):
                 runs = start_runs(scenario, rows[which], states[which], held_at_zero(system, held))
                 search = _Search(scenario, runs, forcing.period[which] if is_seasonal else None, monitor)
-                fates[which] = search.run(forcing.settled_at[which], polish=polish)
+                fates[which] = search.run(forcing.settled_at[which], polish=polish, hasty=hasty)
 
     held = drained(scenario, rows)
     follow(np.ones(count, dtype=bool), held)
@@ -98,7 +100,7 @@ class _Search:
         self.season, self.stepped = season, self.system.clock.stepped
         self.interval = np.ones(runs.count) if self.stepped and self.season is None else self.season
 
-    def run(self, settled_at: np.ndarray, *, polish: bool) -> Fates:
+    def run(self, settled_at: np.ndarray, *, polish: bool, hasty: bool) -> Fates:
         runs, fates, self.polish = self.runs, self.fates, polish
         if settled_at.any():
             runs.advance(self.monitor, settled_at)
@@ -111,7 +113,7 @@ class _Search:
             direction = generic_frame(self.system.size)[0] * runs.scale / np.linalg.norm(runs.scale)
             runs.follow_tangents((direction * ~absent)[:, None])
             runs.advance(self.monitor, steps=ALIGNING_STEPS, which=self.open)
-        for number, steps in enumerate(TANGENT_ROUNDS):
+        for number, steps in enumerate(TANGENT_ROUNDS[: HASTY_ROUNDS if hasty else None]):
             self._round(steps, SECTION_POINTS[2 if number >= 6 else 1])
         if len(self.open):
             fates.note(self.open, state=runs.states[self.open], **self.wandering.summary(self.open))

@@ -8,12 +8,12 @@ from typing import Any
 from refugeapp.analysis.verdict.classify import Verdict, classify
 from refugeapp.catalogue import ALL_VIEWS, reported
 from refugeapp.errors import RefugeError
-from refugeapp.export.composition import cells_of
+from refugeapp.export.composition import abbreviations, described, stacks_of
 from refugeapp.export.report.methods import methods
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.plots.document import Block, Heading, Picture, said
 from refugeapp.plots.plot import Table
-from refugeapp.session.page import Page
+from refugeapp.plots.styles import Style, styled
 from refugeapp.session.sessions import Session
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.learning import with_learnt_ranges
@@ -100,7 +100,9 @@ def _of_view(view: View, study: Study, monitor: Monitor, known: Mapping[Task, An
     figure = drawn(view, study, results)
     blocks: list[Block] = [said(" ".join(figure.sentences))] if figure.sentences else []
     if figure.stacks and view.key != "equilibria":
-        blocks.append(Picture(cells_of(study, Page((view.key,)), {view.key: results}), f"{view.caption(study)}."))
+        stacks = styled(stacks_of(view.key, study, results), Style())
+        explained = abbreviations([plot for stack in stacks for plot in stack])
+        blocks.append(Picture(stacks, f"{described(view.key, study)}.{explained}"))
     for table in figure.tables[: 1 if view.key in _FIRST_TABLE_ONLY else None]:
         first = int(view.key == "equilibria")  # its labels mean something only on the screen
         rows = [[str(cell).removeprefix("► ") for cell in row[first:]] for row in table.rows]

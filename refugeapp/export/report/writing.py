@@ -12,7 +12,8 @@ from refugeapp.files import write_atomically
 from refugeapp.model.expr import Expr
 from refugeapp.model.latex import to_latex
 from refugeapp.plots.document import Block, Heading, Picture, as_html
-from refugeapp.session.page import DOUBLE_COLUMN, Page
+from refugeapp.plots.sheet import DOUBLE_COLUMN
+from refugeapp.session.page import Page
 from refugeapp.session.sessions import Session
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.tasks import Task

@@ -1,0 +1,1 @@
+"""A figure for print: its fonts, labels, layout and marks."""
