@@ -143,7 +143,10 @@ def caption(arrangement: Arrangement) -> str:
         mark = "Inset: " if cell.place.inset else f"({'–'.join([first, *later[-1:]])}) " if first else ""
         model = f"{study.model.name}. " if len(models) > 1 and study.model.name != last else ""
         last = study.model.name
-        differing = ", ".join(text for _, text in (fact for fact in own if fact not in common[study.model.name]))
+        varied = tuple(f"{name_in_unicode(axis.name)} = " for plot in cell.plots for axis in (plot.x, plot.y))
+        differing = ", ".join(
+            fact[1] for fact in own if not (fact in common[study.model.name] or fact[1].startswith(varied))
+        )
         sentences.append(f"{mark}{model}{described(cell.part.view, study)}{differing and f'; {differing}'}.")
         closing[study.model.name] = [fact for fact in own if fact in common[study.model.name]]
     text = " ".join(sentences) + abbreviations([plot for stack in arrangement.stacks for plot in stack])

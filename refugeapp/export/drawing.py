@@ -32,7 +32,7 @@ for _name in ("matplotlib.font_manager", "matplotlib.mathtext", "fontTools"):
 
 @contextlib.contextmanager
 def _sheet(
-    cells: Stacks, page: Format, places: Sequence[Place], *, opaque: bool
+    cells: Stacks, page: Format, places: Sequence[Place], kind: str, dpi: float
 ) -> Iterator[tuple[Figure, list[Placed]]]:
     stacks = [list(stack) for stack in cells]
     given = list(places) or [Place()] * len(stacks)
@@ -41,10 +41,11 @@ def _sheet(
         matplotlib.rc_context(fonts.settings(page.font)),
         warnings.catch_warnings(action="ignore", category=UserWarning),
     ):
-        sheet = Figure((page.width / MM_PER_INCH, page.height / MM_PER_INCH), facecolor="white")
-        pen, found = Pen(sheet, opaque=opaque), laid_out(in_grey(stacks) if page.grey else stacks, given, page)
+        sheet = Figure((page.width / MM_PER_INCH, page.height / MM_PER_INCH), dpi, facecolor="white")
+        pen, found = Pen(sheet, kind), laid_out(in_grey(stacks) if page.grey else stacks, given, page)
         for index, (stack, placed) in enumerate(found):
             draw_stack(pen, stack, placed, grey=page.grey, is_inset=bool(index and given[index].inset))
+        pen.finish()
         yield sheet, [placed for _, placed in found]
 
 
@@ -54,7 +55,7 @@ def render(
     """The file's bytes. Labels stay text in the vector formats."""
     file = io.BytesIO()
     extras: dict[str, Any] = {"pil_kwargs": {"compression": "tiff_lzw"}} if kind == "tiff" else {"metadata": metadata}
-    with _sheet(cells, page, places, opaque=kind == "eps") as (sheet, _):
+    with _sheet(cells, page, places, kind, page.dpi) as (sheet, _):
         sheet.savefig(file, format=kind, dpi=page.dpi, **extras)
     content = file.getvalue()
     for family, stand_ins in fonts.SVG_STAND_INS.items() if kind == "svg" else ():
@@ -64,8 +65,7 @@ def render(
 
 def preview(cells: Stacks, page: Format, places: Sequence[Place], dpi: float) -> tuple[np.ndarray, list[Placed]]:
     """Rows of pixels from the top, and where each stack stands."""
-    with _sheet(cells, page, places, opaque=False) as (sheet, placed):
-        sheet.set_dpi(dpi)
+    with _sheet(cells, page, places, "png", dpi) as (sheet, placed):
         canvas = FigureCanvasAgg(sheet)
         canvas.draw()
         return np.array(canvas.buffer_rgba()), placed

@@ -10,20 +10,33 @@ from refugeapp.plots.colours import INK
 from refugeapp.plots.frames import Box, Frame, Placed
 from refugeapp.plots.plot import Raster
 
-AXIS_LINE, MINOR_SHARE = 0.6, 0.55
+AXIS_LINE, MINOR_SHARE, FARTHEST_LABEL = 0.6, 0.55, 3.2
 # Digits have no descenders, so their middle is above that of their line.
 MIDDLE_OF_DIGITS = 0.57
 
 
 def draw_stack(pen: Pen, stack: Stack, placed: Placed, *, grey: bool, is_inset: bool) -> None:
     outer, inner = placed.box, placed.inner
+    # The labels of a column stand in line, unless that would part one from its ticks.
+    named = [ticks for ticks, label in zip(stack.y_ticks, stack.y_labels, strict=True) if label.lines]
+    nearest = (
+        inner.left
+        - max((label.width for ticks in named for _, label in ticks), default=0)
+        - FARTHEST_LABEL * stack.small.size
+    )
     if is_inset:
-        pen.fill(outline(outer.grown(1.5)), "#ffffff")
+        pen.fill(outline(inner), "#ffffff")
     for frame, ticks, label in zip(placed.frames, stack.y_ticks, stack.y_labels, strict=True):
         draw_layers(pen, frame, stack.small, scales.GREYS if grey else None)
         if not stack.is_bare:
             _axes(pen, frame, stack.x_ticks, ticks, is_lowest=frame is placed.frames[-1])
-            pen.write(label, outer.left + stack.label_width, (frame.box.bottom + frame.box.top) / 2, (0.5, 0), 90)
+            pen.write(
+                label,
+                max(outer.left + stack.label_width, nearest),
+                (frame.box.bottom + frame.box.top) / 2,
+                (0.5, 0),
+                90,
+            )
     if not stack.is_bare:
         pen.write(stack.x_label, (inner.left + inner.right) / 2, inner.bottom - stack.bottom, (0.5, 0))
     if stack.scale:

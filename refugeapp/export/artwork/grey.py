@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from refugeapp.plots.colours import FAINT, INK, ON_MAP, blend
 from refugeapp.plots.plot import DASHES, Cloud, Curve, Layer, Marks, Plot, Raster, Shape, Text
+from refugeapp.plots.styles import NOTE_KEY
 
 _HATCHES = ("", "/////", "....", "\\\\\\\\\\", "xxxx", "-----", "|||||", "++++")
 # Light enough for black lines over them. Eight hatchings on three shades give 24 pairs before one repeats.
@@ -32,15 +33,17 @@ def _plot(plot: Plot, regions: list[str]) -> Plot:
     # Dots drawn last lie on top, and take the darkest shade.
     in_turn = sorted(enumerate(marks), key=lambda pair: (pair[1].colour != INK, -pair[0] * isinstance(pair[1], Cloud)))
     colours = list(dict.fromkeys(each.colour for _, each in in_turn))
-    may_dash = all(each.dash == "solid" for each in marks if isinstance(each, Curve))
-    return replace(plot, layers=[_layer(each, colours, regions, may_dash) for each in plot.layers])
+    curves = [each for each in marks if isinstance(each, Curve) and not each.key.startswith(NOTE_KEY)]
+    is_plain = all(each.dash == "solid" for each in curves)
+    dashed = [colour for colour in colours if is_plain and any(each.colour == colour for each in curves)]
+    return replace(plot, layers=[_layer(each, colours, regions, dashed) for each in plot.layers])
 
 
 def _is_grey(colour: str) -> bool:
     return colour[:7] in (FAINT, "#b9b9b9")
 
 
-def _layer(layer: Layer, colours: list[str], regions: list[str], may_dash: bool) -> Layer:
+def _layer(layer: Layer, colours: list[str], regions: list[str], dashed: list[str]) -> Layer:
     if isinstance(layer, Raster):
         fills = [_fill(regions.index(each)) for each in _regions(layer)]
         classes = [(label, shade) for (label, _), (shade, _) in zip(layer.classes, fills, strict=True)]
@@ -53,7 +56,8 @@ def _layer(layer: Layer, colours: list[str], regions: list[str], may_dash: bool)
     if isinstance(layer, Shape) and layer.label and layer.opacity > 0.5:
         shade, hatch = _fill(place + 1)
         return replace(layer, colour=shade, hatch=hatch, opacity=1.0)
-    if isinstance(layer, Curve) and may_dash and layer.framed:
+    if isinstance(layer, Curve) and layer.colour in dashed and not layer.key.startswith(NOTE_KEY):
+        place = dashed.index(layer.colour)
         return replace(layer, colour=("#000000", "#707070")[place // len(DASHES) % 2], dash=DASHES[place % len(DASHES)])
     if layer.colour == ON_MAP:
         return layer

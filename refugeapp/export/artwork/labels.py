@@ -5,7 +5,9 @@ import itertools
 import re
 from dataclasses import dataclass
 
+import numpy as np
 from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 
 from refugeapp.plots.symbols import FORMULA, LOWERED, RAISED, SUBSCRIPTS, SUPERSCRIPTS
@@ -39,6 +41,7 @@ class Line:
 @dataclass(frozen=True)
 class Label:
     lines: tuple[Line, ...]
+    font: str
     size: float
     width: float
     height: float
@@ -62,6 +65,13 @@ def _extent(text: str, is_formula: bool, font: str) -> tuple[float, float, float
         return None
     fits = 0 <= width < WIDEST_FORMULA and height < TALLEST_FORMULA
     return (width, max(ASCENT, height - descent - 0.15), max(DESCENT, descent - 0.1)) if fits else None
+
+
+@functools.lru_cache(maxsize=2048)
+def outline_of(text: str, is_formula: bool, font: str) -> Path:
+    """At size 1, under the settings for `font`."""
+    corners, codes = text_to_path.get_text_path(FontProperties(), text, is_formula)
+    return Path(np.reshape(corners, (-1, 2)) / text_to_path.FONT_SCALE, codes if len(codes) else None)
 
 
 def _pieces(line: str, font: str) -> list[tuple[str, bool]]:
@@ -95,6 +105,7 @@ class Lettering:
     def scaled(self, factor: float) -> "Lettering":
         return Lettering(self.font, self.size * factor)
 
+    @functools.lru_cache(maxsize=4096)  # noqa: B019
     def label(self, text: str, room: float = float("inf")) -> Label:
         """Lines are broken between words, to fit the room."""
         lines: list[Line] = []
@@ -105,7 +116,9 @@ class Lettering:
             height += (LEADING - ASCENT - DESCENT) * self.size if lines else 0.0
             lines.append(Line(runs, width, height + descent))
             height += ascent + descent
-        return Label(tuple(reversed(lines)), self.size, max((line.width for line in lines), default=0.0), height)
+        return Label(
+            tuple(reversed(lines)), self.font, self.size, max((line.width for line in lines), default=0.0), height
+        )
 
     def _measured(self, line: str) -> tuple[tuple[Run, ...], float, float, float]:
         runs, x, ascent, descent = [], 0.0, ASCENT, DESCENT

@@ -16,7 +16,7 @@ EDGE, TICK, PAD, BAR, SMALLEST_PLOT = 2.0, 2.5, 2.0, 6.0, 8.0
 # In units of the font's size.
 GAP, HANDLE, ENTRY_GAP, TICK_SPACING, WIDEST_SHARED_MARGIN = 1.1, 2.3, 1.0, (4.4, 3.2), 7.0
 SMALL, IN_INSET = 0.875, 0.85
-MOST_ROWS_ABOVE, BESIDE_SHARE = 5, 0.42
+MOST_TICKS, MOST_ROWS_ABOVE, BESIDE_SHARE = 7, 5, 0.42
 Ticks = list[tuple[float, Label]]
 
 
@@ -49,17 +49,21 @@ def _legend(marks: Sequence[Marks], lettering: Lettering, rows: int, room: float
 
 
 def _ticks(axis: Axis, limits: tuple[float, float], length: float, lettering: Lettering, side: int) -> Ticks:
-    """Fewer, until those along the bottom do not touch."""
+    """Fewer, until they stand well apart; but at least two."""
     low, high = limits
     slack = 1e-9 * (high - low)
-    for most in range(min(7, max(2, round(length / (TICK_SPACING[side] * lettering.size)))), 1, -1):
+    ticks: Ticks = []
+    for most in range(MOST_TICKS, 1, -1):
         within = sorted(
             tick for tick in scales.ticks_of(axis, low, high, most) if low - slack <= tick[0] <= high + slack
         )
+        if ticks and sum(bool(text) for _, text in within) < 2:
+            break
         ticks = [(at, lettering.label(text)) for at, text in within]
         named = itertools.pairwise(tick for tick in ticks if tick[1].lines)
         gaps = ((b - a) / (high - low) * length - (one.width + next.width) / 2 for (a, one), (b, next) in named)
-        if side or min(gaps, default=math.inf) > lettering.size / 2:
+        is_sparse = most <= round(length / (TICK_SPACING[side] * lettering.size))
+        if is_sparse and (side or min(gaps, default=math.inf) > lettering.size / 2):
             break
     return ticks
 
@@ -139,7 +143,7 @@ class Stack:
         inner = inner._replace(
             right=max(inner.right, inner.left + SMALLEST_PLOT), top=max(inner.top, inner.bottom + SMALLEST_PLOT)
         )
-        self.head = max(inner.left, outer.left + self.letter.width + 2 * PAD)
+        self.head = max(outer.left if self.is_bare else inner.left, outer.left + self.letter.width + 2 * PAD)
         if self.is_bare:
             whole = inner._replace(left=outer.left, bottom=outer.bottom)
             return Placed(outer, [Frame(self.plots[0], _with_equal_units(self.plots[0], whole))])
