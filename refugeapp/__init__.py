@@ -8,6 +8,7 @@
 from refugeapp.about import VERSION as __version__
 from refugeapp.analysis.common.batch import Vary
 from refugeapp.analysis.equilibria.search import equilibria
+from refugeapp.analysis.fitting.comparison import compare
 from refugeapp.analysis.fitting.fit import fit
 from refugeapp.analysis.formulas.core import formulas
 from refugeapp.analysis.management.control import control
@@ -36,6 +37,7 @@ __all__ = [
     "basins",
     "branches",
     "classify",
+    "compare",
     "control",
     "curves",
     "end_states",

@@ -9,11 +9,13 @@ from refugeapp.study.study import Study
 from refugeapp.views import (
     basins,
     bifurcation,
+    comparison,
     control,
     curves,
     enough,
     equilibria,
     fit,
+    fit_command,
     formulas,
     lyapunov,
     noise,
@@ -36,6 +38,7 @@ class Question:
     tab: str
     about: str
     lead: str = ""
+    label: str = ""  # if it is not the page's name
 
 
 PAGES = {
@@ -49,7 +52,8 @@ PAGES = {
     "Sensitivity": Question("Manage", "Which parameters matter most?", "sensitivity"),
     "Risk": Question("Manage", "How likely is a species to fall too low, in a noisy world?"),
     "Control": Question("Manage", "Can feedback hold a map at an unstable fixed point?", "control"),
-    "Data": Question("Data", "Field counts beside the model, and the best fit."),
+    "Data": Question("Data", "Field counts beside the model, and the best fit.", label="Counts and fit"),
+    "Compare fits": Question("Data", "Which of the session's models do the counts support?"),
     "Figures": Question("Figures", "Panels from any model, arranged and annotated for print."),
     "Paper": Question("Paper", "A published figure, its claim, and the paper's conditions.", "claim"),
 }
@@ -83,10 +87,11 @@ ENTRIES = (
     Entry(control.ControlView(), {"Control": (0, 0)}, control.answer, 10),
     Entry(noise.NoiseView(), {"Risk": (1, 0)}, noise.answer),
     Entry(noise.RiskView(), {"Risk": (0, 0)}),
-    Entry(fit.FitView(), {"Data": (0, 0)}, fit.answer, 11),
+    Entry(fit.FitView(), {"Data": (0, 0)}, fit_command.answer, 11),
+    Entry(comparison.ComparisonView(), {"Compare fits": (0, 0)}, report=12),
     Entry(sensitivity.SensitivityView(), {"Sensitivity": (0, 0)}, sensitivity.answer, 9),
-    Entry(ClaimView(), {"Paper": (1, 0)}, report=12),
-    Entry(ConditionsView(), {"Paper": (1, 1)}, report=13),
+    Entry(ClaimView(), {"Paper": (1, 0)}, report=13),
+    Entry(ConditionsView(), {"Paper": (1, 1)}, report=14),
 )
 ALL_VIEWS = {entry.view.key: entry.view for entry in ENTRIES}
 # Those that can be part of a figure.

@@ -186,6 +186,12 @@ def test_the_table_has_every_trait_and_every_analysis():
         kind: each[1] for kind, each in MODELS.items()
     }
     assert {trait for _, traits in MODELS.values() for trait in traits} == set(Trait)
-    functions = {name for name in api.__all__ if name.islower()} - {"__version__", "load", "read_data", "figure"}
+    functions = {name for name in api.__all__ if name.islower()} - {
+        "__version__",
+        "load",
+        "read_data",
+        "figure",
+        "compare",
+    }
     commands = {entry.command.name for entry in ENTRIES if entry.command} - {"noise"}
     assert functions | commands <= {row[0] for row in ROWS}

@@ -55,7 +55,7 @@ class MainWindow(QMainWindow):
         self.documents.adopted.connect(self.loan.end)
         self.workspaces.added_to_figure.connect(self._add_to_figure)
         self.workspaces.changed.connect(self._show_tab)
-        self.workspaces.fillers["fit"] = {
+        self.workspaces.fillers["fit"] = self.workspaces.fillers["comparison"] = {
             "Import data…": self.commands.import_data,
             "Try example data": self.commands.example_data,
         }

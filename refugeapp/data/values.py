@@ -1,9 +1,12 @@
 """Numbers and dates as they stand in cells. What could be read in two ways is never guessed."""
 
+import contextlib
 import datetime
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from refugeapp.errors import RefugeError
 from refugeapp.words import shorten
@@ -33,10 +36,18 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}' ’]\d{{3}})+(\{mark}\d*)?") for mark, other in (".,", ",.")
 }
 _PLAIN = {mark: re.compile(rf"[-+]?(\d+\{mark}?\d*|\{mark}\d+)([eE][-+]?\d+)?") for mark in ".,"}
+_UNUSUAL = re.compile(r"[^-+.\deE]", re.ASCII)
 _CLOCK = r"(?:[T ]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))? ?([AP]M)?(Z|[-+]\d\d:?\d\d)?)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?:-(\d\d)|[-/.](\d\d?)[-/.](\d\d?)){_CLOCK}", re.ASCII)
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_CLOCK}", re.ASCII)
 _NAMED = re.compile(rf"(?:(\d\d?)[-. ]+)?([A-Za-z]{{3,9}})[-. ]+(?:(\d\d?),? )?(\d{{4}}|\d\d){_CLOCK}", re.ASCII)
+_DURATION = re.compile(
+    r"(?:(\d{1,6}) ?(?:days?|d),? )?(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?([AP]M)?", re.ASCII | re.IGNORECASE
+)
+_WITH_UNIT = re.compile(r"(\d{1,9}(?:\.\d+)?) ?(s|sec|min|h|hr|hour|d|day)s?", re.ASCII)
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+# Stands in a workbook's cell whose formula was never worked out.
+UNCALCULATED = "=…"
 _MONTH_LENGTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _MONTHS = [
     "january",
@@ -68,11 +79,29 @@ def is_missing(cell: str) -> bool:
 
 def is_date(cell: str) -> bool:
     named = _NAMED.fullmatch(cell)
-    return bool(_YEAR_FIRST.fullmatch(cell) or _YEAR_LAST.fullmatch(cell) or (named and _month(named[2])))
+    return bool(_YEAR_FIRST.fullmatch(cell) or _YEAR_LAST.fullmatch(cell) or (named and month_of(named[2])))
+
+
+def is_duration(cell: str) -> bool:
+    """Or a time of day."""
+    return bool(_DURATION.fullmatch(cell) or _WITH_UNIT.fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell)) or cell == UNCALCULATED
 
 
 def is_value(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell)) or is_date(cell)
+    return is_number(cell) or is_date(cell) or is_duration(cell)
+
+
+def seconds(cell: str, line: int) -> float:
+    if match := _WITH_UNIT.fullmatch(cell):
+        return float(match[1]) * _SECONDS[match[2][0]]
+    if not (match := _DURATION.fullmatch(cell)):
+        raise RefugeError(f"line {line}: '{shorten(cell)}' is not a clock time or a duration, as the other times are")
+    hours = int(match[2]) % 12 + (12 if match[5].upper() == "PM" else 0) if match[5] else int(match[2])
+    return 86400 * int(match[1] or 0) + 3600 * hours + 60 * int(match[3]) + float(match[4] or 0)
 
 
 def _reads_with(cell: str, mark: str) -> bool:
@@ -100,6 +129,11 @@ def decimal_mark(cells: Iterable[tuple[int, str]], separator: str) -> str:
 def number(cell: str, mark: str, line: int, header: str) -> float:
     if is_missing(cell):
         return math.nan
+    if cell == UNCALCULATED:
+        raise RefugeError(
+            f"line {line}, column '{shorten(header)}' holds a formula without a stored value; "
+            "open the workbook in Excel or LibreOffice, and save it again"
+        )
     plain = cell.replace("−", "-")
     if _reads_with(plain, mark):
         value = float(
@@ -117,6 +151,14 @@ def number(cell: str, mark: str, line: int, header: str) -> float:
     raise RefugeError(f"line {line}, column '{shorten(header)}': '{shorten(cell)}' is not a number{hint}")
 
 
+def numbers(cells: Sequence[str], lines: Sequence[int], mark: str, header: str) -> np.ndarray:
+    if mark == "." and not _UNUSUAL.search("".join(cells)):
+        with contextlib.suppress(ValueError):
+            if np.isfinite(found := np.array([float(cell) for cell in cells])).all():
+                return found
+    return np.array([number(cell, mark, line, header) for cell, line in zip(cells, lines, strict=True)])
+
+
 def day_comes_first(cells: Iterable[tuple[int, str]]) -> bool:
     doubtful = None
     for line, cell in cells:
@@ -132,8 +174,10 @@ def day_comes_first(cells: Iterable[tuple[int, str]]) -> bool:
     return True
 
 
-def _month(name: str) -> int:
-    return next((index for index, month in enumerate(_MONTHS, 1) if month.startswith(name.lower())), 0)
+def month_of(name: str) -> int:
+    """0 if it is no month's name."""
+    start = name.lower().rstrip(".")
+    return next((index for index, month in enumerate(_MONTHS, 1) if len(start) > 2 and month.startswith(start)), 0)
 
 
 def moment(cell: str, day_first: bool, line: int) -> datetime.datetime:
@@ -142,16 +186,16 @@ def moment(cell: str, day_first: bool, line: int) -> datetime.datetime:
     elif match := _YEAR_LAST.fullmatch(cell):
         year, month, day = match[3], match[1 + day_first], match[2 - day_first]
     elif match := _NAMED.fullmatch(cell):
-        year, month, day = match[4], _month(match[2]), match[1] or match[3] or 1
+        year, month, day = match[4], month_of(match[2]), match[1] or match[3] or 1
     else:
         raise RefugeError(f"line {line}: '{shorten(cell)}' is not a date, as the other times are")
     if len(year) < 4:
         raise RefugeError(f"line {line}: '{cell}' does not say its century; write the year with four digits")
-    hours, minutes, seconds, half, zone = match.groups()[-5:]
+    hours, minutes, rest, half, zone = match.groups()[-5:]
     clock = (
         3600 * (int(hours or 0) % (12 if half else 25) + (12 if half == "PM" else 0))
         + 60 * int(minutes or 0)
-        + float(seconds or 0)
+        + float(rest or 0)
     )
     if zone and zone != "Z":
         clock -= int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[-2:]))

@@ -43,12 +43,14 @@ def chosen(session: Session, name: str | None = None) -> Session:
         others = f"choose from {', '.join(reversed(figures))}" if figures else "it has none with panels"
         raise RefugeError(f"the session has no figure called '{shorten(name)}'; {others}")
     if name is None and (session.page or not figures):
-        return replace(session, study=session.study.alone(), page=page_of(session))
+        page = page_of(session)
+        study = max((VIEWS[key].essence(session.study) for key in page.panels), key=lambda each: len(each.others))
+        return replace(session, study=study, page=page)
     return carrying(figures[name] if name is not None else next(each for each in session.study.figures if each.parts))
 
 
 def carrying(figure: Composition) -> Session:
-    return Session(replace(figure.parts[0].study, figures=(figure,)), None, Layout("Figures"))
+    return Session(replace(figure.parts[0].study.alone(), figures=(figure,)), None, Layout("Figures"))
 
 
 def arrangement_of(session: Session, monitor: Monitor) -> Arrangement:

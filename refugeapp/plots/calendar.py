@@ -5,7 +5,8 @@ import datetime
 import math
 import re
 
-DAYS = {"years": 365.25, "weeks": 7.0, "days": 1.0, "hours": 1 / 24}
+from refugeapp.data.times import TIME_UNITS
+
 YEARS = range(1000, 2500)
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 Ticks = list[tuple[float, str]]
@@ -15,7 +16,7 @@ def calendar_label(origin: str) -> str:
     """Empty if the origin is no year and no date."""
     if re.fullmatch(r"\d{4}(\.\d+)?", origin) and int(origin[:4]) in YEARS:
         return "Year"
-    return "Date" if re.fullmatch(rf"\d{{4}}-\d\d-\d\d, counted in ({'|'.join(DAYS)})", origin) else ""
+    return "Date" if re.fullmatch(rf"\d{{4}}-\d\d-\d\d, counted in ({'|'.join(TIME_UNITS)})", origin) else ""
 
 
 def _round_step(rough: float, steps: tuple[int, ...] = ()) -> int:
@@ -32,7 +33,7 @@ def calendar_ticks(origin: str, low: float, high: float, most: int) -> Ticks:
         ticks = [(year - first, str(year)) for year in years]
     elif calendar_label(origin):
         with contextlib.suppress(ValueError, OverflowError):
-            start, unit = datetime.date.fromisoformat(origin[:10]), DAYS[origin.rpartition(" ")[2]]
+            start, unit = datetime.date.fromisoformat(origin[:10]), TIME_UNITS[origin.rpartition(" ")[2]]
             first_day, last_day = (start + datetime.timedelta(math.floor(each * unit)) for each in (low, high))
             dated = (((day - start).days / unit, text) for day, text in _dates(first_day, last_day, most))
             ticks = [tick for tick in dated if low <= tick[0] <= high]

@@ -8,8 +8,10 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from refugeapp.about import VERSION
-from refugeapp.data.observations import Observations
+from refugeapp.data.observations import Column, Observations
 from refugeapp.errors import RefugeError
 from refugeapp.files import MEGABYTE, read_text, write_atomically
 from refugeapp.model.files.modelfile import model_from_table, model_to_table
@@ -58,7 +60,8 @@ def session_to_table(session: Session) -> dict[str, Any]:
 
     def panel(each: Study) -> dict[str, Any]:
         """With what was learnt, since no later release may redraw it otherwise."""
-        return further(each) | {"ranges": dict(each.learnt), "telling": each.telling}
+        own = further(each) | {"ranges": dict(each.learnt), "telling": each.telling}
+        return own | {"others": [further(other) for other in each.others]}
 
     return {
         "format": FORMAT,
@@ -100,7 +103,9 @@ def _data_table(data: Observations | None) -> dict[str, Any] | None:
     series = {
         name: [None if math.isnan(each) else each for each in values.tolist()] for name, values in data.series.items()
     }
-    return {"title": data.title, "origin": data.origin, "time": data.time.tolist(), "series": series}
+    account = {"title": data.title, "origin": data.origin, "notes": data.notes, "sources": data.sources}
+    groups = {"groups": data.groups, "group": data.group.tolist()} if data.groups else {}
+    return account | {"time": data.time.tolist(), "series": series} | groups
 
 
 def session_from_json(text: str) -> Session:
@@ -136,9 +141,12 @@ def session_from_table(table: Any) -> Session:
         studies.append(_study(each, studies))
         return studies[-1]
 
-    first, *others = [read(each) for each in (table, *_part(table, "others", list, []))]
-    figures = tuple(figure_from_table(each, read) for each in _part(table, "figures", list, []))
-    study, layout = replace(first, others=tuple(others), figures=figures), _part(table, "layout", dict, {})
+    def with_others(each: Any) -> Study:
+        return replace(read(each), others=tuple(map(read, _part(each, "others", list, []))))
+
+    first = with_others(table)
+    figures = tuple(figure_from_table(each, with_others) for each in _part(table, "figures", list, []))
+    study, layout = replace(first, figures=figures), _part(table, "layout", dict, {})
     panels = tuple(each for each in _part(layout, "panels", list | tuple, ()) if isinstance(each, str))
     shown = Layout(_part(layout, "workspace", str, ""), panels, _part(layout, "docks", str, ""))
     session = Session(study, _page(_part(table, "figure", dict, {})), shown)
@@ -204,7 +212,27 @@ def _data(table: Mapping[str, Any]) -> Observations | None:
     columns = {name: [math.nan if each is None else each for each in _part(series, name, list)] for name in series}
     if not all(isinstance(each, float) or is_number(each) for column in (time, *columns.values()) for each in column):
         raise RefugeError("the session is damaged: its data hold something that is not a number")
-    return Observations.of(time, columns, _part(table, "title", str, "data"), _part(table, "origin", str, ""))
+    notes, sources, groups, group = (_part(table, key, list, []) for key in ("notes", "sources", "groups", "group"))
+    are_sources = all(isinstance(each, list) and len(each) == len(Column._fields) for each in sources)
+    are_words = are_sources and all(isinstance(each, str) for words in (notes, groups, *sources) for each in words)
+    if not (are_words and all(isinstance(each, int) and 0 <= each < len(groups) for each in group)):
+        raise RefugeError("the session is damaged: the description of its data cannot be read")
+    title, origin = _part(table, "title", str, "data"), _part(table, "origin", str, "")
+    # Groups are numbered as they first appear.
+    order = np.argsort(group, kind="stable") if len(group) == len(time) else slice(None)
+    if any(len(each) != len(time) for each in columns.values()):
+        raise RefugeError("each series of counts needs one value for each time")
+    series = {name: np.array(each, float)[order] for name, each in columns.items()}
+    labels = [groups[each] for each in sorted(group)]
+    return Observations.of(
+        np.array(time, float)[order],
+        series,
+        title,
+        origin,
+        notes,
+        labels=labels,
+        sources=[Column(*each) for each in sources],
+    )
 
 
 def _page(table: Mapping[str, Any]) -> Page | None:

@@ -54,3 +54,10 @@ def unused_name(present: Study, wanted: str) -> str:
     taken = {each.model.name for each in (present, *present.others)}
     names = itertools.chain([wanted], (f"{wanted} {number}" for number in itertools.count(2)))
     return next(name for name in names if name not in taken)
+
+
+def with_copy(present: Study) -> Study:
+    """Of the present model, under a name of its own."""
+    return replace(
+        present, others=(renamed(present.alone(), unused_name(present, present.model.name)), *present.others)
+    )

@@ -43,7 +43,7 @@ class Composition:
         if len(self.parts) >= MOST_PANELS:
             raise RefugeError(f"a figure can have {MOST_PANELS} panels at most")
         number = max((each.number for each in self.parts), default=0) + 1
-        return replace(self, parts=(*self.parts, Part(number, view, study.alone())))
+        return replace(self, parts=(*self.parts, Part(number, view, study)))
 
     def changed(self, number: int, **changes: Any) -> Composition:
         return replace(

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from refugeapp.data.observations import Observations
+from refugeapp.data.observations import Observations, matched_to
 from refugeapp.errors import RefugeError
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Model, Range
@@ -134,8 +134,10 @@ class Study:
 
     @property
     def observed(self) -> Observations | None:
-        """The data, if they are counts of this model's variables."""
-        return self.data if self.data and set(self.data.names) <= set(self.model.variable_names) else None
+        """The counts, matched to this model's variables, if any are theirs."""
+        chosen = self.options.get("data.match")
+        pairs = tuple((str(header), str(name)) for header, name in chosen.items()) if isinstance(chosen, dict) else ()
+        return self.data and matched_to(self.data, self.model, pairs)
 
 
 def _own_values(scenario: Scenario) -> dict[str, float]:

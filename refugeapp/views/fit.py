@@ -1,66 +1,135 @@
 """The model fitted to counts."""
 
-from pathlib import Path
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from refugeapp.analysis.fitting.fit import Fit, fit
-from refugeapp.analysis.fitting.misfit import ERROR_MODELS, ZERO_RULES, default_bounds
-from refugeapp.analysis.motion.trajectory import Trajectory, trace
+from refugeapp.analysis.fitting.errors import ERROR_MODELS
+from refugeapp.analysis.fitting.fit import fit
+from refugeapp.analysis.fitting.results import Fit
+from refugeapp.data.matching import countable
 from refugeapp.data.observations import Observations
-from refugeapp.data.reading import read_data
-from refugeapp.data.values import AmbiguousError
-from refugeapp.errors import NotApplicableError, RefugeError
-from refugeapp.model.model import Range
+from refugeapp.errors import NotApplicableError
+from refugeapp.model.latex import name_in_unicode
+from refugeapp.model.model import Model, Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.plots.colours import colour_of
-from refugeapp.plots.plot import Axis, Cloud, Curve, Figure, Layer, Markers, Plot, Rule, Table, padded
+from refugeapp.plots.plot import Axis, Cloud, Curve, Figure, Layer, Markers, Plot, Rule, Table, band, padded
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.study.study import Option, Study, as_span
+from refugeapp.study.study import Option, Study, is_number, toggle
 from refugeapp.study.tasks import Task, task
 from refugeapp.views import shared
-from refugeapp.views.command import Answer, Request, command, shown
-from refugeapp.views.flags import MODEL, flag, pairs, ranges, repeated
 from refugeapp.views.series import MOST_MARKERS
 from refugeapp.views.view import MAIN, Results, View
-from refugeapp.words import brief, in_words
+from refugeapp.words import brief, capital, in_words, listing, shorten
 
-ALL_FREE_UP_TO, FREE_OF_MORE = 4, 3
+MOST_NAMED_GROUPS, MOST_STACKED = 8, 4
+_about = (
+    "Lognormal: errors grow with the count, as is usual for abundances. Normal: they are of one size. "
+    "Poisson and negative binomial: for whole individuals, zeros too."
+)
+ERRORS = Option(
+    "fit.errors",
+    "",
+    _about,
+    "lognormal",
+    choices=[(key, f"{capital(name)} errors") for key, name in ERROR_MODELS.items()],
+)
+_about = "Zero has no logarithm, so lognormal errors need a rule for it."
+ZEROS = Option(
+    "fit.zeros",
+    "Zero counts are",
+    _about,
+    "omit",
+    choices=(("omit", "left out"), ("half", "half the smallest count")),
+    prominent=False,
+)
+LOG = toggle("fit.log", "Log", "Show the counts on a logarithmic axis.", resets=("comparison.limits", "fit.limits"))
 
 
-def fit_with_run(
+def _fit(
     scenario: Scenario,
     data: Observations,
     bounds: tuple[tuple[str, Range], ...],
+    apart: tuple[str, ...],
     errors: str,
     zeros: str,
     *,
     monitor: Monitor,
-) -> tuple[Fit, Trajectory]:
-    found = fit(scenario, data, [name for name, _ in bounds], errors, bounds=dict(bounds), zeros=zeros, monitor=monitor)
-    return found, fitted_run(found, monitor)
-
-
-def fitted_run(found: Fit, monitor: Monitor) -> Trajectory:
-    return trace(found.scenario, [found.scenario.start], float(found.times[-1]), monitor=monitor)[0]
+) -> Fit:
+    return fit(
+        scenario,
+        data,
+        list(dict(bounds)) or None,
+        errors,
+        bounds=dict(bounds),
+        zeros=zeros,
+        apart=apart,
+        monitor=monitor,
+    )
 
 
 def fit_bounds(study: Study) -> dict[str, Range]:
-    """The names to fit. By default: the first few free parameters, and the starts of the counted species."""
-    scenario, stored = study.scenario, study.options.get("fit.free")
-    known = {*scenario.parameters, *scenario.initial}
-    if not isinstance(stored, dict) or not stored or not set(stored) <= known:
-        untied = [name for name, tie in zip(scenario.parameters, scenario.ties, strict=True) if not tie]
-        stored = dict.fromkeys(
-            [
-                *untied[: ALL_FREE_UP_TO if len(untied) <= ALL_FREE_UP_TO else FREE_OF_MORE],
-                *(study.observed.names if study.observed else ()),
-            ]
-        )
-    return {
-        name: as_span(limits) or default_bounds(scenario, name, study.observed, study.learnt)
-        for name, limits in stored.items()
+    """The names that the user chose to fit, if any, with their bounds."""
+    stored = study.options.get("fit.free")
+    if not (isinstance(stored, dict) and set(stored) <= {*study.scenario.parameters, *study.scenario.initial}):
+        return {}
+    given: dict[str, Any] = {
+        name: each if isinstance(each, list | tuple) and len(each) == 2 else (None, None)
+        for name, each in stored.items()
     }
+    return {
+        name: (low if is_number(low) else -math.inf, high if is_number(high) else math.inf)
+        for name, (low, high) in given.items()
+    }
+
+
+def fit_apart(study: Study) -> tuple[str, ...]:
+    stored, has_groups = study.options.get("fit.apart"), study.observed and study.observed.groups
+    return (
+        tuple(name for name in fit_bounds(study) if name in stored) if isinstance(stored, list) and has_groups else ()
+    )
+
+
+def counts_of(study: Study) -> Observations:
+    if study.data and not study.observed:
+        headers = shorten(listing(f"'{each}'" for each in study.data.columns.values()), 80)
+        raise NotApplicableError(
+            f"It is not clear which of this model's variables the counts of {headers} are. Match them."
+        )
+    if not study.observed:
+        raise NotApplicableError("Import a table of counts, or drop one on the window.")
+    return study.observed
+
+
+def fit_task(study: Study, errors: str, zeros: str) -> Task:
+    return task(
+        _fit, study.scenario, counts_of(study), tuple(fit_bounds(study).items()), fit_apart(study), errors, zeros
+    )
+
+
+def dots(x: np.ndarray, y: np.ndarray, colour: str, label: str = "") -> Layer:
+    return (
+        Markers(x, y, colour, label, size=4, filled=False)
+        if len(x) <= MOST_MARKERS
+        else Cloud(x, y, colour, label, size=1.5)
+    )
+
+
+def counted_axis(model: Model, name: str, log: bool) -> Axis:
+    return shared.axis(model, name, log=log) if name in model.variable_names else Axis(name_in_unicode(name), log=log)
+
+
+def _values(found: Fit, model: Model) -> Iterator[tuple[str, str, float, Range]]:
+    """Each fitted value's name, the same in words, the value and its interval."""
+    for name in found.estimates:
+        words = f"{name} at the start" if name in model.variable_names else name
+        for label, group in list(found.groups.items())[: None if name in found.apart else 1]:
+            own = f" ({label})" if name in found.apart else ""
+            yield name + own, words + own, group.estimates[name], group.intervals[name]
 
 
 class FitView(View):
@@ -75,124 +144,101 @@ class FitView(View):
         return bool(study.observed)
 
     def options(self, study: Study) -> list[Option]:
-        errors = (("lognormal", "Lognormal errors"), ("normal", "Normal errors"))
-        zeros = (("omit", "left out"), ("half", "half the smallest count"))
-        about = "Lognormal: errors grow with the count, as is usual for abundances. Normal: they are of one size."
-        error_model = Option("fit.errors", "", about, "lognormal", choices=errors)
-        about = "Zero has no logarithm, so lognormal errors need a rule for it."
-        zero_rule = Option("fit.zeros", "Zero counts are", about, "omit", choices=zeros, prominent=False)
-        return [error_model, zero_rule]
+        residuals = toggle(
+            "fit.residuals", "Show the residuals", "What is left over, below the fit.", True, prominent=False
+        )
+        return [ERRORS, LOG, ZEROS, residuals]
 
     def tasks(self, study: Study) -> dict[str, Task]:
-        if not study.observed:
-            other = "The counts are of other variables than this model has. " if study.data else ""
-            raise NotApplicableError(f"{other}Import a table of counts, or drop one on the window.")
-        chosen = self.chosen(study)
-        bounds = tuple(fit_bounds(study).items())
-        return {MAIN: task(fit_with_run, study.scenario, study.observed, bounds, chosen["errors"], chosen["zeros"])}
+        return {MAIN: fit_task(study, ERRORS.of(study), ZEROS.of(study))}
 
     def figure(self, study: Study, results: Results) -> Figure:
-        (found, run), model = results[MAIN], study.model
-        fitted: list[Layer] = []
-        left: list[Layer] = [Rule(0.0, vertical=False)]
-        for name, counts in (study.observed.series if study.observed else {}).items():
-            index = model.variable_index(name)
-            fitted += [
-                Curve(run.time, run.series[name], colour_of(index), model.label(name)),
-                _dots(found.times, counts, colour_of(index)),
-            ]
-            left.append(_dots(found.times, found.residuals[:, index], colour_of(index)))
-        time = shared.calendar_axis(study, padded([found.times, np.zeros(1)]))
-        residual = "Residual (log)" if found.errors == "lognormal" else "Residual"
-        labels = {name: f"{name} at the start" for name in model.variable_names}
-        rows = [(labels.get(k, k), brief(v, 6), _interval(found.intervals[k])) for k, v in found.estimates.items()]
-        summary = (
-            f"{found.count:,} counts, {found.errors} errors: sum of squares {brief(found.sse, 6)}, AIC {found.aic:.2f}."
+        found: Fit = results[MAIN]
+        values = list(_values(found, study.model))
+        rows = [(words, brief(value, 6), _interval(limits)) for _, words, value, limits in values]
+        rows += [("dispersion, k", brief(found.dispersion, 4), "")] if found.dispersion else []
+        notes = [_summary(found), *found.warnings]
+        remark = " ".join([_not_fitted(found), *counts_of(study).account()]).strip()
+        answer = f"The best fit found has {in_words({words: value for _, words, value, _ in values}, 3, 6)}."
+        return Figure(
+            [self._plots(study, found)],
+            list(filter(None, notes)),
+            [Table(["Fitted", "Value", "95 % interval"], rows, remark=remark)],
+            answer,
         )
-        stack = [Plot(time, Axis("Density"), fitted, weight=2), Plot(time, Axis(residual), left)]
-        values = {labels.get(name, name): value for name, value in found.estimates.items()}
-        answer = f"The best fit found has {in_words(values, 3, 6)}."
-        return Figure([stack], [summary, *found.warnings], [Table(["Fitted", "Value", "95 % interval"], rows)], answer)
+
+    def _plots(self, study: Study, found: Fit) -> list[Plot]:
+        """Species differ by colour; with groups those do, and each species has its own plot."""
+        data, model, chosen = counts_of(study), study.model, self.chosen(study)
+        time, log = shared.calendar_axis(study, padded([data.time, np.zeros(1)])), chosen["log"]
+        fitted: dict[str, list[Layer]] = {name: [] for name in data.names}
+        left: list[Layer] = [Rule(0.0, vertical=False)]
+        for name, counts in data.series.items():
+            for number, (label, group) in enumerate(found.groups.items()):
+                colour, rows = colour_of(number if label else list(countable(model)).index(name)), data.group == number
+                low, run, high = shared.logged(group.curves[name], log)
+                words = (label if len(data.groups) <= MOST_NAMED_GROUPS else "") if label else model.label(name)
+                fitted[name] += [
+                    replace(band(group.time, low, high, colour, opacity=0.2), framed=False),
+                    Curve(group.time, run, colour, words),
+                    dots(data.time[rows], shared.logged(counts[rows], log), colour),
+                ]
+                left.append(dots(data.time[rows], found.misses[name][rows], colour))
+        if len(fitted) == 1 or (data.groups and len(fitted) <= MOST_STACKED):
+            plots = [Plot(time, counted_axis(model, name, log), layers, weight=2) for name, layers in fitted.items()]
+        else:
+            plots = [
+                Plot(time, Axis("Density", log=log), [each for layers in fitted.values() for each in layers], weight=2)
+            ]
+        residual = "Residual (log)" if found.errors == "lognormal" else "Residual"
+        return [*plots, *([Plot(time, Axis(residual), left)] if chosen["residuals"] else [])]
 
     def numbers(self, study: Study, results: Results) -> Table:
-        found = results[MAIN][0]
-        rows = [["estimate", name, "", value, *found.intervals[name]] for name, value in found.estimates.items()]
-        rows += [
-            ["summary", name, "", value, "", ""] for name, value in (("sum of squares", found.sse), ("AIC", found.aic))
-        ]
-        for name, column in zip(study.model.variable_names, found.residuals.T, strict=True):
-            rows += [
-                ["residual", name, time, value, "", ""]
-                for time, value in np.column_stack([found.times, column])[np.isfinite(column)].tolist()
-            ]
+        found, data = results[MAIN], counts_of(study)
+        rows = [["estimate", name, "", value, *limits] for name, _, value, limits in _values(found, study.model)]
+        summary = ("sum of squares", found.sse), ("AIC", found.aic), ("AICc", found.aicc)
+        rows += [["summary", name, "", value, "", ""] for name, value in summary]
+        for name, column in found.misses.items():
+            for number, (label, group) in enumerate(found.groups.items()):
+                own, kept = f"{name} ({label})" if label else name, np.isfinite(column) & (data.group == number)
+                rows += [
+                    ["residual", own, *each, "", ""] for each in np.column_stack([data.time, column])[kept].tolist()
+                ]
+                rows += [
+                    ["curve", own, *each]
+                    for each in np.column_stack([group.time, group.curves[name][[1, 0, 2]].T]).tolist()
+                ]
         return Table(["kind", "name", "time", "value", "lower 95 % limit", "upper 95 % limit"], rows)
 
     def caption(self, study: Study) -> str:
+        names, chosen = listing(fit_bounds(study)), self.chosen(study)
         return (
-            f"Counts (circles), the least-squares fit of {', '.join(fit_bounds(study))} with "
-            f"{self.chosen(study)['errors']} errors (lines), and its residuals"
+            f"Counts (circles), and the best fit{names and f' of {names}'} "
+            f"with {ERROR_MODELS[chosen['errors']]} errors "
+            f"(lines, with 95 % confidence bands){'; below, its residuals' if chosen['residuals'] else ''}"
         )
 
 
-def _dots(x: np.ndarray, y: np.ndarray, colour: str) -> Layer:
-    return Markers(x, y, colour, size=4, filled=False) if len(x) <= MOST_MARKERS else Cloud(x, y, colour, size=1.5)
+def _summary(found: Fit) -> str:
+    measure = "sum of squares" if found.errors in ("lognormal", "normal") else "deviance"
+    criteria = f"AIC {found.aic:.2f}" + (f", AICc {found.aicc:.2f}" if math.isfinite(found.aicc) else "")
+    return f"{found.count:,} counts, {ERROR_MODELS[found.errors]} errors: {measure} {brief(found.sse, 6)}, {criteria}."
+
+
+def _not_fitted(found: Fit) -> str:
+    scenario = found.scenario
+    held = {
+        name: value for (name, value), tie in zip(scenario.parameters.items(), scenario.ties, strict=True) if not tie
+    }
+    held |= scenario.initial if len(found.groups) == 1 else {}
+    named = {
+        name + ("(0)" if name in scenario.initial else ""): held[name] for name in held if name not in found.estimates
+    }
+    return f"Not fitted: {in_words(named, 4)}." if named else ""
 
 
 def _interval(limits: Range) -> str:
-    return f"{brief(limits[0], 4)} to {brief(limits[1], 4)}" if np.isfinite(limits).all() else "not determined"
-
-
-@command(
-    "fit",
-    "fit a model to counts",
-    *MODEL,
-    flag("data", "a .csv, .tsv or .xlsx file of counts", "DATA", type=Path),
-    flag("--free", "parameters, or variables for their start", "A,B,...", required=True),
-    repeated("--bounds", "bounds for one free value", "NAME=LO:HI"),
-    repeated("--column", "where a variable's counts are", "VARIABLE=HEADER"),
-    flag("--errors", "the error model", choices=ERROR_MODELS, default="lognormal"),
-    flag(
-        "--zeros",
-        "with lognormal errors: leave zeros out, or halve the least count",
-        choices=ZERO_RULES,
-        default="omit",
-    ),
-    flag("--time", "the column of times", "HEADER"),
-    flag("--decimal", "the decimal mark: . or ,", "MARK", choices=(".", ",")),
-    flag("--dates", "how to read 01/02/2024", choices=("day-first", "month-first")),
-    flag("--unit", "the model's unit of time, for dates", choices=("years", "weeks", "days", "hours")),
-    flag("--sheet", "the sheet of a workbook", "NAME"),
-)
-def answer(request: Request) -> Answer:
-    scenario = request.load()
-    reading = {name: getattr(request.flags, name) for name in ("time", "decimal", "dates", "unit", "sheet")}
-    try:
-        data = read_data(request.flags.data, scenario, pairs(request.flags.column, "--column"), **reading)
-    except AmbiguousError as error:
-        raise RefugeError(f"{error}, with --{error.option}") from None
-    request.tell(
-        *data.notes,
-        f"no counts are used for {', '.join(unused)}; see --column"
-        if (unused := [name for name in scenario.initial if name not in data.names])
-        else "",
-    )
-    free = [name.strip() for name in request.flags.free.split(",") if name.strip()]
-    bounds = {each.name: (each.low, each.high) for each in ranges(request.flags.bounds, "--bounds", 2)}
-    if extra := set(bounds) - set(free):
-        raise RefugeError(f"--bounds names {', '.join(sorted(extra))}, which --free does not")
-    found = fit(
-        scenario, data, free, request.flags.errors, bounds=bounds, zeros=request.flags.zeros, monitor=request.monitor
-    )
-    choices = {
-        "fit.errors": request.flags.errors,
-        "fit.zeros": request.flags.zeros,
-        "fit.free": {name: bounds.get(name) for name in free},
-    }
-    summary = {key: getattr(found, key) for key in ("sse", "aic", "count", "errors", "intervals", "warnings")}
-    summary |= {"parameters": found.scenario.parameters, "initial": found.scenario.initial}
-    return shown(
-        Study(scenario, choices, data=data),
-        FitView(),
-        {MAIN: (found, fitted_run(found, request.monitor))},
-        lambda: summary,
-    )
+    low, high = limits
+    if high == math.inf:
+        return "not determined" if low in (0, -math.inf) else f"{brief(low, 4)} or more"
+    return f"{brief(high, 4)} or less" if low == -math.inf else f"{brief(low, 4)} to {brief(high, 4)}"

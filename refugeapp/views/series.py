@@ -120,8 +120,22 @@ class SeriesView(View):
         model = study.model
         index = [*model.variable_names, *model.outputs].index(name)
         colour, label = colour_of(index), model.label(name) if labelled else ""
+        counts: list[Layer] = []
+        if (data := study.observed) and name in data.names:
+            dots = (
+                data.time,
+                shared.logged(data.series[name], log),
+                colour,
+                label and f"counts of {name_in_unicode(name)}",
+            )
+            counts.append(
+                Markers(*dots, size=4, filled=False) if len(data.time) <= MOST_MARKERS else Cloud(*dots, size=1.5)
+            )
         if name in model.outputs:
-            return [Curve(run.time, shared.logged(run.outputs.get(name, run.time * np.nan), log), colour, label)]
+            return [
+                Curve(run.time, shared.logged(run.outputs.get(name, run.time * np.nan), log), colour, label),
+                *counts,
+            ]
         values = np.where(np.isfinite(run.log10[name]), run.log10[name], np.nan) if log else run.series[name]
         layers: list[Layer] = [Curve(run.time, values, colour, label)]
         if spread:
@@ -134,17 +148,7 @@ class SeriesView(View):
             ]
         elif model.clock.stepped and len(run.time) <= MOST_DOTTED_STEPS:
             layers.append(Markers(run.time, values, colour, size=2.5))
-        if (data := study.observed) and name in data.names:
-            counts = (
-                data.time,
-                shared.logged(data.series[name], log),
-                colour,
-                f"counts of {name_in_unicode(name)}" if labelled else "",
-            )
-            layers.append(
-                Markers(*counts, size=4, filled=False) if len(data.time) <= MOST_MARKERS else Cloud(*counts, size=1.5)
-            )
-        return layers
+        return layers + counts
 
     def _notes(self, study: Study, spread: Ensemble | None) -> list[str]:
         model, notes = study.model, []

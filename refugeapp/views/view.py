@@ -49,6 +49,10 @@ class View:
         """Whether it has something to show in a report."""
         return self.applies(study)
 
+    def essence(self, study: Study) -> Study:
+        """What a figure must keep of the session to draw this."""
+        return study.alone()
+
     def options(self, study: Study) -> list[Option]:
         return []
 

@@ -8,6 +8,7 @@ NAMES = (
     "stiff",
     "maps",
     "analyses",
+    "fits",
     "cases",
     "continuation",
     "formulas",

@@ -72,7 +72,9 @@ def test_a_command_answers_in_strict_json_in_words_and_in_csv(refuge, line):
     assert len(rows) > 1 and len(set(map(len, rows))) == 1
 
 
-@pytest.mark.parametrize("line", [each for each in KEYS if each.split()[0] not in ("models", "show", "simulate")])
+@pytest.mark.parametrize(
+    "line", [each for each in KEYS if each.split()[0] not in ("models", "show", "simulate", "formulas")]
+)
 def test_an_analysis_draws_a_figure_that_carries_its_model(refuge, line):
     refuge(f"{line} -o figure.svg")
     assert refugeapp.load("figure.svg").model == refugeapp.load(line.split()[1].partition("/")[0]).model

@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from refugeapp.data.cells import read_cells, split_text
-from refugeapp.data.observations import Reading, observations_from
+from refugeapp.data.cells import split_text
+from refugeapp.data.importing import Reading, observations_from
+from refugeapp.data.reading import read_cells
 from refugeapp.data.table import find_table
 from refugeapp.errors import RefugeError
 from refugeapp.model.files.library import built_in
@@ -83,7 +84,7 @@ def test_workbook(tmp_path):
         ("t,H,L\n0,1,2\n,3,4\n", "line 3 has a count, but no time"),
         ("t,H,L\n0,1,5,2,5\n1,3,5,4,5\n", "line 2 has 5 cells"),
         ("t;H;L\n0;1,5;2\n1;3.5;4\n", "line 3.*decimal mark"),
-        ("year,month,H,L\n2000,1,1,2\n2000,2,3,4\n", "year or month"),
+        ("day,generation,H,L\n0,1,1,2\n9,2,3,4\n", "day or generation"),
         ("t,a,b\n0,1,2\n1,3,4\n", "say which of a and b"),
         ("just some words\n", "no table"),
     ],

@@ -45,8 +45,10 @@ def test_results_keep_their_attributes():
 @pytest.mark.parametrize("command", RELEASED["flags"])
 def test_commands_keep_their_flags(command):
     old, new = RELEASED["flags"][command], surface.flags(command)
-    assert [flag for flag, facts in old.items() if not set(facts) <= set(new.get(flag, ()))] == []
-    assert [flag for flag, facts in new.items() if "required" in facts and flag not in old] == []
+    assert [
+        flag for flag, facts in old.items() if flag not in new or not set(facts) - {"required"} <= set(new[flag])
+    ] == []
+    assert [flag for flag, facts in new.items() if "required" in facts and "required" not in old.get(flag, ())] == []
 
 
 @pytest.mark.parametrize("line", RELEASED["json"])

@@ -100,7 +100,7 @@ def test_example_data_are_drawn_fitted_and_applied_in_one_step(user, tmp_path):
     for key, axis in (("series", "y"), ("phase", "x")):
         dots = [each for plot in user.panel(key).figure.plots for each in plot.layers if isinstance(each, Markers)]
         assert any(np.array_equal(getattr(each, axis), counts, equal_nan=True) for each in dots)
-    estimates = user.panel("fit").results[MAIN][0].estimates
+    estimates = user.panel("fit").results[MAIN].estimates
     user.click(user.panel("fit").apply)
     assert estimates.items() <= (user.study.scenario.parameters | user.study.scenario.initial).items()
     user.press("Ctrl+Z")

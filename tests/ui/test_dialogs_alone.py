@@ -9,7 +9,7 @@ from refugeapp.study.study import Study
 from tests.support import shipped
 from ui.dialogs.data_import import DataDialog
 from ui.dialogs.editor import EditorDialog
-from ui.dialogs.export import ExportDialog
+from ui.dialogs.export import Choices, ExportDialog
 from ui.state.jobs import JobPool
 from ui.state.store import Store
 
@@ -41,6 +41,7 @@ def test_the_import(parts, qtbot):
 
 def test_the_export(parts, qtbot):
     parent, store, jobs = parts
-    dialog = ExportDialog(parent, jobs, Session(store.study), ["series"], "figure")
+    session = Session(store.study)
+    dialog = ExportDialog(parent, jobs, session, Choices.in_session(session, ["series"]), "figure")
     qtbot.waitUntil(dialog.ok.isEnabled, timeout=60_000)
     assert "Time series" in dialog.caption.toPlainText()

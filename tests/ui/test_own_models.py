@@ -180,7 +180,7 @@ def test_only_pages_that_apply_are_offered(user):
 
 def test_every_page_leads_with_its_answer(user):
     open_tutorial_model(user)
-    for page in user.window.workspaces.offered.keys() - {"Explore", "Data", "Figures"}:
+    for page in user.window.workspaces.offered.keys() - {"Explore", "Data", "Compare fits", "Figures"}:
         user.go_to(page)
         user.settle()
         lead = user.panel(user.window.workspaces.open_keys()[0])

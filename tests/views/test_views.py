@@ -10,7 +10,9 @@ from refugeapp.study.study import Study
 from refugeapp.views.view import computed, drawn, needed, tabulated
 from tests.support import shipped
 
-SMALL = {"regimes.cells": 10, "basins.cells": 10, "noise.runs": 10, "thresholds.cycles": False}
+SMALL = {"regimes.cells": 10, "basins.cells": 10, "noise.runs": 10, "risk.horizon": 20, "thresholds.cycles": False}
+# Their parts have tests of their own.
+SMALL |= {"regimes.sharp": False, "basins.sharp": False, "regimes.curves": False}
 ALWAYS = ("phase", "series", "bifurcation", "lyapunov", "equilibria", "enough", "regimes")
 
 

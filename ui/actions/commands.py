@@ -12,7 +12,8 @@ from PySide6.QtWidgets import QApplication, QInputDialog, QMainWindow, QMessageB
 from refugeapp.about import shipped
 from refugeapp.analysis.formulas.core import dimensionless
 from refugeapp.catalogue import ALL_VIEWS, VIEWS
-from refugeapp.data.cells import Cells, read_cells, sheet_names, split_text
+from refugeapp.data.cells import Cells, split_text
+from refugeapp.data.reading import read_cells, sheet_names
 from refugeapp.errors import CancelledError, RefugeError
 from refugeapp.export.report.writing import REPORT_KINDS, write_report
 from refugeapp.files import write_atomically

@@ -124,7 +124,7 @@ class Desk(QObject):
         """Says where they went."""
         figure = self.figure or Composition(unused_name(()))
         for view in views:
-            figure = figure.added(view, study)
+            figure = figure.added(view, VIEWS[view].essence(study))
         self.put(figure, "add to a figure")
         return f"{figure.name}, on the Figures tab, now has {counted(len(figure.parts), 'panel')}."
 

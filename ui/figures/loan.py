@@ -57,7 +57,7 @@ class Loan(QFrame):
         if self._lent and (index := self._figure_index()) is not None:
             number = self._lent[1]
             self.desk.open(index)
-            self.desk.change_part(number, "put a panel back", study=self.desk.store.study.alone())
+            self.desk.change_part(number, "put a panel back", study=VIEWS[self._lent[2]].essence(self.desk.store.study))
             self.desk.select(Target("panel", number))
             self.workspaces.switch_to(FIGURES)
         self.end()

@@ -21,9 +21,9 @@ class Navigator(QWidget):
             about = " ".join(page.about for page in PAGES.values() if page.tab == name)
             self.tabs.setTabToolTip(self.tabs.addTab(name), tip(about))
         self.pages = {
-            name: flat_button(name, functools.partial(self._go_to, name), name, page.about)
+            name: flat_button(page.label or name, functools.partial(self._go_to, name), name, page.about)
             for name, page in PAGES.items()
-            if name != page.tab
+            if (page.label or name) != page.tab
         }
         for each in self.pages.values():
             each.setCheckable(True)

@@ -1,6 +1,7 @@
 """The Formulas page: typeset text, in which a click copies a formula as LaTeX."""
 
 import html
+from collections.abc import Sequence
 from typing import Any
 
 from PySide6.QtCore import QByteArray, Qt, QUrl
@@ -48,6 +49,7 @@ class FormulasPanel(Panel):
 
     def __init__(self, view: View, store: Store, jobs: JobPool) -> None:
         self.formulas: list[Shown] = []
+        self._blocks: Sequence[Any] = ()
         self._typesetting: Task | None = None
         self._model: Model | None = None
         self._buttons_of_scaling: list[QWidget] = []
@@ -70,6 +72,8 @@ class FormulasPanel(Panel):
             self._model = self.shown.model
             self.details.verticalScrollBar().setValue(0)
         self.formulas = list(dict.fromkeys([*((part, False) for part in parts if isinstance(part, Expr)), *shown]))
+        # Kept with the formulas, since a resize can come between a new figure and this call.
+        self._blocks = self.figure.blocks
         self._ask()
         self._lay_out()
 
@@ -85,7 +89,7 @@ class FormulasPanel(Panel):
             self._lay_out()
 
     def _lay_out(self) -> None:
-        if not self.figure.blocks:
+        if not self._blocks:
             return
         result: Any = self.jobs.result(self._typesetting) if self._typesetting else None
         pictures, numbers = (
@@ -106,7 +110,7 @@ class FormulasPanel(Panel):
                 inside = f'<img src="formula:{number}" {extent} align="middle">'
             return f'<a href="{number}" style="color:{ink(self)};text-decoration:none">{inside}</a>'
 
-        self.show_details(as_html(self.figure.blocks, typeset, lambda _: ""))
+        self.show_details(as_html(self._blocks, typeset, lambda _: ""))
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from refugeapp.analysis.fitting.fit import applied
 from refugeapp.errors import RefugeError
 from refugeapp.views import shared
 from refugeapp.views.control import GAINS_AXIS, gain_keys
@@ -14,11 +13,11 @@ from refugeapp.views.phase import ANGLES
 from refugeapp.views.two_parameters import TwoParameterView
 from refugeapp.views.view import MAIN, View
 
-from ..dialogs.fit_choices import FitChoices
 from ..state.jobs import JobPool
 from ..state.store import Store
 from ..widgets.basic import button
 from ..widgets.values import rounded
+from .fits import FitPanel
 from .formulas import FormulasPanel
 from .panel import Panel
 from .plot_area import PlotArea
@@ -153,30 +152,6 @@ class ControlPanel(PointingPanel):
             self._dragged(area, *gains.tolist())
 
 
-class FitPanel(Panel):
-    def __init__(self, view: View, store: Store, jobs: JobPool) -> None:
-        super().__init__(view, store, jobs)
-        self.choose = button(
-            "Choose what to fit…",
-            lambda: FitChoices(store, self).open(),
-            "The parameters and starting values to fit, and their bounds.",
-        )
-        self.apply = button(
-            "Apply the fit", self._apply, "Use the fitted values in every panel. Undo brings back the present ones."
-        )
-        self.add_button(self.choose)
-        self.add_button(self.apply)
-
-    def figure_changed(self) -> None:
-        self.choose.setVisible(bool(self.store.study.observed))
-        self.apply.setVisible(MAIN in self.results)
-
-    def _apply(self) -> None:
-        study, found = self.store.study, self.results[MAIN][0]
-        if self.shown and self.shown.model is study.model:
-            self.store.apply(study.with_scenario(applied(study.scenario, found.estimates)), "apply the fit")
-
-
 def panel_for(view: View, store: Store, jobs: JobPool) -> Panel:
     special = {
         "phase": OrbitsPanel,
@@ -184,6 +159,7 @@ def panel_for(view: View, store: Store, jobs: JobPool) -> Panel:
         "basins": BasinsPanel,
         "control": ControlPanel,
         "fit": FitPanel,
+        "comparison": FitPanel,
         "formulas": FormulasPanel,
     }
     usual = PointingPanel if isinstance(view, shared.ParameterView | TwoParameterView) else Panel

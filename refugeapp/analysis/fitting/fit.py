@@ -1,171 +1,114 @@
-"""Could the model have made these counts? Least squares from many starts."""
+"""Could the model have made these counts? The best fit, with profile-likelihood intervals and a band."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from refugeapp.analysis.common.batch import Effort, watching
-from refugeapp.analysis.fitting.misfit import INSIDE, Misfit
+from refugeapp.analysis.common.batch import watching
+from refugeapp.analysis.common.scope import ANY_RUN, Scope
+from refugeapp.analysis.fitting.choice import sensible
+from refugeapp.analysis.fitting.descent import descend
+from refugeapp.analysis.fitting.errors import Errors
+from refugeapp.analysis.fitting.limits import true_limits
+from refugeapp.analysis.fitting.misfit import Misfit
+from refugeapp.analysis.fitting.profiles import profiles
+from refugeapp.analysis.fitting.results import Fit, fitted_at, reported, scatter_at
+from refugeapp.analysis.fitting.sample import sample_of
+from refugeapp.analysis.fitting.search import FINAL_ROUNDS, best_place, polished
 from refugeapp.data.observations import Observations
 from refugeapp.errors import RefugeError
 from refugeapp.model.model import Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.words import listing
+from refugeapp.solvers.runs import await_kernel
+from refugeapp.solvers.system import system_of
+from refugeapp.words import listing, suggestion
 
-STARTS = Effort(flow=192, map=192, delay=16)
-POLISHED = 3
-POLISHING = {"bounds": (0, 1), "x_scale": "jac", "xtol": 1e-12, "ftol": 1e-13, "gtol": None, "max_nfev": 150}
-# An oscillating model is fitted to a short stretch first, where it cannot yet be a whole cycle out of step.
-HORIZONS = (0.25, 0.5, 1.0)
-ITERATIONS = 12
-SEARCH_TIMES = 200
-INSEPARABLE, IDLE, AT_BOUND = 1e-5, 1e-7, 1e-5
-LEAST_BRAKE, TINY, LEAST_SSE = 1e-3, 1e-100, 1e-300
-CORRELATED = 0.995
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """`scenario` has the fitted values. `intervals` are approximate 95 % limits, from the curvature at the best fit.
-
-    `residuals` [time, variable] are observed minus fitted (in logs for lognormal errors), NaN where unobserved.
-    `aic` is that of the counts themselves, so it compares across error models fitted to the same counts.
-    """
-
-    scenario: Scenario
-    estimates: dict[str, float]
-    intervals: dict[str, Range]
-    errors: str
-    sse: float
-    aic: float
-    count: int
-    times: np.ndarray
-    residuals: np.ndarray
-    warnings: list[str]
+SCOPE = Scope("A fit", ANY_RUN)
+MAX_FREE, MAX_UNKNOWNS = 30, 150
+MOST_RESTARTS, DISPERSION_ROUNDS = 3, 4
 
 
 def fit(
     scenario: Scenario,
     data: Observations,
-    free: Sequence[str],
+    free: Sequence[str] | None,
     errors: str = "lognormal",
     *,
     bounds: Mapping[str, Range] | None = None,
     zeros: str = "omit",
+    apart: Sequence[str] = (),
     monitor: Monitor | None = None,
 ) -> Fit:
-    """Fit the parameters, and the starts of the variables, named in `free`.
+    """Fit the parameters, and the starts of the variables, named in `free`; if None, those that the counts tell apart.
 
-    `errors` is lognormal or normal. With lognormal errors a count of zero has no logarithm: `zeros` is 'omit',
-    or 'half' to use half the species' smallest positive count. Bounds default to the model's ranges, or to a
-    factor 100 either way.
+    `errors` is lognormal, normal, poisson or negative-binomial. With lognormal errors a count of zero has no
+    logarithm: `zeros` is 'omit', or 'half' to use half the species' smallest positive count. Without `bounds`, a
+    positive value stays positive and a share below 1. Groups of counts have their own starts, and their own values of
+    the parameters named in `apart`.
     """
-    from scipy.optimize import least_squares
-
-    monitor = watching(monitor)
-    misfit = Misfit(scenario, data, free, errors, bounds or {}, zeros, monitor)
-    candidates = _search(misfit, monitor)
-    everything = np.arange(len(misfit.times))
-
-    def residuals(place: np.ndarray) -> np.ndarray:
-        return misfit.residuals(place[None], everything)[0]
-
-    def slopes(place: np.ndarray) -> np.ndarray:
-        return misfit.linearised(place[None], everything, central=True)[1][0]
-
-    polished = []
-    for done, candidate in enumerate(candidates, 1):
-        polished.append(least_squares(residuals, candidate, slopes, **POLISHING))
-        monitor.report(0.8 + 0.2 * done / len(candidates))
-    best = min(polished, key=lambda each: each.cost)
-    if misfit.has_failed(best.fun):
-        raise RefugeError("no values within the bounds give a run that reaches the last count and stays positive")
-    return _report(misfit, best.x, best.fun, best.jac)
-
-
-def _search(misfit: Misfit, monitor: Monitor) -> list[np.ndarray]:
-    """Levenberg-Marquardt on all starts at once; the best distinct results."""
-    places = misfit.scattered(STARTS.of(misfit.scenario.model) // (1 + len(misfit.free) // 12))
-    current = places[:1].copy()
-    for stage, horizon in enumerate(HORIZONS):
-        last = min(len(misfit.times), max(math.ceil(horizon * len(misfit.times)), len(misfit.free)))
-        rows = np.unique(np.linspace(0, last - 1, SEARCH_TIMES).round().astype(int))
-        places, costs = _descend(misfit, np.vstack([current, places]), rows)
-        places = places[np.argsort(costs)[: len(costs) * 2 // 3]]
-        monitor.report(0.8 * (stage + 1) / len(HORIZONS))
-    chosen: list[np.ndarray] = []
-    for place in places:
-        if len(chosen) < POLISHED and all(np.abs(place - other).max() > 0.02 for other in chosen):
-            chosen.append(place)
-    return chosen
-
-
-def _descend(misfit: Misfit, places: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    damping, identity = np.full(len(places), 0.1), np.eye(places.shape[1])
-    costs = np.zeros(len(places))
-    for _ in range(ITERATIONS):
-        residuals, jacobians = misfit.linearised(places, rows)
-        curvature = jacobians.mT @ jacobians
-        diagonal = np.diagonal(curvature, axis1=1, axis2=2)
-        brake = damping[:, None] * (diagonal + LEAST_BRAKE * diagonal.max(axis=1, keepdims=True)) + TINY
-        step = np.linalg.solve(curvature + brake[:, None] * identity, jacobians.mT @ residuals[..., None])[..., 0]
-        trial = np.clip(places - np.clip(step, -0.2, 0.2), *INSIDE)
-        before, after = (residuals**2).sum(axis=1), (misfit.residuals(trial, rows) ** 2).sum(axis=1)
-        better = after < before
-        places, costs = np.where(better[:, None], trial, places), np.minimum(before, after)
-        damping = damping * np.where(better, 0.25, 6.0)
-    return places, costs
-
-
-def _report(misfit: Misfit, place: np.ndarray, residuals: np.ndarray, jacobian: np.ndarray) -> Fit:
-    from scipy.special import stdtrit
-
-    names, count, sse = np.array(misfit.free), len(residuals), float(residuals @ residuals)
-    lengths = np.linalg.norm(jacobian, axis=0)
-    idle = lengths <= IDLE * lengths.max()
-    _, values, axes = np.linalg.svd(np.where(idle, 0, jacobian / np.where(idle, 1, lengths)), full_matrices=False)
-    flat = values <= INSEPARABLE * values[0]
-    tangled = (np.abs(axes[flat]) > 0.05).any(axis=0) & ~idle
-    inverse = axes[~flat].T / values[~flat] ** 2 @ axes[~flat]
-    spread = np.sqrt(np.diag(inverse))
-    reach = (
-        stdtrit(count - len(names), 0.975) * math.sqrt(sse / (count - len(names))) * spread / np.where(idle, 1, lengths)
-    )
-    low, best, high = (misfit.values(place + side * np.minimum(reach, 10)) for side in (-1, 0, 1))
-    low[tangled | idle], high[tangled | idle] = -math.inf, math.inf
-    warnings = list(misfit.notes)
-    if idle.any():
-        warnings.append(f"The fit does not depend on {listing(names[idle])}, so these counts say nothing about it.")
-    if tangled.any():
-        warnings.append(
-            f"These counts cannot tell {listing(names[tangled])} apart: other combinations fit as well. Fix one."
+    monitor, bounds = watching(monitor), bounds or {}
+    SCOPE.check(scenario.model)
+    sample = sample_of(scenario, data, Errors(errors), zeros)
+    await_kernel(system_of(scenario), monitor)
+    if free is None:
+        free = list(dict.fromkeys([*sensible(scenario, sample, monitor), *apart, *bounds]))
+    _check_choices(scenario, data, free, apart, bounds)
+    misfit = Misfit(scenario, sample, free, apart, Errors(errors), bounds, monitor)
+    if len(misfit.unknowns) > MAX_UNKNOWNS:
+        raise RefugeError(
+            f"with these groups there are {len(misfit.unknowns)} values to fit; the limit is {MAX_UNKNOWNS}"
         )
-    for i, j in np.argwhere(
-        np.triu(np.abs(inverse) > CORRELATED * np.outer(spread, spread), 1) & ~np.outer(tangled | idle, tangled | idle)
-    )[:3]:
-        warnings.append(
-            f"{names[i]} and {names[j]} can hardly be told apart: "
-            f"their correlation is {inverse[i, j] / spread[i] / spread[j]:.3f}."
+    if sample.count <= len(misfit.unknowns):
+        raise RefugeError(f"{sample.count} usable counts are too few to fit {len(misfit.unknowns)} values")
+    place = _settled(misfit, best_place(misfit))
+    for restart in range(MOST_RESTARTS + 1):
+        variance, quantile = scatter_at(misfit, place)
+        found = profiles(
+            misfit.exact(), place, variance * quantile**2, monitor.part(0.7, 1), may_restart=restart < MOST_RESTARTS
         )
-    if (at_bound := np.minimum(place, 1 - place) < AT_BOUND).any():
-        warnings.append(
-            f"The best value of {listing(names[at_bound])} lies at a bound; widen it, and doubt the intervals."
+        if found.better is not None and misfit.outruns_counts(found.better[None])[0]:
+            found = profiles(misfit.exact(), place, variance * quantile**2, monitor.part(0.7, 1), may_restart=False)
+        if found.better is None:
+            break
+        place = _settled(
+            misfit,
+            polished(misfit.exact(), descend(misfit.exact(), found.better[None], FINAL_ROUNDS, enough=1e-7)[0][0]),
         )
-    table = np.full(misfit.observed.shape, np.nan)
-    table[np.isfinite(misfit.observed)] = -residuals
-    likelihood = count * (math.log(math.tau * max(sse, LEAST_SSE) / count) + 1) + 2 * misfit.logged * np.nansum(
-        misfit.observed
-    )
-    intervals = {name: (float(a), float(b)) for name, a, b in zip(misfit.free, low, high, strict=True)}
-    estimates = dict(zip(misfit.free, best.tolist(), strict=True))
-    aic = float(likelihood + 2 * (len(names) + 1))
-    fitted = applied(misfit.scenario, estimates)
-    return Fit(fitted, estimates, intervals, misfit.errors, sse, aic, count, misfit.times, table, warnings)
+    return reported(misfit, data, place, found.ends, bounds)
 
 
-def applied(scenario: Scenario, estimates: Mapping[str, float]) -> Scenario:
-    starts = {name: value for name, value in estimates.items() if name in scenario.initial}
-    return scenario.with_initial(starts).with_parameters({k: v for k, v in estimates.items() if k not in starts})
+def _check_choices(
+    scenario: Scenario, data: Observations, free: Sequence[str], apart: Sequence[str], bounds: Mapping[str, Range]
+) -> None:
+    known = [*scenario.parameters, *scenario.initial]
+    if not 1 <= len(free) <= MAX_FREE:
+        raise RefugeError(f"choose from 1 to {MAX_FREE} parameters or starting values to fit")
+    for name in free:
+        if name not in known:
+            raise RefugeError(f"the model has no parameter or variable called '{name}'{suggestion(name, known)}")
+        if list(free).count(name) > 1:
+            raise RefugeError(f"{name} is listed twice among the values to fit")
+        if limits := bounds.get(name):
+            low, high = (
+                own if math.isinf(given) else given
+                for given, own in zip(limits, true_limits(scenario, name), strict=True)
+            )
+            if not low < high:
+                raise RefugeError(f"the bounds of {name} must run from a lower to a higher number")
+    if fixed := [name for name in apart if name not in free]:
+        raise RefugeError(f"{listing(fixed)} can differ between groups only if it is fitted")
+    if apart and not data.groups:
+        raise RefugeError(f"{listing(apart)} cannot differ between groups, since these counts have none")
+
+
+def _settled(misfit: Misfit, place: np.ndarray) -> np.ndarray:
+    """The dispersion of negative binomial counts and the other values are fitted in turn."""
+    used = np.isfinite(misfit.sample.used)
+    if not np.isfinite(fitted_at(misfit, place)[used]).all():
+        raise RefugeError("no values were found with which a run reaches the last count and stays positive")
+    for _ in range(DISPERSION_ROUNDS if misfit.errors.name == "negative-binomial" else 0):
+        misfit.errors = misfit.errors.fitted_to(fitted_at(misfit, place)[used], misfit.sample.used[used])
+        place = polished(misfit.exact(), place)
+    return place

@@ -4,187 +4,225 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from refugeapp.analysis.common.batch import chunk_size, end_time, parameter_rows, start_runs
+from refugeapp.analysis.common.batch import chunk_size, parameter_rows
 from refugeapp.analysis.common.parallel import chunks, each_done
-from refugeapp.analysis.common.scales import ranges_of
-from refugeapp.analysis.common.scope import ANY_RUN, Scope
-from refugeapp.data.observations import Observations
-from refugeapp.errors import RefugeError
-from refugeapp.model.model import Range, check_range
+from refugeapp.analysis.fitting.descent import Problem
+from refugeapp.analysis.fitting.errors import Errors
+from refugeapp.analysis.fitting.limits import Coordinate, true_limits
+from refugeapp.analysis.fitting.sample import Sample
+from refugeapp.analysis.fitting.units import Units, counted_formulas
+from refugeapp.model import expr as ex
+from refugeapp.model.model import Range
+from refugeapp.model.roles import is_share
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.events import Recording
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.solvers.runs import await_kernel
+from refugeapp.solvers.runs import Runs
 from refugeapp.solvers.system import system_of
-from refugeapp.words import brief, counted, suggestion
 
-ERROR_MODELS = ("lognormal", "normal")
-ZERO_RULES = ("omit", "half")
-MAX_FREE = 30
-WIDE = 100.0
-DIFFERENCE = 1e-6
-INSIDE = (1e-9, 1 - 1e-9)
-SCOPE = Scope("A fit", ANY_RUN)
-FEWEST_STEPS_ALLOWED = 2000
+# While searching: the solver's tolerance, the most times of a group, and the residual beyond which a miss counts less.
+ROUGH, SEARCH_TIMES, FAR_OFF = 1e-6, 150, 2.0
+# Slopes are differences over these steps, rough and fine.
+DIFFERENCES = (1e-4, 1e-6)
+FAILED_IN_LOGS, FAILED_IN_SIZES = 1e3, 1e4
+FEWEST_STEPS, STEPS_PER_TIME, LONGEST_PILOT = 400, 25, 1e5
+SMALL_COUNT, RIPPLE = 0.1, 0.01  # of the mean
 
 
-def default_bounds(scenario: Scenario, name: str, data: Observations | None, learnt: Mapping[str, Range]) -> Range:
-    """The model's range, or else a factor 100 either way; widened to hold the present value and the counts.
-
-    A start without counts also reaches the variable's `learnt` size.
-    """
-    model = scenario.model
-    is_start = name in model.variable_names
-    entry = model.variables[model.variable_index(name)] if is_start else model.parameters[model.parameter_index(name)]
-    known = [(scenario.initial | scenario.parameters)[name]]
-    if data and name in data.series:
-        known += [float(np.nanmax(data.series[name])) * 2]
-    if entry.range:
-        return min(*entry.range, *known), max(*entry.range, *known)
-    if name in learnt and not (data and name in data.series):
-        known.append(learnt[name][1] / 2)
-    size = max(map(abs, known)) or 1.0
-    signed = min(known) < 0 or (is_start and scenario.signed[model.variable_index(name)] and not min(known))
-    return -WIDE * size if signed else min(known) / WIDE, WIDE * size
+def pace_of_counts(sample: Sample) -> float:
+    """In radians a unit of time, from how often the counts swing from well below their median to well above."""
+    paces = []
+    for rows in sample.rows:
+        for column in sample.counts[rows].T:
+            times, counts = sample.times[rows][np.isfinite(column)], column[np.isfinite(column)]
+            if len(counts) > 2 and times[-1] > times[0]:
+                low, high = np.quantile(counts, [0.3, 0.7])
+                sides = np.sign(1.0 * (counts >= high) - (counts <= low))
+                paces.append(
+                    np.pi * max(1.5, float(np.count_nonzero(np.diff(sides[sides != 0])))) / (times[-1] - times[0])
+                )
+    return float(np.median(paces)) if paces else 1 / (sample.times[-1] or 1.0)
 
 
 class Misfit:
-    """A candidate is a place in the unit cube, with an axis for each free name; logarithmic if its bounds are wide."""
+    """A candidate has a coordinate for each free name; starts, and names `apart`, have one in each group."""
 
     def __init__(
         self,
         scenario: Scenario,
-        data: Observations,
+        sample: Sample,
         free: Sequence[str],
-        errors: str,
+        apart: Sequence[str],
+        errors: Errors,
         bounds: Mapping[str, Range],
-        zeros: str,
         monitor: Monitor,
     ) -> None:
-        SCOPE.check(scenario.model)
-        _check_choices(scenario, free, errors, zeros)
         self.scenario = scenario.with_parameters(
             {name: scenario.parameters[name] for name in free if name in scenario.parameters}
         )
-        self.free, self.errors, self.logged, self.monitor = list(free), errors, errors == "lognormal", monitor
-        self.notes: list[str] = []
-        self.times = data.time
-        self.observed = self._counts(data, zeros)
-        self._check_data()
-        await_kernel(system_of(scenario), monitor)
-        learnt = dict(zip(scenario.initial, map(tuple, ranges_of(Scenario.of(scenario.model)).tolist()), strict=True))
-        learnt = {each.name: learnt[each.name] for each in scenario.model.variables if not each.range}
-        limits = [bounds.get(name) or default_bounds(scenario, name, data, learnt) for name in free]
-        for name, limit in zip(free, limits, strict=True):
-            check_range(limit, f"the bounds of {name}")
-        self.low, self.high = np.array(limits, dtype=float).T
-        self.in_logs = (self.low > 0) & (self.high > 10 * self.low)
-        self.penalty = 30.0 if self.logged else 100 * (float(np.nanmax(np.abs(self.observed))) or 1.0)
-        self.first_counts = {name: each[np.isfinite(each)][0] for name, each in data.series.items()}
-        pilot = start_runs(self.scenario)
-        pilot.advance(monitor, self.times[-1], steps=1e6)
-        self.allowed_steps = (
-            FEWEST_STEPS_ALLOWED
-            + 5 * (1e6 - pilot.steps_left[0])
-            + 2 * len(self.times)
-            + (self.times[-1] if pilot.system.clock.stepped else 0)
-        )
+        self.sample, self.free, self.errors, self.monitor = sample, list(free), errors, monitor
+        self.system, self._formulas = system_of(self.scenario), counted_formulas(self.scenario, sample.names)
+        self.units, self.pace = Units(self.scenario, sample, free), pace_of_counts(sample)
+        stretch = {name: float(each[0]) for name, each in self.units.stretch(np.array([self.pace])).items()}
+        self.sizes = self.units.state * [stretch[name] for name in scenario.initial]
+        self.coordinates = [self._coordinate(name, bounds.get(name), stretch[name]) for name in free]
+        groups = range(len(sample.rows))
+        owners = [
+            (name, group if name in apart or name in scenario.initial else 0) for group in groups for name in free
+        ]
+        self.unknowns = list(dict.fromkeys(owners))
+        self.index = np.array([self.unknowns.index(each) for each in owners]).reshape(len(groups), -1)
+        self.low, self.high = np.array([self.coordinate(number).ends for number in range(len(self.unknowns))]).T
+        self.starts = np.array([[self._fixed_start(group, name) for name in scenario.initial] for group in groups])
+        self._steps: float = FEWEST_STEPS + STEPS_PER_TIME * min(SEARCH_TIMES, max(map(len, sample.rows)))
 
-    def _counts(self, data: Observations, zeros: str) -> np.ndarray:
-        model = self.scenario.model
-        counts = np.full((len(self.times), len(model.variables)), np.nan)
-        for name, values in data.series.items():
-            column = counts[:, model.variable_index(name)]
-            column[:] = values
-            if self.logged and (values < 0).any():
-                raise RefugeError(
-                    f"{name} is negative at time {brief(self.times[np.argmax(values < 0)])}; use normal errors"
-                )
-            if self.logged and (zero := values == 0).any():
-                stand_in = values[values > 0].min(initial=np.inf) / 2 if zeros == "half" else np.inf
-                column[zero] = stand_in if np.isfinite(stand_in) else np.nan
-                fate = f"taken as {brief(stand_in)}" if np.isfinite(stand_in) else "left out"
-                self.notes.append(f"Zero has no logarithm: {counted(zero.sum(), 'zero count')} of {name} {fate}.")
-        return np.log(counts) if self.logged else counts
+    def _coordinate(self, name: str, bounds: Range | None, stretch: float) -> Coordinate:
+        scenario = self.scenario
+        low, high = true_limits(scenario, name)
+        if bounds:
+            low, high = (given if np.isfinite(given) else own for given, own in zip(bounds, (low, high), strict=True))
+        if name in scenario.initial:
+            return Coordinate.of((low, high), float(self.sizes[scenario.model.variable_index(name)]))
+        if (low, high) == (0, 1) and is_share(name, scenario.model.equations):
+            return Coordinate.of((0.0, 1.0), 0.0)
+        return Coordinate.of((low, high), stretch * self.usual(name))
 
-    def _check_data(self) -> None:
-        count = int(np.isfinite(self.observed).sum())
-        if count <= len(self.free):
-            raise RefugeError(f"{count} usable counts are too few to fit {len(self.free)} values")
-        end_time(self.scenario, float(self.times[-1]))
-        if (odd := np.abs(self.times - self.scenario.model.clock.nearest(self.times)) > 0.01).any():
-            raise RefugeError(f"a map has only whole steps, but there is a count at time {brief(self.times[odd][0])}")
+    def usual(self, name: str) -> float:
+        """The size of a parameter in the model's own units."""
+        return abs(self.scenario.parameters[name]) or max(map(abs, self.scenario.range_of(name))) / 4
 
-    def values(self, places: np.ndarray) -> np.ndarray:
-        ratio = np.where(self.in_logs, self.high / np.where(self.in_logs, self.low, 1), 1)
-        return np.where(self.in_logs, self.low * ratio**places, self.low + (self.high - self.low) * places)
+    def coordinate(self, number: int) -> Coordinate:
+        return self.coordinates[self.free.index(self.unknowns[number][0])]
 
-    def places(self, values: np.ndarray) -> np.ndarray:
-        values = np.clip(values, self.low, self.high)
-        with np.errstate(all="ignore"):
-            by_ratio = np.log(values / self.low) / np.log(self.high / self.low)
-        return np.clip(np.where(self.in_logs, by_ratio, (values - self.low) / (self.high - self.low)), *INSIDE)
+    def _fixed_start(self, group: int, name: str) -> float:
+        """Groups cannot all have the model's start, so each has its own count at time 0."""
+        first = self.sample.first(group, name) if len(self.sample.rows) > 1 else None
+        return first[1] if first and first[0] == 0 else self.scenario.initial[name]
 
-    def scattered(self, count: int) -> np.ndarray:
-        """The present values first; then some around them and some anywhere, each starting at the first counts."""
-        random, now = np.random.default_rng(0), self.scenario.initial | self.scenario.parameters
-        present = np.array([now[name] for name in self.free])
-        places = self.places(present * np.exp(random.normal(0, 1, (count, len(present)))))
-        places[::3] = random.uniform(0.01, 0.99, places[::3].shape)
-        counted = np.array([name in self.first_counts for name in self.free])
-        places[:, counted] = self.places(np.array([self.first_counts.get(name, 1.0) for name in self.free]))[counted]
-        places[0] = self.places(present)
-        return places
+    def allow_steps_like(self, places: np.ndarray) -> None:
+        """Several times as many as these candidates need, since silly values can make a run very long."""
+        runs = self._runs(*self.inputs(0, places[:, self.index[0]]), ROUGH)
+        runs.advance(self.monitor.quiet(), self.sample.times[-1], steps=LONGEST_PILOT)
+        self._steps += 4 * float(np.median(LONGEST_PILOT - runs.steps_left))
+        self._steps += self.sample.times[-1] if self.system.clock.stepped else 0
 
-    def residuals(self, places: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Model minus count [candidate, count] at the times `rows`. Where a run has failed, a large constant."""
-        scenario, values = self.scenario, dict(zip(self.free, self.values(places).T, strict=True))
-        starts = np.column_stack(
-            [values.pop(name, np.full(len(places), value)) for name, value in scenario.initial.items()]
-        )
-        parameters = np.broadcast_to(parameter_rows(scenario, values), (len(places), len(scenario.values)))
-        times = scenario.model.clock.nearest(self.times[rows])
-        observed = self.observed[rows]
+    def outruns_counts(self, places: np.ndarray) -> np.ndarray:
+        """Whether a candidate cycles more often than the counts could show. Such a run can pass through any counts."""
+        group = int(np.argmax(list(map(len, self.sample.rows))))
+        times = np.unique(self.sample.times[self.sample.rows[group]])
+        if self.system.clock.stepped:
+            return np.zeros(len(places), bool)
+        runs, most = self._runs(*self.inputs(group, places[:, self.index[group]]), ROUGH), min(len(times), 1000)
+        record = Recording.extrema(2 * most * self.system.size)
+        turns = runs.advance(self.monitor.quiet(), times[-1], steps=self._steps, record=record).events.ordered()
+        counts = np.zeros(len(places))
+        for variable in range(self.system.size):
+            own = np.where(turns.are_maxima(variable) | turns.are_minima(variable), turns.values[..., variable], np.nan)
+            swings = [np.abs(np.diff(each[np.isfinite(each)])) for each in own]
+            counts = np.maximum(counts, [np.count_nonzero(each > RIPPLE * self.sizes[variable]) for each in swings])
+        return counts > most
+
+    def inputs(self, group: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of parameters and of starts, from a group's coordinates."""
+        values = {name: each.value(own) for name, each, own in zip(self.free, self.coordinates, places.T, strict=True)}
+        starts = [
+            values.pop(name, np.full(len(places), start))
+            for name, start in zip(self.scenario.initial, self.starts[group], strict=True)
+        ]
+        parameters = parameter_rows(self.scenario, values)
+        return np.broadcast_to(parameters, (len(places), parameters.shape[1])), np.column_stack(starts)
+
+    def _runs(self, parameters: np.ndarray, starts: np.ndarray, tolerance: float) -> Runs:
+        return Runs(self.system, parameters, starts, tolerance, self.sizes)
+
+    def fitted(
+        self, group: int, places: np.ndarray, times: np.ndarray, *, logged: bool, rough: bool = False
+    ) -> np.ndarray:
+        """[candidate, time, counted name]; NaN where a run has failed."""
+        (parameters, starts), names = self.inputs(group, places), self.scenario.model.variable_names
+        tolerance = max(ROUGH if rough else 0, self.scenario.settings.tolerance)
+        share = max(0.2, times[-1] / (self.sample.times[-1] or 1)) if rough else 10.0
 
         def work(chunk: np.ndarray, monitor: Monitor) -> np.ndarray:
-            runs = start_runs(scenario, parameters[chunk], starts[chunk])
+            runs = self._runs(parameters[chunk], starts[chunk], tolerance)
             events = runs.advance(
-                monitor, times[-1], steps=self.allowed_steps, record=Recording.at_times(times)
+                monitor, times[-1], steps=share * self._steps, record=Recording.at_times(times)
             ).events.ordered()
-            fitted = np.full((len(chunk), *observed.shape), np.nan)
-            fitted[:, : events.times.shape[1]] = events.logs if self.logged else events.values
-            return (fitted - observed)[:, np.isfinite(observed)]
+            found, states = (
+                np.full((len(chunk), len(times), len(self._formulas)), np.nan),
+                events.logs if logged else events.values,
+            )
+            for column, (name, formula) in enumerate(zip(self.sample.names, self._formulas, strict=True)):
+                if name in names:
+                    found[:, : states.shape[1], column] = states[..., names.index(name)]
+                    continue
+                known = self.system.values_by_name(
+                    events.values.swapaxes(0, 1), parameters[chunk, None].swapaxes(0, 1), events.times
+                )
+                with np.errstate(all="ignore"):
+                    [term] = ex.evaluate([formula], known)
+                    found[:, : states.shape[1], column] = np.log(term) if logged else term
+            return found
 
-        found = np.empty((len(places), np.isfinite(observed).sum()))
-        size = max(1, min(chunk_size(scenario, 512), 2_000_000 // observed.size))
+        size = max(
+            1,
+            min(
+                chunk_size(self.scenario, 512),
+                max(64, -(-len(places) // 16) * 8),
+                2_000_000 // (len(times) * len(names)),
+            ),
+        )
+        if len(places) <= size:
+            self.monitor.check()
+            return work(np.arange(len(places)), self.monitor.quiet())
+        found = np.empty((len(places), len(times), len(self._formulas)))
         for chunk, part in each_done(work, chunks(np.arange(len(places)), size), self.monitor):
             found[chunk] = part
-        return np.clip(np.nan_to_num(found, nan=self.penalty), -self.penalty, self.penalty)
+        return found
 
-    def has_failed(self, residuals: np.ndarray) -> bool:
-        return bool((np.abs(residuals) >= self.penalty).any())
+    @property
+    def failure(self) -> float:
+        """The residual of a run that does not get there."""
+        return (
+            FAILED_IN_LOGS
+            if self.errors.is_logged
+            else FAILED_IN_SIZES * max(1.0 * self.errors.is_discrete, self.sample.sizes.max())
+        )
 
-    def linearised(
-        self, places: np.ndarray, rows: np.ndarray, *, central: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Residuals, and their slopes [candidate, count, free name] from neighbouring runs."""
-        size = places.shape[1]
-        offsets = DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), *([-np.eye(size)] if central else [])])
-        moved = np.clip(places[:, None] + offsets, 0, 1 + DIFFERENCE)
-        found = self.residuals(moved.reshape(-1, size), rows).reshape(len(places), len(offsets), -1)
-        ahead, behind = slice(1, size + 1), slice(size + 1, None) if central else slice(0, 1)
-        widths = (moved[:, ahead] - moved[:, behind]).sum(axis=2, keepdims=True)
-        return found[:, 0], ((found[:, ahead] - found[:, behind]) / widths).mT
+    @property
+    def least_squares(self) -> float:
+        """A smaller sum is the solver's own error."""
+        size = 1.0 if self.errors.is_logged else float(self.sample.sizes.max())
+        return self.sample.count * (100 * self.scenario.settings.tolerance * size) ** 2
 
+    def exact(self) -> Problem:
+        sample = self.sample
 
-def _check_choices(scenario: Scenario, free: Sequence[str], errors: str, zeros: str) -> None:
-    known = [*scenario.parameters, *scenario.initial]
-    if not 1 <= len(free) <= MAX_FREE:
-        raise RefugeError(f"choose from 1 to {MAX_FREE} parameters or starting values to fit")
-    for name in free:
-        if name not in known:
-            raise RefugeError(f"the model has no parameter or variable called '{name}'{suggestion(name, known)}")
-        if list(free).count(name) > 1:
-            raise RefugeError(f"{name} is listed twice among the values to fit")
-    if errors not in ERROR_MODELS or zeros not in ZERO_RULES:
-        raise RefugeError("errors are 'lognormal' or 'normal', and zeros 'omit' or 'half'")
+        def residuals(group: int, places: np.ndarray) -> np.ndarray:
+            used = sample.used[sample.rows[group]]
+            fitted = self.fitted(group, places, sample.times[sample.rows[group]], logged=self.errors.is_logged)
+            found = self.errors.residuals(fitted[:, np.isfinite(used)], used[np.isfinite(used)])
+            return np.clip(np.nan_to_num(found, nan=self.failure), -self.failure, self.failure)
+
+        return Problem(residuals, self.index, self.low, self.high, sample.used.size, DIFFERENCES[1])
+
+    def rough(self, horizon: float) -> Problem:
+        """Over this share of each group's counts, in logarithms or the like, and lenient with wide misses."""
+        sample, logged = self.sample, self.errors.is_logged
+        lengths = [min(len(each), max(round(horizon * len(each)), 4)) for each in sample.rows]
+        rows = [
+            each[np.unique(np.linspace(0, length - 1, SEARCH_TIMES).round().astype(int))]
+            for each, length in zip(sample.rows, lengths, strict=True)
+        ]
+
+        def evened(values: np.ndarray) -> np.ndarray:
+            return values if logged else np.arcsinh(values / (SMALL_COUNT * sample.sizes))
+
+        def residuals(group: int, places: np.ndarray) -> np.ndarray:
+            used = evened(sample.used[rows[group]])
+            with np.errstate(all="ignore"):
+                fitted = evened(self.fitted(group, places, sample.times[rows[group]], logged=logged, rough=True))
+            misses = np.nan_to_num((fitted - used)[:, np.isfinite(used)], nan=FAILED_IN_LOGS)
+            return FAR_OFF * np.arcsinh(misses.clip(-FAILED_IN_LOGS, FAILED_IN_LOGS) / FAR_OFF)
+
+        return Problem(residuals, self.index, self.low, self.high, SEARCH_TIMES * len(sample.names), DIFFERENCES[0])

@@ -100,12 +100,13 @@ class Pen:
             style: dict[str, Any] = {"size": label.size, "color": on_paper(colour), "transform": self._points}
             style |= {"rotation": angle, "rotation_mode": "anchor"}
             for run, *place in runs:
-                self._add(Text(*turned.transform(place), run.text, parse_math=run.is_formula, **style))
+                across, up = turned.transform(place)
+                self._add(Text(across, up, run.text, parse_math=run.is_formula, **style))
             return
         # Outlines are kept, while matplotlib would typeset each text anew for every preview.
         for run, *place in runs:
             shape = outline_of(run.text, run.is_formula, label.font)
-            self._letters.append(Path(turned.transform(shape.vertices * label.size + place), shape.codes))
+            self._letters.append(Path(turned.transform(np.asarray(shape.vertices) * label.size + place), shape.codes))
             self._inks.append(on_paper(colour))
 
     def finish(self) -> None:

@@ -2,12 +2,15 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.integrate import solve_ivp
-from scipy.optimize import curve_fit
+from scipy.optimize import curve_fit, least_squares, minimize
 
+from refugeapp.analysis.fitting.comparison import compare
 from refugeapp.analysis.fitting.fit import fit
 from refugeapp.data.observations import Observations
 from refugeapp.errors import RefugeError
+from tests.analysis.fitting.synthetic import best_from_truth, logs_at, series
 from tests.support import shipped, typed
 
 VOLTERRA = "H' = (alpha - beta*L)*H\nL' = (delta*H - gamma)*L"
@@ -44,11 +47,15 @@ def test_agrees_with_curve_fit_on_an_exact_solution():
     counts = logistic(TIMES, 0.5, 10, 0.4) + np.random.default_rng(1).normal(0, 0.1, 21)
     bounds = {"r": (0, 2), "K": (0, 20), "x": (0, 2)}
     found = fit(GROWTH, Observations.of(TIMES, {"x": counts}), list(bounds), "normal", bounds=bounds)
-    best, covariance = curve_fit(logistic, TIMES, counts, [0.5, 10, 0.4])
+    best, _ = curve_fit(logistic, TIMES, counts, [0.5, 10, 0.4])
     assert list(found.estimates.values()) == pytest.approx(best, rel=1e-5)
-    assert np.diff(list(found.intervals.values()))[:, 0] == pytest.approx(
-        2 * 2.100922 * np.sqrt(np.diag(covariance)), rel=1e-3
-    )
+    for index, limits in enumerate(found.intervals.values()):
+        for end in limits:
+            others = least_squares(
+                lambda rest, i=index, e=end: logistic(TIMES, *np.insert(rest, i, e)) - counts, np.delete(best, index)
+            )
+            assert math.sqrt(18 * (2 * others.cost / found.sse - 1)) == pytest.approx(stats.t.ppf(0.975, 18), rel=2e-3)
+    assert found.aicc == pytest.approx(found.aic + 2 * 4 * 5 / (21 - 4 - 1))
     assert found.aic == pytest.approx(21 * math.log(2 * math.pi * found.sse / 21) + 21 + 8)
 
 
@@ -65,7 +72,7 @@ def test_inseparable_parameters_are_named():
     found = fit(typed("x' = a*b*x*(1 - x/K) + 0*c", {"x": 1}, a=1, b=1, K=5, c=1), counts, ["a", "b", "K", "c"])
     assert any("cannot tell a and b apart" in warning for warning in found.warnings)
     assert any("does not depend on c" in warning for warning in found.warnings)
-    assert found.intervals["a"] == (-math.inf, math.inf)
+    assert found.intervals["a"] == (0, math.inf)
     assert np.isfinite(found.intervals["K"]).all()
 
 
@@ -88,3 +95,90 @@ def test_zero_counts_are_handled_openly(zeros, count, words):
 def test_impossible_fits_are_refused(scenario, times, free, words):
     with pytest.raises(RefugeError, match=words):
         fit(scenario, Observations.of(times, {"x": np.ones(len(times))}), free)
+
+
+@pytest.mark.parametrize("seed", range(100, 106))
+def test_cycles_in_any_units_are_fitted_from_the_defaults(seed):
+    scenario, truth, counts = series(seed)
+    found = fit(scenario, counts, None)
+    assert list(found.estimates) == list(truth) and found.sse <= 1.001 * best_from_truth(truth, counts)
+
+
+def test_a_crash_far_beyond_the_sliders_is_fitted():
+    truth = {"K": 2000, "r": 1.2, "a": 0.01, "h": 0.1, "e": 0.2, "d": 0.9, "x": 1200, "y": 15}
+    times = np.arange(8.0)
+    counts = np.exp(logs_at(times, np.array(list(truth.values()))) + np.random.default_rng(0).normal(0, 0.1, (8, 2)))
+    data = Observations.of(times, {"x": counts[:, 0], "y": counts[:, 1]})
+    assert fit(shipped("rosenzweig-macarthur"), data, list(truth)).sse <= 1.001 * best_from_truth(truth, data)
+
+
+def test_prey_alone_are_fitted_with_what_they_can_tell():
+    counts = volterra_counts(0)
+    found = fit(shipped("lotka-volterra"), Observations.of(TIMES, {"H": counts.series["H"]}), None)
+    assert list(found.estimates) == ["alpha", "beta", "gamma", "delta", "H"]
+    assert found.estimates == pytest.approx(
+        {"alpha": 0.55, "beta": 0.028 * 6 / 5, "gamma": 0.8, "delta": 0.024, "H": 33}, rel=1e-5
+    )
+
+
+def test_bounds_are_obeyed_and_true_limits_respected():
+    counts = Observations.of(TIMES, {"x": 3 * np.exp(-0.002 * TIMES + 0.2 * np.cos(5 * TIMES))})
+    sheltered = typed("x' = -(1 - m)*a*x", {"x": 1}, m=0.5, a=0.1)
+    low, high = fit(sheltered, counts, ["m", "x"]).intervals["m"]
+    assert 0.7 < low < 0.98 and high == 1
+    bounded = fit(sheltered, counts, ["m", "x"], bounds={"x": (1, 2)})
+    assert bounded.estimates["x"] == pytest.approx(2) == bounded.intervals["x"][1]
+    assert any("x lies at a bound" in each for each in bounded.warnings)
+
+
+@pytest.mark.parametrize("errors", ["poisson", "negative-binomial"])
+def test_whole_counts_with_zeros_agree_with_scipys_likelihood(errors):
+    mean, random = logistic(TIMES, 0.5, 40, 0.3), np.random.default_rng(2)
+    counts = random.poisson(mean if errors == "poisson" else random.gamma(3, mean / 3))
+
+    def cost(logs):
+        fitted, k = logistic(TIMES, *np.exp(logs[:3])), np.exp(logs[-1])
+        return (
+            -2
+            * (stats.poisson(fitted) if errors == "poisson" else stats.nbinom(k, k / (k + fitted))).logpmf(counts).sum()
+        )
+
+    best = minimize(cost, np.log([0.5, 40, 0.3, 3][: 3 + (errors != "poisson")]), method="Nelder-Mead", tol=1e-10)
+    found = fit(GROWTH, Observations.of(TIMES, {"x": counts}), ["r", "K", "x"], errors)
+    assert 0 in counts and found.count == 21 and found.aic == pytest.approx(best.fun + 2 * len(best.x), abs=1e-4)
+    assert list(found.estimates.values()) == pytest.approx(np.exp(best.x[:3]), rel=2e-3)
+    if errors == "poisson":
+        at_the_end = minimize(
+            lambda rest: cost([np.log(found.intervals["r"][1]), *rest]), best.x[1:], method="Nelder-Mead"
+        )
+        assert at_the_end.fun - best.fun == pytest.approx(3.8415, rel=0.01)
+    else:
+        assert (
+            "negative binomial"
+            in fit(GROWTH, Observations.of(TIMES, {"x": counts}), ["r", "K", "x"], "poisson").warnings[-1]
+        )
+
+
+def test_the_band_is_that_of_a_regression_on_logarithms():
+    logs = 1 + 0.1 * TIMES + np.random.default_rng(0).normal(0, 0.3, 21)
+    found = fit(typed("x' = r*x", {"x": 1}, r=1), Observations.of(TIMES, {"x": np.exp(logs)}), ["r", "x"])
+    [group], line = found.groups.values(), stats.linregress(TIMES, logs)
+    reach = stats.t.ppf(0.975, 19) * np.sqrt(found.sse / 19 * (1 / 21 + (group.time - 10) ** 2 / 770))
+    expected = line.intercept + line.slope * group.time + np.outer([-1, 0, 1], reach)
+    np.testing.assert_allclose(np.log(group.curves["x"]), expected, atol=1e-3)
+
+
+def test_a_run_that_cycles_between_the_counts_is_not_preferred():
+    data = Observations.of(range(4), {"H": [10, 11, 12, 13], "L": [3, 4, 5, 6]})
+    found = fit(shipped("lotka-volterra"), data, list(TRUTH))
+    assert found.estimates["alpha"] * found.estimates["gamma"] < (2 * math.pi) ** 2
+
+
+def test_fits_are_ranked_by_aicc():
+    counts = Observations.of(TIMES, {"x": logistic(TIMES, 0.5, 10, 1) * (1 + 0.05 * np.cos(7 * TIMES))})
+    fits = {"two": fit(GROWTH, counts, ["r", "K"]), "three": fit(GROWTH, counts, ["r", "K", "x"])}
+    best, second = compare(fits)
+    assert best.name == "two" and best.difference == 0 and best.weight + second.weight == pytest.approx(1)
+    assert second.weight / best.weight == pytest.approx(math.exp((fits["two"].aicc - fits["three"].aicc) / 2))
+    with pytest.raises(RefugeError, match="same kind"):
+        compare(fits | {"whole": fit(GROWTH, counts, ["r"], "poisson")})

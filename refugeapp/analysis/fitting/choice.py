@@ -1,0 +1,68 @@
+"""What to fit, unless the user says: as much as the counts can tell apart."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from refugeapp.analysis.fitting.errors import Errors
+from refugeapp.analysis.fitting.guesses import scattered
+from refugeapp.analysis.fitting.misfit import Misfit
+from refugeapp.analysis.fitting.sample import Sample
+from refugeapp.model import expr as ex
+from refugeapp.model.roles import refuges_of
+from refugeapp.model.scenario import Scenario
+from refugeapp.model.traits import waves_in
+from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.system import system_of
+
+MOST_CHOSEN, COUNTS_EACH, TRIED, INDEPENDENT = 12, 2, 6, 1e-4
+MOST_CONSIDERED = 40
+
+
+def sensible(scenario: Scenario, sample: Sample, monitor: Monitor) -> list[str]:
+    """The counted species' starts; then parameters, refuges last; then other starts.
+
+    Each must do what no earlier one does. A value of zero, a tie and the length of a season are taken to be meant.
+    """
+    model, system = scenario.model, system_of(scenario)
+    seasons = ex.names_in(waves_in(system.variables, system.resting).values())
+    values = [
+        name for name, tie in zip(scenario.parameters, scenario.ties, strict=True) if not tie and name not in seasons
+    ]
+    values.sort(key=lambda name: name in refuges_of(model))
+    counted = [name for name in scenario.initial if name in sample.names]
+    others = [
+        name
+        for name in (*values, *scenario.initial)
+        if name not in counted and (scenario.parameters | scenario.initial)[name]
+    ]
+    names = [*counted, *others][:MOST_CONSIDERED] or list(scenario.initial)
+    misfit = Misfit(scenario, sample, names, (), Errors("normal"), {}, monitor)
+    places = scattered(misfit, 3 * TRIED)[1::3]
+    misfit.allow_steps_like(places)
+    group = int(np.argmax(list(map(len, sample.rows))))
+    times = np.unique(model.clock.nearest(np.linspace(0, min(sample.times[-1], 20 / misfit.pace), 60)))
+
+    def curve(_: int, own: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(np.arcsinh(misfit.fitted(group, own, times, logged=False) / sample.sizes)).reshape(
+            len(own), -1
+        )
+
+    slopes = replace(misfit.exact(), residuals=curve, difference=1e-4).slopes(group, places, central=True)[1]
+    chosen, unknowns = list(range(len(counted))), len(counted) * len(sample.rows)
+    for index in range(len(counted), len(names)):
+        cost = len(sample.rows) if names[index] in scenario.initial else 1
+        has_room = len(chosen) < len(counted) + MOST_CHOSEN and (
+            COUNTS_EACH * (unknowns + cost) <= sample.count or not chosen
+        )
+        if has_room and np.median([_novelty(each[chosen], each[index]) for each in slopes]) > INDEPENDENT:
+            chosen, unknowns = [*chosen, index], unknowns + cost
+    return [
+        name for name in (*scenario.parameters, *scenario.initial) if name in [names[index] for index in chosen or [0]]
+    ]
+
+
+def _novelty(known: np.ndarray, slope: np.ndarray) -> float:
+    """The share of this slope that no mix of the known ones has."""
+    left = slope - known.T @ np.linalg.lstsq(known.T, slope, rcond=None)[0] if len(known) else slope
+    return float(np.linalg.norm(left) / max(float(np.linalg.norm(slope)), 1e-3))
