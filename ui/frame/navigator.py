@@ -27,6 +27,7 @@ class Navigator(QWidget):
         }
         for each in self.pages.values():
             each.setCheckable(True)
+            each.hide()  # or all of them together would set the width of the new window
         self._second_row = QWidget()
         self._second_row.setLayout(row(*self.pages.values(), presets, None, margin=3))
         column = QVBoxLayout(self)
