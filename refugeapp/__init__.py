@@ -13,8 +13,10 @@ from refugeapp.analysis.fitting.fit import fit
 from refugeapp.analysis.formulas.core import formulas
 from refugeapp.analysis.management.control import control
 from refugeapp.analysis.management.enough import enough
+from refugeapp.analysis.management.harvest import harvest
 from refugeapp.analysis.management.noise import Noise, ensemble, risk
 from refugeapp.analysis.management.sensitivity import sensitivity
+from refugeapp.analysis.management.uncertainty import uncertainty
 from refugeapp.analysis.motion.lyapunov import lyapunov, lyapunov_sweep
 from refugeapp.analysis.motion.sweep import sweep
 from refugeapp.analysis.motion.trajectory import end_states, simulate
@@ -47,6 +49,7 @@ __all__ = [
     "figure",
     "fit",
     "formulas",
+    "harvest",
     "load",
     "lyapunov",
     "lyapunov_sweep",
@@ -56,4 +59,5 @@ __all__ = [
     "sensitivity",
     "simulate",
     "sweep",
+    "uncertainty",
 ]

@@ -17,6 +17,7 @@ from refugeapp.views import (
     fit,
     fit_command,
     formulas,
+    harvest,
     lyapunov,
     noise,
     phase,
@@ -26,6 +27,7 @@ from refugeapp.views import (
     sensitivity,
     series,
     thresholds,
+    uncertainty,
 )
 from refugeapp.views.command import Command
 from refugeapp.views.view import View
@@ -50,8 +52,10 @@ PAGES = {
     "Two parameters": Question("Thresholds", "What happens at each pair of values?", "regimes"),
     "How much is enough": Question("Manage", "How much refuge keeps all species?", "enough"),
     "Sensitivity": Question("Manage", "Which parameters matter most?", "sensitivity"),
+    "Uncertainty": Question("Manage", "What follows if parameters are known only within ranges?", "uncertainty"),
     "Risk": Question("Manage", "How likely is a species to fall too low, in a noisy world?"),
-    "Control": Question("Manage", "Can feedback hold a map at an unstable fixed point?", "control"),
+    "Harvest": Question("Manage", "How much can be taken for ever, and what pays best?", "harvest"),
+    "Control": Question("Manage", "Can small nudges hold a map at an unstable fixed point?", "control"),
     "Data": Question("Data", "Field counts beside the model, and the best fit.", label="Counts and fit"),
     "Compare fits": Question("Data", "Which of the session's models do the counts support?"),
     "Figures": Question("Figures", "Panels from any model, arranged and annotated for print."),
@@ -86,6 +90,9 @@ ENTRIES = (
     Entry(basins.BasinsView(), {"Basins": (0, 0)}, basins.answer),
     Entry(control.ControlView(), {"Control": (0, 0)}, control.answer, 10),
     Entry(noise.NoiseView(), {"Risk": (1, 0)}, noise.answer),
+    Entry(noise.HistogramView(), {"Risk": (1, 1)}),
+    Entry(harvest.HarvestView(), {"Harvest": (0, 0)}, harvest.answer, 10),
+    Entry(uncertainty.UncertaintyView(), {"Uncertainty": (0, 0)}),
     Entry(noise.RiskView(), {"Risk": (0, 0)}),
     Entry(fit.FitView(), {"Data": (0, 0)}, fit_command.answer, 11),
     Entry(comparison.ComparisonView(), {"Compare fits": (0, 0)}, report=12),

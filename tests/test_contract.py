@@ -29,32 +29,38 @@ MODELS = {
     "trend": (FLOW.format("r*(1 + 1e-4*log(1 + t))", "x"), Trait.FLOW | Trait.TREND),
     "switch": (FLOW.format("if(x > 1.2, r, 2*r)", "x"), Trait.FLOW | Trait.SWITCHES),
     "noise": (FLOW.format("(r + 0.01*w)", "x"), Trait.FLOW | Trait.NOISE),
+    "pulses": (FLOW.format("r", "x") + "\nevery 1: x = (x + K)/2", Trait.FLOW | Trait.EVENTS | Trait.SEASONS),
+    "trigger": (FLOW.format("r", "x") + "\nwhen x > 1.2: x = 1.3", Trait.FLOW | Trait.EVENTS),
+    "series": (FLOW.format("r*warmth", "x"), Trait.FLOW | Trait.SERIES | Trait.SEASONS),
 }
 # + is an answer. A letter is a refusal, in the words below.
 TABLE = """
-                flow map stiff delay seasons change trend switch noise
-simulate        +    +   +     +     +       +      +     +      +
-end_states      +    +   +     +     +       +      +     +      +
-sweep           +    +   +     +     +       +      +     +      +
-lyapunov        +    +   +     +     +       +      +     +      +
-lyapunov_sweep  +    +   +     +     +       +      +     +      +
-section         +    +   +     +     +       +      +     +      +
-classify        +    +   +     +     +       +      R     +      +
-regimes         +    +   +     +     +       +      R     +      +
-basins          +    +   +     +     +       +      R     +      +
-enough          +    +   +     +     +       +      R     +      +
-sensitivity     +    +   +     +     +       +      R     +      +
-equilibria      +    +   +     +     T       T      T     +      +
-phase_plane     +    +   +     D     T       T      T     +      +
-branches        +    +   +     +     T       T      T     +      +
-curves          +    +   +     D     T       T      T     +      +
-control         M    +   M     M     M       M      M     M      M
-ensemble        +    +   +     +     +       +      +     +      +
-risk            +    +   +     +     +       +      +     +      +
-fit             +    +   +     +     +       +      +     +      +
-formulas        +    +   +     +     +       +      +     +      +
+                flow map stiff delay seasons change trend switch noise pulses trigger series
+simulate        +    +   +     +     +       +      +     +      +     +      +       +
+end_states      +    +   +     +     +       +      +     +      +     +      +       +
+sweep           +    +   +     +     +       +      +     +      +     +      +       +
+lyapunov        +    +   +     +     +       +      +     +      +     +      +       +
+lyapunov_sweep  +    +   +     +     +       +      +     +      +     +      +       +
+section         +    +   +     +     +       +      +     +      +     +      +       +
+classify        +    +   +     +     +       +      R     +      +     +      +       +
+regimes         +    +   +     +     +       +      R     +      +     +      +       +
+basins          +    +   +     +     +       +      R     +      +     +      +       +
+enough          +    +   +     +     +       +      R     +      +     +      +       +
+sensitivity     +    +   +     +     +       +      R     +      +     +      +       +
+equilibria      +    +   +     +     T       T      T     +      +     E      E       T
+phase_plane     +    +   +     D     T       T      T     +      +     E      E       T
+branches        +    +   +     +     T       T      T     +      +     E      E       T
+curves          +    +   +     D     T       T      T     +      +     E      E       T
+control         M    +   M     M     M       M      M     M      M     M      M       M
+ensemble        +    +   +     +     +       +      +     +      +     +      +       +
+risk            +    +   +     +     +       +      +     +      +     +      +       +
+fit             +    +   +     +     +       +      +     +      +     +      +       +
+formulas        +    +   +     +     +       +      +     +      +     E      E       S
+uncertainty     +    +   +     +     +       +      R     +      +     +      +       +
+harvest         +    +   +     +     T       T      T     +      +     E      E       T
 """
 REFUSALS = {"T": "change with time, so", "R": "without repeating", "D": "with delays", "M": "is for maps"}
+REFUSALS |= {"E": "with events", "S": "with series"}
 CLASSES, *ROWS = (line.split() for line in TABLE.strip().splitlines())
 REST = pytest.approx([2, 1], rel=1e-4)
 CAPACITY, RATE = api.Vary("K", 0.7, 2, 2), api.Vary("r", 0.7, 0.8, 2)
@@ -63,6 +69,7 @@ CAPACITY, RATE = api.Vary("K", 0.7, 2, 2), api.Vary("r", 0.7, 0.8, 2)
 def scenario_of(kind):
     table = {"equations": MODELS[kind][0], "parameters": {"r": 0.8, "K": 2}, "initial": {"x": 1, "y": 0.5}}
     table |= {"settings": {"until": 80, "transient": 60}, "wiener": ["w"] if kind == "noise" else []}
+    table |= {"series": {"warmth": {"time": [0, 1], "value": [1, 2], "repeat": 2}} if kind == "series" else {}}
     return api.Scenario.of(model_from_table(table))
 
 
@@ -159,6 +166,14 @@ def check_risk(scenario):
 def check_fit(scenario):
     counts = Observations.of([50, 60, 70], {"y": [1.5, 1.5, 1.5]})
     assert api.fit(scenario, counts, ["K"]).estimates["K"] == pytest.approx(2.5, rel=1e-5)
+
+
+def check_uncertainty(scenario):
+    assert api.uncertainty(scenario, [api.Vary("K", 1.5, 2.5)], 1).prcc[0, :, 0] == pytest.approx([1, 1])
+
+
+def check_harvest(scenario):
+    assert api.harvest(scenario, api.Vary("K", 1.5, 3), "y*(3.5 - K)").msy.value == pytest.approx(2.25)
 
 
 def check_formulas(scenario):

@@ -52,7 +52,7 @@ def _first_rates(scenario: Scenario) -> dict[str, float]:
                 ex.substitute([parse_formula(history)], {ex.TIME: -each.args[0]})[0],
                 ex.name(each.label),
             )
-    rates = ex.evaluate(ex.substitute(model.equations.rates, past), values)
+    rates = ex.evaluate(model.written_out(ex.substitute(model.equations.rates, past)), values)
     return dict(zip(model.variable_names, map(float, rates), strict=True))
 
 

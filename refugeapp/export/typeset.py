@@ -6,7 +6,7 @@ import threading
 
 from refugeapp.model.equations import Equations
 from refugeapp.model.expr import Expr
-from refugeapp.model.latex import statement_latex, to_latex
+from refugeapp.model.latex import event_latex, statement_latex, to_latex
 from refugeapp.model.printing import to_text
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.words import shorten
@@ -28,6 +28,9 @@ def equation_svgs(equations: Equations, monitor: Monitor | None = None) -> list[
             _typeset(" = ".join(statement_latex(each)), typed) if len(typed) < LONGEST else _as_typed(typed)
         )
     more = len(equations.statements) - len(pictures)
+    for event in equations.written_events:
+        typed = equations.text[event.start : event.end]
+        pictures.append(_typeset(r"\; ".join(event_latex(event)), typed) if len(typed) < LONGEST else _as_typed(typed))
     return pictures + ([_as_typed(f"… and {more} more")] if more else [])
 
 

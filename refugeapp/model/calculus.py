@@ -56,7 +56,9 @@ def _chain_rule(current: Expr, slopes: list[Expr]) -> Expr:
         return make("if", make("le" if op == "min" else "ge", a, b), da, db)
     if op == "mod":
         return da - make("floor", a / b) * db
-    if op in JUMPS or op in ("delay", "within"):
+    if op == "series":
+        return make("series-slope", a, b) * da
+    if op in JUMPS or op in ("delay", "within", "series-slope"):
         return ZERO
     return _SLOPES[op](a, current) * da
 
@@ -101,6 +103,8 @@ def never_negative(rate: Expr, densities: Collection[Expr], others: Collection[E
     def visit(current: Expr, parts: list[bool]) -> bool:
         if current not in varying:
             return current.op != "neg" and current.value >= 0
+        if current.op == "series":
+            return bool(current.args[1].data.points[1].min() >= 0)
         if current in densities or current.op in ("exp", "abs", "sqrt", "heav"):
             return True
         if current.op in ("mul", "div") and current in of_state:

@@ -1,20 +1,18 @@
 """Changes to a model's equations that keep its values and descriptions."""
 
-import itertools
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
-from refugeapp.errors import EquationError, RefugeError
+from refugeapp.errors import EquationError
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import Equations, parse_equations, parse_formula
-from refugeapp.model.grammar import FUNCTIONS, NAME, plain_name
+from refugeapp.model.grammar import FUNCTIONS
 from refugeapp.model.model import Model, Parameter, Variable, as_product
 from refugeapp.model.roles import is_share
 from refugeapp.model.statements import without_comments
 
 BLANK_TEXT = "dx/dt = r*x*(1 - x/K)\n"
-SEASON_STRENGTH = 0.2
 SHARES = (0.0, 0.99)
 
 
@@ -35,7 +33,8 @@ def revised(model: Model, text: str, known: Mapping[str, Parameter | Variable] |
     variables = tuple(
         each if isinstance(each := entries.get(name), Variable) else Variable(name) for name in equations.variables
     )
-    needed = [name for name in equations.free_names if name not in wiener]
+    series = tuple(each for each in model.series if each.name not in (*equations.variables, *equations.terms))
+    needed = [name for name in equations.free_names if name not in (*wiener, *(each.name for each in series))]
     needed += _names_in(each.history for each in variables)
     parameters: dict[str, Parameter] = {}
     for name in needed:
@@ -54,6 +53,7 @@ def revised(model: Model, text: str, known: Mapping[str, Parameter | Variable] |
         parameters=tuple(ordered),
         variables=variables,
         wiener=wiener,
+        series=series,
         outputs=tuple(name for name in model.outputs if name in equations.terms),
         vary=vary,
         vary_range=model.vary_range if vary[:1] == model.vary[:1] else None,
@@ -90,7 +90,7 @@ def doubts(model: Model, trusted: Collection[str] = ()) -> list[EquationError]:
     defined = [each.name for each in equations.statements]
     found = []
     for name in equations.free_names:
-        if name in trusted:
+        if name in trusted or name in (each.name for each in model.series):
             continue
         product = as_product(name, [*defined, *equations.free_names]) or _times_a_variable(name, equations.variables)
         cased = [other for other in equations.variables if other.lower() == name.lower()]
@@ -102,7 +102,15 @@ def doubts(model: Model, trusted: Collection[str] = ()) -> list[EquationError]:
         if each.role == "term" and each.name not in trusted and set(ex.names_in([each.right])) <= {"pi"}:
             reason = f"written here, {each.name} is a constant: it has no slider, and cannot be varied"
             found.append(EquationError(reason, equations.text, each.start, each.end))
-    return found
+    return found + instants(model)
+
+
+def instants(model: Model) -> list[EquationError]:
+    """Tests such as t == 5, which in continuous time hold for no time at all."""
+    equations = model.equations
+    uses = (re.finditer(r"\bt\s*==|==\s*t\b", without_comments(equations.text))) if not model.clock.stepped else ()
+    reason = "this holds for an instant only, so it changes nothing; a sudden change needs an event"
+    return [EquationError(reason, equations.text, *each.span()) for each in uses]
 
 
 def _is_euler(name: str, equations: Equations) -> bool:
@@ -114,35 +122,3 @@ def _times_a_variable(name: str, variables: tuple[str, ...]) -> str:
     """'r*x' for 'rx', even where r appears nowhere else."""
     rest = name[1:] if name[1:] in variables else as_product(name[1:], variables)
     return f"{name[0]}*{rest}" if rest and len(name) <= 4 and name[0].isalpha() else ""
-
-
-def with_season(model: Model, parameter: str, period: float) -> Model:
-    """The parameter swings about its value: p*(1 + p_swing*sin(2*pi*t/season))."""
-    entry = model.parameters[model.parameter_index(parameter)]
-    if parameter not in model.equations.free_names:
-        raise RefugeError(f"{parameter} does not appear in the equations")
-    taken = {*model.parameter_names, *(each.name for each in model.equations.statements)}
-
-    def fresh(stem: str) -> str:
-        return next(
-            name for name in itertools.chain([stem], (f"{stem}{i}" for i in itertools.count(2))) if name not in taken
-        )
-
-    term, swing = fresh(f"{parameter}_t"), fresh(f"{parameter}_swing")
-    season = "season" if "season" in model.parameter_names else fresh("season")
-    text, code = model.text, without_comments(model.text)
-    for statement in reversed(model.equations.statements):
-        uses = (
-            []
-            if parameter in statement.arguments
-            else list(re.compile(rf"(?<![\d.]){NAME}").finditer(code, statement.right_start, statement.end))
-        )
-        for use in reversed(uses):
-            is_index = model.kind == "map" and code[: use.start()].rstrip().endswith("[") and use[0] == "n"
-            if plain_name(use[0]) == parameter and not is_index:
-                text = text[: use.start()] + term + text[use.end() :]
-    added = {swing: Parameter(swing, SEASON_STRENGTH, (0.0, 1.0), f"seasonal swing of {entry.about or parameter}")}
-    if season not in taken:
-        added[season] = Parameter(season, period, (period / 10, period * 3), "length of a season's cycle")
-    seasonal = revised(model, f"{term} = {parameter}*(1 + {swing}*sin(2*pi*t/{season}))\n{text}", added)
-    return replace(seasonal, name=model.name if model.name.endswith(", seasonal") else f"{model.name}, seasonal")

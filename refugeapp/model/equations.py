@@ -10,11 +10,12 @@ from typing import Literal, NoReturn
 
 from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model import expr as ex
+from refugeapp.model.events import INEQUALITIES, MAX_EVENTS, Event, formulas_of, within_steps
 from refugeapp.model.expr import Expr
 from refugeapp.model.grammar import FUNCTIONS, NAME, parse_expression, plain_name
 from refugeapp.model.printing import to_text
 from refugeapp.model.statements import Statement, parse_statements, without_comments
-from refugeapp.words import counted, nearest, shorten
+from refugeapp.words import counted, nearest, shorten, suggestion
 
 MAX_VARIABLES = 100
 MAX_PARAMETERS = 1000
@@ -28,6 +29,8 @@ Kind = Literal["flow", "map", "delay"]
 
 @dataclass(frozen=True, eq=False)
 class Equations:
+    """A flow has `events`. A map's are part of its rates, and `firings` say whether the next step has each."""
+
     text: str
     statements: tuple[Statement, ...]
     kind: Kind
@@ -35,20 +38,39 @@ class Equations:
     rates: tuple[Expr, ...]
     terms: dict[str, Expr]
     free_names: tuple[str, ...]
+    written_events: tuple[Event, ...]
+    events: tuple[Event, ...]
+    firings: tuple[Expr, ...]
+
+    @property
+    def formulas(self) -> list[Expr]:
+        """All that drives the state."""
+        return [*self.rates, *formulas_of(self.events)]
+
+    @property
+    def parts(self) -> list[Statement]:
+        """The statements, and the formulas of the events, in the order of the text."""
+        return sorted([*self.statements, *_parts_of(self.written_events)], key=lambda each: each.start)
 
     def error_at(self, label: str, reason: str, meant: str = "") -> EquationError:
         """An error that points at the first use of a name."""
-        return _pointing(self.text, self.statements, label, reason, meant)
+        return _pointing(self.text, self.parts, label, reason, meant)
 
 
 @functools.lru_cache(maxsize=64)
 def parse_equations(text: str) -> Equations:
-    statements = parse_statements(text)
-    resolver = _Resolver(text, statements)
+    statements, written = parse_statements(text)
+    resolver = _Resolver(text, [*statements, *_parts_of(written)])
     resolver.check_definitions()
     bodies = resolver.write_out()
     variables = resolver.variables
     rates = tuple(bodies[each] for each in variables)
+    events = [each.with_formulas([bodies[part.name] for part in _parts_of([each])]) for each in written]
+    _check_events(text, events, variables)
+    firings: list[Expr] = []
+    if resolver.discrete and events:
+        stepped, firings = within_steps(events, dict(zip(variables, rates, strict=True)))
+        rates, events = tuple(stepped), []
     terms = {each.name: bodies[each.name] for each in statements if each.role == "term"}
     free = resolver.free_names()
     if len(free) > MAX_PARAMETERS:
@@ -57,7 +79,38 @@ def parse_equations(text: str) -> Equations:
     if len(lags) > MAX_DELAYS:
         raise RefugeError(f"the model has {len(lags)} different delays; the limit is {MAX_DELAYS}")
     kind: Kind = "map" if resolver.discrete else "delay" if lags else "flow"
-    return Equations(text, tuple(statements), kind, variables, rates, terms, free)
+    return Equations(
+        text, tuple(statements), kind, variables, rates, terms, free, tuple(written), tuple(events), tuple(firings)
+    )
+
+
+def _parts_of(events: Sequence[Event]) -> list[Statement]:
+    places = ((formula, span) for each in events for formula, span in zip(each.formulas, each.spans, strict=True))
+    return [
+        Statement("part of an event", f"at {start}", (), formula, start, start, end) for formula, (start, end) in places
+    ]
+
+
+def _check_events(text: str, events: Sequence[Event], variables: Sequence[str]) -> None:
+    for number, event in enumerate(events):
+        names, count = set(ex.names_in(event.timing)), len(event.timing)
+        if number >= MAX_EVENTS:
+            raise EquationError(f"a model can have {MAX_EVENTS} events at most", text, event.start, event.end)
+        for name, (start, _) in zip(event.changes, event.spans[count:], strict=True):
+            if name not in variables:
+                hint = suggestion(name, variables) or f"; to let it change, add d{name}/dt = 0"
+                raise EquationError(
+                    f"an event can change only variables, and {name} is none{hint}", text, start, start + len(name)
+                )
+        if any(each.op == "delay" for each in ex.walk(event.formulas)):
+            raise EquationError("an event cannot use a delayed value", text, event.start, event.end)
+        if event.kind == "when" and (event.timing[0].op not in INEQUALITIES or not names & {*variables, "t"}):
+            raise EquationError("this condition never changes: it needs a variable, or t", text, *event.spans[0])
+        if event.kind != "when" and names & {*variables, "t"}:
+            reason = "the time of an event can use only numbers and parameters; for a state, write 'when'"
+            raise EquationError(reason, text, event.spans[0][0], event.spans[count - 1][1])
+        if event.kind == "every" and event.timing[0].op == "number" and event.timing[0].value <= 0:
+            raise EquationError("the interval of an event must be above zero", text, *event.spans[0])
 
 
 @functools.lru_cache(maxsize=1024)

@@ -53,15 +53,20 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "floor": np.floor,
     "mod": np.mod,
     "heav": lambda a: np.greater_equal(a, 0) * 1.0,
+    # Of a time and a `table`. Users write only the series' name.
+    "series": lambda time, series: series.at(time),
+    "series-slope": lambda time, series: series.slope_at(time),
+    "series-next": lambda time, series: series.next_point(time),
 }
 COMPARISONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne"})
 JUMPS = COMPARISONS | {"heav", "sign", "floor", "mod"}
 
 
 class Expr:
-    """An operation on `args`; or a `number`, a `name`, or a `call` or `delay` of a name."""
+    """An operation on `args`; or a `number`, a `name`, a `call` or `delay` of a name, or a `table` of `data`."""
 
-    __slots__ = ("__weakref__", "args", "label", "op", "value")
+    __slots__ = ("__weakref__", "args", "data", "label", "op", "value")
+    data: Any
     op: str
     args: tuple[Expr, ...]
     label: str
@@ -207,6 +212,8 @@ def evaluate(roots: Sequence[Expr], values: Mapping[str, Any]) -> list[Any]:
             return current.value
         if current is PI:
             return np.pi
+        if current.op == "table":
+            return current.data
         if current.label:
             return np.asarray(values[current.label], dtype=float)
         return OPERATIONS[current.op](*args)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 from refugeapp.model.equations import Equations
+from refugeapp.model.events import Event
 from refugeapp.model.expr import ONE, Expr, fold, name, node
 from refugeapp.model.grammar import FUNCTIONS
 from refugeapp.model.printing import needs_brackets
@@ -117,7 +118,15 @@ def statement_latex(statement: Statement) -> tuple[str, str]:
     return to_latex(left_side(statement)), to_latex(statement.right)
 
 
+def event_latex(event: Event) -> tuple[str, str]:
+    """When, and what."""
+    timing = r" \text{ from } ".join(map(to_latex, event.timing))
+    changes = (rf"{name_latex(label)} \to {to_latex(formula)}" for label, formula in event.changes.items())
+    return rf"\text{{{event.kind} }} {timing}:", r", \; ".join(changes)
+
+
 def equations_latex(equations: Equations) -> str:
     """An `align` environment; it needs the amsmath package."""
     rows = ["  {} &= {}".format(*statement_latex(each)) for each in equations.statements]
+    rows += [r"  {} &\; {}".format(*event_latex(each)) for each in equations.written_events]
     return "\\begin{align}\n" + " \\\\\n".join(rows) + "\n\\end{align}\n"

@@ -5,12 +5,15 @@ import graphlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-from refugeapp.errors import RefugeError
+from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.clock import CONTINUOUS, STEPPED, Clock
 from refugeapp.model.equations import RESERVED, Equations, Kind, parse_equations, parse_formula
+from refugeapp.model.events import rewritten
 from refugeapp.model.latex import name_in_unicode
+from refugeapp.model.series import Series, with_series
 from refugeapp.model.traits import Trait, traits_of
 from refugeapp.words import brief, shorten, suggestion
 
@@ -75,10 +78,12 @@ class Model:
     vary: tuple[str, ...] = ()
     vary_range: Range | None = None
     notes: tuple[str, ...] = field(default=(), compare=False)
+    series: tuple[Series, ...] = ()
 
     def __post_init__(self) -> None:
         self._check_names()
-        ties_in_order({each.name: each.value for each in self.parameters})
+        values = {each.name: each.value for each in self.parameters}
+        ties = ties_in_order(values)
         entries: list[Parameter | Variable] = [*self.parameters, *self.variables]
         for entry in entries:
             check_range(entry.range, f"the range of {entry.name}")
@@ -86,6 +91,24 @@ class Model:
         for variable in self.variables:
             if variable.history:
                 check_formula(variable.history, [*self.parameter_names, "t"], f"the history of {variable.name}")
+        self.check_times(values | dict(zip(ties, ex.evaluate(list(ties.values()), values), strict=True)))
+
+    def check_times(self, values: Mapping[str, Any]) -> None:
+        """Of the events, for these values of the parameters."""
+        for event in self.equations.events:
+            if event.kind != "when" and (
+                measured := {each.name for each in self.series} & set(ex.names_in(event.timing))
+            ):
+                raise EquationError(
+                    f"the time of an event cannot use the series {min(measured)}", self.text, *event.spans[0]
+                )
+            if event.kind == "every" and not (interval := float(ex.evaluate(event.timing, values)[0])) > 0:
+                reason = f"the interval of an event must be above zero, but here it is {interval:g}"
+                raise EquationError(reason, self.text, *event.spans[0])
+
+    def written_out(self, roots: Sequence[ex.Expr]) -> list[ex.Expr]:
+        """With the measured series, and without noise."""
+        return with_series(ex.substitute(roots, dict.fromkeys(map(ex.name, self.wiener), ex.ZERO)), self.series)
 
     @property
     def equations(self) -> Equations:
@@ -97,8 +120,8 @@ class Model:
 
     @functools.cached_property
     def traits(self) -> Trait:
-        quiet = ex.substitute(self.equations.rates, dict.fromkeys(map(ex.name, self.wiener), ex.ZERO))
-        traits = traits_of([ex.name(each) for each in self.variable_names], quiet, stepped=self.clock.stepped)
+        rates, events = self.written_out(self.equations.rates), rewritten(self.equations.events, self.written_out)
+        traits = traits_of([ex.name(each) for each in self.variable_names], rates, events, stepped=self.clock.stepped)
         return traits | Trait.NOISE if self.wiener else traits
 
     @property
@@ -138,10 +161,11 @@ class Model:
         if tuple(each.name for each in self.variables) != equations.variables:
             raise RefugeError("the starting values do not match the equations")
         defined = {each.name for each in equations.statements}
-        declared = [*self.parameter_names, *self.wiener]
+        declared = [*self.parameter_names, *self.wiener, *(each.name for each in self.series)]
         for name in declared:
             if name in defined or name in RESERVED or declared.count(name) > 1:
-                raise RefugeError(f"{name} cannot be a parameter: it already has another meaning")
+                what = "parameter" if name in self.parameter_names else "series or a noise"
+                raise RefugeError(f"{name} cannot be a {what}: it already has another meaning")
         for name in equations.free_names:
             if name not in declared:
                 hint = remedy(name, [*declared, *defined]) or "; give it a value under [parameters]"

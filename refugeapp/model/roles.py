@@ -15,7 +15,7 @@ def is_share(name: str, equations: Equations) -> bool:
 
 @functools.lru_cache(maxsize=16)
 def _shares(equations: Equations) -> set[str]:
-    complements = (each.args[1] for each in ex.walk(equations.rates) if each.op == "sub" and each.args[0] is ex.ONE)
+    complements = (each.args[1] for each in ex.walk(equations.formulas) if each.op == "sub" and each.args[0] is ex.ONE)
     return {each.label for each in complements if each.op == "name"}
 
 
@@ -28,7 +28,7 @@ def refuges_of(model: Model) -> tuple[str, ...]:
     levels = {side.label for cut in cuts if variables & set(cut.args) for side in cut.args if side.op == "name"}
     free = [each for each in model.parameters if not isinstance(each.value, str)]
     called = [each.name for each in free if re.search(r"refug|shelter", f"{each.name} {each.about}", re.IGNORECASE)]
-    shares = sorted(
-        (each.name for each in free if is_share(each.name, model.equations)), key=lambda name: name[0] != "m"
-    )
+    in_rates = ex.names_in(model.equations.rates)
+    shares = [each.name for each in free if is_share(each.name, model.equations) and each.name in in_rates]
+    shares.sort(key=lambda name: name[0] != "m")
     return (*called, *shares, *(each.name for each in free if each.name in levels))

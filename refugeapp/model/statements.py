@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from refugeapp.errors import EquationError, RefugeError
+from refugeapp.model.events import HEAD, Event, parse_event
 from refugeapp.model.expr import Expr
 from refugeapp.model.grammar import NAME, SIGNS, parse_expression, plain_name
 
 MAX_CHARACTERS = 100_000
 
-Role = Literal["flow", "map", "term", "function"]
+Role = Literal["flow", "map", "term", "function", "part of an event"]
 
 _LEFT_SIDES: tuple[tuple[Role, re.Pattern[str]], ...] = (
     ("flow", re.compile(rf"[d𝑑]\s*({NAME})\s*(?:\(\s*t\s*\))?\s*[/∕]\s*[d𝑑]\s*[t𝑡]")),
@@ -39,11 +40,12 @@ def without_comments(text: str) -> str:
     return re.sub(r"#[^\n]*", lambda comment: " " * len(comment[0]), text)
 
 
-def parse_statements(text: str) -> list[Statement]:
+def parse_statements(text: str) -> tuple[list[Statement], list[Event]]:
     if len(text) > MAX_CHARACTERS:
         raise RefugeError(f"the equations are longer than the limit of {MAX_CHARACTERS:,} characters")
     code = without_comments(text)
-    return [_statement(code, start, end) for start, end in _spans(code)]
+    found = [(parse_event if HEAD.match(code, *span) else _statement)(code, *span) for span in _spans(code)]
+    return [each for each in found if isinstance(each, Statement)], [each for each in found if isinstance(each, Event)]
 
 
 def _spans(code: str) -> Iterator[tuple[int, int]]:
@@ -52,7 +54,8 @@ def _spans(code: str) -> Iterator[tuple[int, int]]:
     for line in re.finditer(r"\S[^\n]*", code):
         start, end = line.start(), line.start() + len(line[0].rstrip())
         joined = span and (code[start] in (*SIGNS, *")]}") or code[span[1] - 1] in (*SIGNS, *"([{,="))
-        if span and joined and not _DEFINES.search(line[0]):
+        lists_on = span and code[span[1] - 1] in ",:" and HEAD.match(code, *span)
+        if span and (lists_on or (joined and not _DEFINES.search(line[0]))):
             span = (span[0], end)
             continue
         if span:
@@ -73,6 +76,10 @@ def _statement(code: str, start: int, end: int) -> Statement:
             right = parse_expression(code, equals.end(), end)
             names = tuple(map(plain_name, arguments))
             return Statement(role, plain_name(match[1]), names, right, start, equals.end(), end)
+    if re.match(r"(at|every|when)\s", code[start:end]):
+        raise EquationError(
+            "an event needs a colon before its changes, as in at 5: x = 0.5*x", code, start, equals.start()
+        )
     raise EquationError(
         "the left side must be dx/dt, x', x[n+1] or the name of a term; starting values go in their table",
         code,

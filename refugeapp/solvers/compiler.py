@@ -21,6 +21,7 @@ LARGE = 3000
 EFFORT = 2
 
 _PACK, _WHOLE, _MASK = (f"<{WIDTH} x {kind}>" for kind in ("double", "i64", "i1"))
+_ADDRESSES, _GATHER = f"<{WIDTH} x ptr>", f"@llvm.masked.gather.v{WIDTH}f64.v{WIDTH}p0"
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARE = {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne": "une"}
 _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "atan": "atan"}
@@ -53,10 +54,13 @@ class Routine(MachineCode):
     """
 
     def __init__(self, *passes: Pass) -> None:
-        functions = [_Writer().function(f"pass{number}", each) for number, each in enumerate(passes)]
+        writers = [_Writer() for _ in passes]
+        functions = [writers[number].function(f"pass{number}", each) for number, each in enumerate(passes)]
         calls = [f"call void @pass{number}({_ARGUMENTS})" for number in range(len(passes))]
         declarations = [f"declare {_PACK} @llvm.{each}.v{WIDTH}f64({_PACK})" for each in _INTRINSICS.values()]
         declarations.append(f"declare {_PACK} @llvm.fmuladd.v{WIDTH}f64({_PACK}, {_PACK}, {_PACK})")
+        declarations.append(f"declare {_PACK} {_GATHER}({_ADDRESSES}, i32, {_MASK}, {_PACK})")
+        self._tables = [each for writer in writers for each in writer.tables]  # the code has their addresses
         source = "\n".join(
             [*functions, f"define void @routine({_ARGUMENTS}) nounwind {{", *calls, "ret void }", *declarations]
         )
@@ -98,6 +102,7 @@ class _Writer:
 
     def __init__(self) -> None:
         self.lines: list[str] = []
+        self.tables: list[np.ndarray] = []
         self.registers: dict[Expr, str] = {ex.PI: _splat(np.pi)}
 
     def emit(self, instruction: str) -> str:
@@ -155,11 +160,26 @@ class _Writer:
                 continue
             if current.op == "number":
                 register = _splat(current.value)
+            elif current.op == "table":
+                self.tables.append(current.data.pieces)
+                register = f"inttoptr (i64 {self.tables[-1].ctypes.data} to ptr)"
+            elif current.op == "item":
+                register = self.item(*(self.registers[arg] for arg in current.args), current.args[1].data.pieces.size)
             elif current.op == "name":
                 register = self.emit(f"load {_PACK}, ptr {self.address(base, inputs[current])}, align 8")
             else:
                 register = self.operation(current.op, [self.registers[arg] for arg in current.args])
             self.registers[current] = register
+
+    def item(self, index: str, table: str, size: int) -> str:
+        """An idle lane holds any number, so the index is kept within the table."""
+        index = self.choose("ogt", index, _splat(0), index, _splat(0))
+        index = self.choose("olt", index, _splat(size - 1), index, _splat(size - 1))
+        whole = self.emit(f"fptosi {_PACK} {index} to <{WIDTH} x i32>")
+        addresses = self.emit(f"getelementptr double, ptr {table}, <{WIDTH} x i32> {whole}")
+        return self.emit(
+            f"call {_PACK} {_GATHER}({_ADDRESSES} {addresses}, i32 8, {_MASK} splat (i1 true), {_PACK} poison)"
+        )
 
     def operation(self, op: str, args: list[str]) -> str:
         a, b = args[0], args[-1]

@@ -21,6 +21,8 @@ def lowered(roots: Sequence[Expr]) -> list[Expr]:
     """The same values, using only operations that the processor has as vector instructions."""
 
     def visit(current: Expr, args: list[Expr]) -> Expr:
+        if current.op.startswith("series"):
+            return args[1].data.lowered(current.op, *args)
         constant = all(arg.op == "number" for arg in args)
         return _FUNCTIONS[current.op](*args) if current.op in _FUNCTIONS and not constant else rebuild(current, args)
 

@@ -1,5 +1,7 @@
 """The routines that the kernels call: the rates with their tangents, and the tests for switches and underflow."""
 
+import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
@@ -8,10 +10,11 @@ from refugeapp.model import expr as ex
 from refugeapp.model.expr import Expr
 from refugeapp.model.traits import Trait
 from refugeapp.once import once_property
-from refugeapp.solvers import densities, dop853, surfaces, switches
+from refugeapp.solvers import densities, dop853, switches
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.compiler import Function, Pass, Routine, Section
 from refugeapp.solvers.elementary import lowered
+from refugeapp.solvers.triggers import CHOSEN, LEAD, Triggers
 
 # A kink at time 0 returns after every delay, smoother each time; steps end on the first few returns.
 ECHOES = 4
@@ -22,7 +25,7 @@ MOST_FUSED = 260
 class LaneCode:
     """`past` maps the name of each delayed value to its variable's and its lag's index. Sizes count packs.
 
-    `growths` are the densities' rates per head. `watched` has the outputs of a `surfaces.Watch`, if there are `sides`.
+    `growths` are the densities' rates per head. `watched` has the outputs of a `surfaces.Watch`, if there is one.
     """
 
     def __init__(
@@ -36,6 +39,7 @@ class LaneCode:
         growths: Mapping[Expr, Expr],
         sides: Sequence[Expr],
         watched: Sequence[Expr],
+        triggers: Triggers,
     ) -> None:
         discrete, jumps, n = Trait.MAP in traits, Trait.SWITCHES in traits, len(variables)
         # A map has no stages, so it is evaluated at the state itself.
@@ -44,21 +48,35 @@ class LaneCode:
         state |= {name: (index, at.ROW + at.PER_LAG * lag) for name, (index, lag) in past.items()}
         tangent = {x: ex.name(f"tangent {x.label}") for x in state}
         lifts = [densities.lifts_of(x) for x in variables]
-        kept = [*lifts, *sides, surfaces.CHOSEN]
+        kept = [*lifts, *sides, *triggers.sides, CHOSEN, LEAD]
         echoes = [ex.make("lt", ex.TIME, k * lag) for lag in lags for k in range(1, ECHOES + 1)]
         alarm = ex.ZERO if discrete else switches.may_switch([*rates, *watched, *echoes], [*state, *kept])
         carried = calculus.derivative(rates, tangent)
         rates, logs = _against_underflow(variables, rates, growths) if discrete else (rates, [])
         varying = [*state, *tangent.values(), *kept, ex.TIME, switches.START, switches.END]
-        constants, outputs = _hoisted(
-            [*rates, *carried, alarm, *logs, *watched], varying, lags, [] if jumps else [*state]
+        points = (
+            []
+            if discrete
+            else [ex.make("series-next", ex.TIME, each) for each in ex.walk([*rates, *watched]) if each.op == "table"]
+        )
+        limits = [*triggers.next_times().values(), *points]
+        after, lifts_after = triggers.resets() if triggers.events else ([], [])
+        resets = [*after, *lifts_after, *calculus.derivative(after, tangent | {ex.TIME: LEAD})]
+        groups = [*rates, *carried, alarm, *logs, *watched], limits, resets
+        constants, found = _hoisted(
+            [each for group in groups for each in group], varying, lags, [] if jumps else [*state]
+        )
+        outputs, limits, resets = (
+            found[end - len(group) : end]
+            for group, end in zip(groups, itertools.accumulate(map(len, groups)), strict=True)
         )
         self.constants = Function(parameters, constants)
-        self.switch_area, self.surfaces = at.HEADER + len(constants), len(sides)
-        self.first_row = self.of_variable(n, 0) if sides else self.switch_area
+        self.switch_area, self.surfaces, self.triggers = at.HEADER + len(constants), len(sides), len(triggers.sides)
+        self.first_row = self.of_variable(n, 0) if watched else self.switch_area
         self.row_size = at.ROW + at.PER_LAG * len(lags)
         self.fixed = {_constant(index): at.HEADER + index for index in range(len(constants))}
         self.fixed |= {side: self.of_guard(index, at.SIDE) for index, side in enumerate(sides)}
+        self.fixed |= {side: self.of_event(index, at.SIDE) for index, side in enumerate(triggers.sides)}
         self.fixed |= {each: self.place(row, at.LIFTS) for row, each in enumerate(lifts)}
         self.variables, self.past, self.formulas = variables, past, outputs[:n]
         self._own, self._carried = lowered(outputs[:n]), lowered(outputs[n : 2 * n])
@@ -75,7 +93,10 @@ class LaneCode:
             None if alarm is ex.ZERO else Routine(Pass(Section(interval, [(lowered([outputs[2 * n]])[0], at.FLAG)])))
         )
         self.logarithms = self._logarithms(outputs[2 * n + 1 :]) if logs else None
-        self.guards = self._guards(outputs[2 * n + 1 :], inputs) if sides else None
+        self.guards = self._guards(outputs[2 * n + 1 :], inputs) if watched else None
+        self.resets = self._resets(resets) if resets else None
+        soonest = [(each, at.FLAG) for each in lowered([functools.reduce(_sooner, limits)])] if limits else []
+        self.limits = Routine(Pass(Section(self.fixed | {ex.TIME: at.TIME}, soonest))) if limits else None
 
     def _rows(self, values: Sequence[Expr], field: int, first: int = 0) -> list[tuple[Expr, int]]:
         return [(value, self.place(row, field)) for row, value in enumerate(values, first)]
@@ -91,19 +112,39 @@ class LaneCode:
 
     def _guards(self, watched: list[Expr], inputs: dict[Expr, int]) -> Routine:
         """At the end of a step."""
-        guards, variables = range(self.surfaces + at.SLIDING_GUARDS), range(len(self.variables))
+        guards, variables = range(self.surfaces + at.SLIDING_GUARDS + self.triggers), range(len(self.variables))
         places = [self.of_guard(k, field) for k in guards for field in (at.GUARD, at.GUARD_SLOPE, at.GUARD_ROUNDING)]
         places += [self.of_variable(row, field) for field in (at.NORMAL, at.FIELD, at.JUMP) for row in variables]
         places.append(self.switch_area + at.GAP)
         inputs = inputs | dict(self._rows(self.variables, at.NEW))
-        inputs |= {ex.TIME: at.TARGET, surfaces.CHOSEN: self.switch_area + at.CHOSEN}
+        inputs |= {ex.TIME: at.TARGET, CHOSEN: self.switch_area + at.CHOSEN}
         return Routine(Pass(Section(inputs, list(zip(lowered(watched), places, strict=True)))))
+
+    def _resets(self, resets: list[Expr]) -> Routine:
+        """From the NEW state and tangents, into STAGE."""
+        n = len(self.variables)
+        after, lifts, tangents = (lowered(resets[first : first + n]) for first in (0, n, 2 * n))
+        inputs = (
+            self.fixed
+            | dict(self._rows(self.variables, at.NEW))
+            | {ex.TIME: at.TARGET, CHOSEN: self.switch_area + at.CHOSEN}
+        )
+        outputs = self._rows(after, at.STAGE) + [
+            (each, self.of_variable(row, at.LIFTS_AFTER)) for row, each in enumerate(lifts)
+        ]
+        directions = dict(self._rows(self._directions, at.NEW, n)) | {LEAD: self.place(n, at.LEAD)}
+        return Routine(
+            Pass(Section(inputs, outputs), Section(directions, self._rows(tangents, at.STAGE, n)), n * self.row_size)
+        )
 
     def of_guard(self, index: int, field: int) -> int:
         return self.switch_area + at.GUARDS + index * at.PER_GUARD + field
 
+    def of_event(self, index: int, field: int) -> int:
+        return self.of_guard(self.surfaces + at.SLIDING_GUARDS + index, field)
+
     def of_variable(self, index: int, field: int) -> int:
-        return self.of_guard(self.surfaces + at.SLIDING_GUARDS, index * at.PER_VARIABLE + field)
+        return self.of_event(self.triggers, index * at.PER_VARIABLE + field)
 
     def place(self, row: int, field: int) -> int:
         return self.first_row + row * self.row_size + field
@@ -162,6 +203,10 @@ def _against_underflow(
     return guarded, logs if guarded != rates else []
 
 
+def _sooner(a: Expr, b: Expr) -> Expr:
+    return ex.make("min", a, b)
+
+
 def _weighted(slopes: list[Expr], weights: Mapping[int, float]) -> Expr:
     total = None
     for stage, weight in weights.items():
@@ -191,7 +236,7 @@ def _hoisted(
     indices = {term: index for index, term in enumerate(first)}
 
     def named(term: Expr) -> Expr:
-        return term if term.op == "number" else _constant(indices.setdefault(term, len(indices)))
+        return term if term.op in ("number", "table") else _constant(indices.setdefault(term, len(indices)))
 
     def visit(current: Expr, args: list[Expr]) -> Expr:
         if current not in moving:

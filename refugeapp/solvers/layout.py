@@ -29,8 +29,9 @@ WIDTH = 8
     UNREVIEWED,  # the steps since it was last judged whether the run will ever end
     REVIEWED_AT,
     REMEMBERED,
+    PENDING,  # an event is due, and takes a step of length zero
     HEADER_KEPT,
-) = range(17)
+) = range(18)
 # Header fields that only a busy lane has.
 (
     PLACE,
@@ -49,14 +50,16 @@ WIDTH = 8
     LAST_STEP,
     DRIFT,  # the implicit method's move in time within a stage
     DEMAND,  # the explicit steps that this implicit one stands for
+    FIRED,  # a bit for each event of this step
     HEADER,
-) = range(HEADER_KEPT, HEADER_KEPT + 17)
+) = range(HEADER_KEPT, HEADER_KEPT + 18)
 
 # Row fields that a run keeps. The first row of a tangent vector holds its growth.
 VALUE, LIFTS, LOWEST, HIGHEST, AREA, STRETCH, GROWTH, ROW_KEPT = range(8)
 GONE_AT = STRETCH  # of a variable: when it last reached zero from above
 # Row fields that only a busy lane has.
 LOWER, UPPER, STAGE, BEFORE_LAST, NEW, AT_CHECK, SLOPES = range(ROW_KEPT, ROW_KEPT + 7)
+LEAD = LOWER  # of a tangent vector's first row: how much later that neighbouring run has an event
 END_SLOPE = SLOPES + 12
 DENSE = SLOPES + 16
 DENSE_TERMS = 7
@@ -82,14 +85,17 @@ DELAYED, DELAYED_AT_START, DELAYED_SLOPE, PER_LAG = range(4)
     GUARDS,
 ) = range(9)
 GUARD, GUARD_SLOPE, GUARD_ROUNDING, OLD_GUARD, OLD_GUARD_SLOPE, SIDE, SECOND_ORDER, SPEED, SPEED_BEFORE = range(9)
-PER_GUARD, SLIDING_GUARDS = 9, 2
-NORMAL, FIELD, JUMP, OLD_FIELD, PER_VARIABLE = range(5)
+PER_GUARD, SLIDING_GUARDS = 11, 2
+# The guards of events come last. The SIDE of a condition is 1 while it holds. A timed event's GUARD is its next
+# time, and its SIDE counts the earlier ones.
+IS_TIMED, LAST_FIRED, BRIEF_WAITS, WANTED, FIRINGS = range(SECOND_ORDER, PER_GUARD)
+NORMAL, FIELD, JUMP, OLD_FIELD, LIFTS_AFTER, PER_VARIABLE = range(6)
 
 # What is the same for a row in every run.
 FLOOR_IF_POSITIVE, FLOOR, IS_DENSITY, IS_FED, IS_NONNEGATIVE, CAN_VANISH, TRAITS = range(7)
 
 # A run that is CHANGING_METHOD leaves its kernel, and goes on in the other.
-RUNNING, DIVERGED, NON_FINITE, STALLED, CHANGING_METHOD, HISTORY_FULL, TWO_SLIDES = range(7)
+RUNNING, DIVERGED, NON_FINITE, STALLED, CHANGING_METHOD, HISTORY_FULL, TWO_SLIDES, ENDLESS_FIRING = range(8)
 
 # What to record. An event is its time, a tag, the variables' values and their lifts.
 NOTHING, AT_TIMES, STROBE, PATH, EXTREMA, PEAKS, CROSSINGS = range(7)
@@ -130,6 +136,8 @@ class Plan(NamedTuple):
     bends: Code
     logarithms: Code
     guards: Code
+    resets: Code
+    limits: Code  # the time beyond which no step may go
     watcher: Code  # the kernel that looks after surfaces
     watcher_plan: Wholes
     memory: Numbers
@@ -154,6 +162,7 @@ class Plan(NamedTuple):
     row_size: int
     block_size: int
     surfaces: int
+    triggers: int
     switch_area: int
     record: int
     survey: int

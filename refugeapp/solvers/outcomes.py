@@ -12,6 +12,7 @@ class Outcome(enum.IntEnum):
     STALLED = at.STALLED
     HISTORY_FULL = at.HISTORY_FULL
     TWO_SLIDES = at.TWO_SLIDES
+    ENDLESS_FIRING = at.ENDLESS_FIRING
 
     @property
     def word(self) -> str:

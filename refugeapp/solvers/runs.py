@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refugeapp.errors import RefugeError
+from refugeapp.errors import NotApplicableError, RefugeError
 from refugeapp.model.traits import Trait
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.events import Events, Recording, true_logs, true_values
@@ -32,6 +32,8 @@ FUSING_FROM = 24
 # What an implicit step takes from a budget of steps: being of lower order, it covers less of a cycle.
 IMPLICIT_STEP_COST = 1 / 6
 SHORT_STEP = 1e-10  # of the time
+# A run that stalls after so many events was held up by them.
+SWAMPING_EVENTS = 20_000
 
 
 @dataclass(frozen=True)
@@ -71,13 +73,18 @@ class Runs:
         if system.lags:
             self._start_history(constants[:, : len(system.lags)])
 
-        if system.surfaces.sides:
+        if system.lanes.guards:
             self._choose_sides()
 
     def _choose_sides(self) -> None:
         code, surfaces = self.system.lanes, self.system.surfaces
         self.headers[:, _kept(code.switch_area + at.USUAL_MAX_STEP)] = self.headers[:, at.MAX_STEP]
-        for index, side in enumerate(surfaces.first_sides(self.system.values_by_name(self.lifted, self.parameters))):
+        values, triggers = self.system.values_by_name(self.lifted, self.parameters), self.system.triggers
+        for index, side in enumerate(triggers.first_sides(values)):
+            self.headers[:, _kept(code.of_event(index, at.SIDE))] = side
+            self.headers[:, _kept(code.of_event(index, at.IS_TIMED))] = triggers.is_timed[index]
+            self.headers[:, _kept(code.of_event(index, at.LAST_FIRED))] = -np.inf
+        for index, side in enumerate(surfaces.first_sides(values)):
             self.headers[:, _kept(code.of_guard(index, at.SIDE))] = side
             self.headers[:, _kept(code.of_guard(index, at.SECOND_ORDER))] = surfaces.second_order[index]
 
@@ -142,6 +149,19 @@ class Runs:
         code = self.system.lanes
         return self.headers[:, [_kept(code.of_guard(index, at.SIDE)) for index in range(code.surfaces)]]
 
+    def _of_events(self, field: int) -> np.ndarray:
+        code = self.system.lanes
+        return self.headers[:, [_kept(code.of_event(index, field)) for index in range(code.triggers)]]
+
+    @property
+    def last_event(self) -> np.ndarray:
+        return self._of_events(at.LAST_FIRED).max(axis=1, initial=-np.inf)
+
+    def would_fire(self, which: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """On the way to these states."""
+        values = self.system.values_by_name(states, self.parameters[which], self.time[which])
+        return self.system.triggers.would_fire(self._of_events(at.SIDE)[which], values)
+
     @property
     def sliding_since(self) -> np.ndarray:
         return np.where((self.sides == 0).any(axis=1), self._of_surfaces(at.SLIDING_SINCE), np.nan)
@@ -201,6 +221,10 @@ class Runs:
     def follow_tangents(self, vectors: np.ndarray, *, orthonormalise: bool = True) -> None:
         """From now on carry these vectors along: [vector, variable], or one such set for each run."""
         size = self.system.size
+        if self.system.lags and not all(self.system.triggers.is_timed):
+            raise NotApplicableError(
+                "With both a delay and an event at a threshold, Refuge cannot follow how nearby runs separate."
+            )
         self.vectors, self.orthonormalise = vectors.shape[-2], orthonormalise
         added = np.zeros((self.count, self.vectors * size, at.ROW_KEPT))
         added[..., at.VALUE] = vectors.reshape(-1, self.vectors * size)
@@ -250,6 +274,9 @@ class Runs:
             monitor.check()
             places = places[self.headers[which[places], at.STATUS] == at.CHANGING_METHOD]
             self.headers[which[places], at.STATUS] = at.RUNNING
+        if self.system.events:
+            is_swamped = (self.status == at.STALLED) & (self._of_events(at.FIRINGS).sum(axis=1) > SWAMPING_EVENTS)
+            self.end(is_swamped, Outcome.ENDLESS_FIRING)
         rows = self.rows[which]
         growth = rows[:, size::size, at.GROWTH]
         if self.system.lags and self.vectors:
@@ -296,6 +323,8 @@ class Runs:
             bends=implicit.bends if implicit and self.vectors else None,
             logarithms=code.logarithms,
             guards=code.guards,
+            resets=code.resets,
+            limits=code.limits,
             watcher=kernel(SWITCHING, monitor) if code.guards else None,
             watcher_plan=places[:0],
             memory=_aligned(blocks * block_size)[matrix_size:],
@@ -320,11 +349,12 @@ class Runs:
             row_size=code.row_size * WIDTH,
             block_size=block_size,
             surfaces=code.surfaces,
+            triggers=code.triggers,
             switch_area=code.switch_area * WIDTH,
             record=record.mode,
             survey=survey,
             orthonormalise=self.orthonormalise,
-            jumps=Trait.SWITCHES in system.traits,
+            jumps=bool(system.traits & (Trait.SWITCHES | Trait.EVENTS)),
             tolerance=self.tolerance,
             step_cost=self.implicit_step_cost if implicit else 1.0,
         )

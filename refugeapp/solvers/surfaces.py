@@ -16,8 +16,8 @@ from refugeapp.model.clock import Clock
 from refugeapp.model.expr import ONE, ZERO, Expr, make
 from refugeapp.once import once_property
 from refugeapp.solvers.densities import DRAWS
+from refugeapp.solvers.triggers import CHOSEN, Triggers
 
-CHOSEN = ex.name("chosen surface")
 SAME_RATIO = 1e-10
 ROUNDING = 1e-15
 _TESTS = ("lt", "le", "gt", "ge", "heav", "sign")
@@ -27,9 +27,10 @@ _TESTS = ("lt", "le", "gt", "ge", "heav", "sign")
 class Watch:
     """What the kernel is told at the end of each step.
 
-    Each guard comes with its slope in time and its rounding. The last two are those of sliding: that the rates from
-    below, and those from above, still lead into the surface. `gap` and `normal` are of the CHOSEN surface, counted
-    from 1; or else of the quantity that sliding holds at zero. `jump` is the rates above less those below.
+    Each guard comes with its slope in time and its rounding. After those of the surfaces come two of sliding: that
+    the rates from below, and those from above, still lead into the surface; then those of the events. `gap` and
+    `normal` are of the CHOSEN guard, counted from 1;
+    or else of the quantity that sliding holds at zero. `jump` is the rates above less those below.
     """
 
     guards: list[tuple[Expr, Expr, Expr]]
@@ -169,13 +170,13 @@ class Surfaces:
             found.append(rate)
         return found
 
-    @once_property
-    def watch(self) -> Watch:
+    def _guard(self, side: Expr, gap: Expr) -> tuple[Expr, Expr]:
+        terms = [make("abs", x * slope) for x, slope in zip(self._variables, self._normal(gap), strict=True)]
+        return make("if", side, side * gap, 1), ROUNDING * sum(terms, ZERO)
+
+    def watch(self, triggers: Triggers) -> Watch:
         lower, upper, gaps = self._on_both_sides
-        guards = []
-        for side, gap in zip(self.sides, gaps, strict=True):
-            terms = [make("abs", x * slope) for x, slope in zip(self._variables, self._normal(gap), strict=True)]
-            guards.append((make("if", side, side * gap, 1), ROUNDING * sum(terms, ZERO)))
+        guards = [self._guard(side, gap) for side, gap in zip(self.sides, gaps, strict=True)]
         off_all = functools.reduce(Expr.__mul__, self.sides, ONE)
         rising, falling = self._slope(self._held, lower), self._slope(self._held, upper)
         rounding = ROUNDING * (make("abs", rising) + make("abs", falling))
@@ -183,6 +184,10 @@ class Surfaces:
         chosen = self._held
         for number, gap in enumerate(gaps, 1):
             chosen = make("if", make("eq", CHOSEN, number), gap, chosen)
+        times = triggers.next_times()
+        for index, (event, side) in enumerate(zip(triggers.events, triggers.sides, strict=True)):
+            guards.append((times[index], ZERO) if index in times else self._guard(side, event.gap))
+            chosen = chosen if index in times else make("if", make("eq", CHOSEN, len(guards)), event.gap, chosen)
         return Watch(
             [(guard, self._slope(guard, self.rates), rounding) for guard, rounding in guards],
             chosen,

@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 
 from refugeapp.model import expr as ex
 from refugeapp.model.expr import ONE, ZERO, Expr, make
+from refugeapp.model.series import SLOPE, VALUE
 
 START, END = ex.name("step start"), ex.name("step end")
 
@@ -28,7 +29,9 @@ def bounds_in_time(roots: Sequence[Expr], state: Collection[Expr]) -> dict[Expr,
     timed = ex.dependents(roots, [ex.TIME]) - ex.dependents(roots, state)
     bounds: dict[Expr, Bounds] = {ex.TIME: (START, END)}
     for current in ex.walk(roots):
-        if current in timed and current is not ex.TIME:
+        if current.op in ("series", "series-slope"):
+            bounds[current] = _series_bounds(current)
+        elif current in timed and current is not ex.TIME:
             bounds[current] = _bounds(current.op, [bounds.get(arg, (arg, arg)) for arg in current.args])
     return bounds
 
@@ -57,6 +60,14 @@ def _alarm(current: Expr, args: list[Bounds], result: Bounds) -> Expr:
     if op == "pow":
         return make("ge", args[1][1], STEEP_POWER) * flares
     return flares if op in ("exp", "cosh") else ZERO
+
+
+def _series_bounds(current: Expr) -> Bounds:
+    """A step never passes one of its points. Over a longer time, it may take any of its values."""
+    table = current.args[1]
+    every = table.data.pieces[VALUE if current.op == "series" else SLOPE]
+    ends = _hull(*(make(current.op, time, table) for time in (START, END if current.op == "series" else START)))
+    return _where(make("lt", make("series-next", START, table), END), (float(every.min()), float(every.max())), ends)
 
 
 def _hull(*values: Expr) -> Bounds:

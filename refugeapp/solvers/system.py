@@ -3,6 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from refugeapp.model import calculus
 from refugeapp.model import expr as ex
 from refugeapp.model.clock import CONTINUOUS, STEPPED, Clock
 from refugeapp.model.equations import parse_equations, parse_formula
+from refugeapp.model.events import Event, formulas_of, rewritten
 from refugeapp.model.expr import Expr
 from refugeapp.model.model import ties_in_order
 from refugeapp.model.scenario import Scenario
+from refugeapp.model.series import Series, with_series
 from refugeapp.model.traits import traits_of
 from refugeapp.once import Shelf, once_property
 from refugeapp.solvers import densities
@@ -21,6 +24,7 @@ from refugeapp.solvers.compiler import Function
 from refugeapp.solvers.implicit_code import ImplicitCode
 from refugeapp.solvers.lane_code import LaneCode
 from refugeapp.solvers.surfaces import Surfaces
+from refugeapp.solvers.triggers import Triggers
 
 _building = threading.Lock()
 
@@ -37,10 +41,12 @@ class System:
         *,
         clock: Clock,
         histories: Sequence[Expr | None] = (),
+        events: Sequence[Event] = (),
     ) -> None:
         self.variables, self.parameters, self.rates = list(variables), list(parameters), list(rates)
         self.size = len(self.variables)
-        self.clock, self.traits = clock, traits_of(variables, rates, stepped=clock.stepped)
+        self.clock, self.traits = clock, traits_of(variables, rates, events, stepped=clock.stepped)
+        self.events, self.triggers = list(events), Triggers(variables, events)
         self.signed = np.array(signed, dtype=bool)
         self.histories = list(histories)
         self._delayed = [each for each in ex.walk(self.rates) if each.op == "delay"]
@@ -75,7 +81,15 @@ class System:
 
     def with_rates(self, rates: Sequence[Expr]) -> "System":
         signed = list(self.signed)
-        return System(self.variables, self.parameters, rates, signed, clock=self.clock, histories=self.histories)
+        return System(
+            self.variables,
+            self.parameters,
+            rates,
+            signed,
+            clock=self.clock,
+            histories=self.histories,
+            events=self.events,
+        )
 
     def in_units(self, units: np.ndarray) -> "System":
         """The same model, with each variable counted in its unit."""
@@ -83,7 +97,24 @@ class System:
         scaled = {each: each * unit_of[each.label] for each in (*self.variables, *self._delayed)}
         rates = [rate / unit for rate, unit in zip(ex.substitute(self.rates, scaled), unit_of.values(), strict=True)]
         histories = [each and each / unit for each, unit in zip(self.histories, unit_of.values(), strict=False)]
-        return System(self.variables, self.parameters, rates, list(self.signed), clock=self.clock, histories=histories)
+        events = [
+            replace(event, changes={name: formula / unit_of[name] for name, formula in event.changes.items()})
+            for event in rewritten(self.events, lambda formulas: ex.substitute(formulas, scaled))
+        ]
+        return System(
+            self.variables,
+            self.parameters,
+            rates,
+            list(self.signed),
+            clock=self.clock,
+            histories=histories,
+            events=events,
+        )
+
+    @property
+    def formulas(self) -> list[Expr]:
+        """The rates at rest, and all that the events use."""
+        return [*self.resting, *formulas_of(self.events)]
 
     def values_by_name(self, states: np.ndarray, parameters: np.ndarray, time: Any = 0.0) -> dict[str, Any]:
         """For `ex.evaluate`, from rows of states and of parameters."""
@@ -126,14 +157,23 @@ class System:
 
     @once_property
     def lanes(self) -> LaneCode:
-        surfaces = self.surfaces
-        roots = (
-            [*surfaces.rates, *surfaces.watch.outputs] if surfaces.sides else self._with_ratios(densities.in_proportion)
+        surfaces, triggers = self.surfaces, self.triggers
+        roots = surfaces.rates if surfaces.sides else self._with_ratios(densities.in_proportion)
+        roots, past = self._with_past(
+            [*roots, *(surfaces.watch(triggers).outputs if surfaces.sides or self.events else [])]
         )
-        roots, past = self._with_past(roots)
         rates, watched = roots[: self.size], roots[self.size :]
         return LaneCode(
-            self.variables, self.parameters, self.lags, rates, past, self.traits, self._growths, surfaces.sides, watched
+            self.variables,
+            self.parameters,
+            self.lags,
+            rates,
+            past,
+            self.traits,
+            self._growths,
+            surfaces.sides,
+            watched,
+            triggers,
         )
 
     @once_property
@@ -260,7 +300,14 @@ def system_of(scenario: Scenario) -> System:
     model = scenario.model
     histories = tuple(each.history for each in model.variables)
     with _building:
-        return _system(model.text, model.parameter_names, scenario.ties, scenario.signed, model.wiener, histories)
+        return _system(
+            model.text, model.parameter_names, scenario.ties, scenario.signed, model.wiener, histories, model.series
+        )
+
+
+def written_out(scenario: Scenario, roots: Sequence[Expr]) -> list[Expr]:
+    """Formulas of a model's names, as formulas of a System's."""
+    return tied(scenario.model.parameter_names, scenario.ties, scenario.model.written_out(roots))
 
 
 def tied(names: Sequence[str], ties: Sequence[str | None], roots: Sequence[Expr]) -> list[Expr]:
@@ -277,14 +324,20 @@ def _system(
     signed: tuple[bool, ...],
     wiener: tuple[str, ...],
     histories: tuple[str, ...],
+    series: tuple[Series, ...],
 ) -> System:
     equations = parse_equations(text)
-    quiet = ex.substitute(equations.rates, dict.fromkeys(map(ex.name, wiener), ex.ZERO))
+
+    def resolved(roots: Sequence[Expr]) -> list[Expr]:
+        quiet = ex.substitute(roots, dict.fromkeys(map(ex.name, wiener), ex.ZERO))
+        return tied(names, ties, with_series(quiet, series))
+
     return System(
         [ex.name(each) for each in equations.variables],
         [ex.name(each) for each in names],
-        tied(names, ties, quiet),
+        resolved(equations.rates),
         signed,
         clock=STEPPED if equations.kind == "map" else CONTINUOUS,
         histories=[tied(names, ties, [parse_formula(each)])[0] if each else None for each in histories],
+        events=rewritten(equations.events, resolved),
     )

@@ -42,6 +42,7 @@ def _off_zero(model: Model, name: str, span: Range) -> Range:
 @functools.lru_cache(maxsize=16)
 def _divisors(equations: Equations) -> set[str]:
     factors = [each.args[1] for each in ex.walk(equations.rates) if each.op == "div"]
+    factors += [each.timing[0] for each in equations.events if each.kind == "every"]
     for factor in factors:
         factors += factor.args if factor.op == "mul" and len(factors) < MOST_FACTORS else ()
     return {each.label for each in factors if each.op == "name"}

@@ -171,7 +171,7 @@ class Option:
     label: str
     about: str
     default: Any
-    kind: Literal["choice", "toggle", "number", "several", "span"] = "choice"
+    kind: Literal["choice", "toggle", "number", "several", "span", "text"] = "choice"
     choices: Sequence[tuple[str, str]] = ()
     allowed: Range = (-1e300, 1e300)
     resets: tuple[str, ...] = ()
@@ -185,6 +185,7 @@ class Option:
             "toggle": lambda: isinstance(value, bool),
             "number": lambda: is_number(value) and self.allowed[0] <= value <= self.allowed[1],  # type: ignore[operator]
             "several": lambda: isinstance(value, list) and all(each in known for each in value),
+            "text": lambda: isinstance(value, str),
             "span": lambda: as_span(value) is not None,
         }
         return value if checks[self.kind]() else self.default

@@ -32,7 +32,19 @@ def equals(left: str | Expr, right: Expr) -> Expr:
 
 
 def equations_of(text: str) -> list[Block]:
-    return [Line(equals(left_side(each), each.right)) for each in parse_equations(text).statements]
+    equations = parse_equations(text)
+    blocks: list[Block] = [Line(equals(left_side(each), each.right)) for each in equations.statements]
+    for event in equations.written_events:
+        opening = {"at": "At time ", "every": "At intervals of ", "when": "Each time that "}[event.kind]
+        parts: list[str | Expr] = [
+            opening,
+            event.timing[0],
+            *((", from ", event.timing[1]) if event.timing[1:] else ()),
+        ]
+        for name, formula in event.changes.items():
+            parts += [", ", ex.name(name), " becomes ", formula]
+        blocks.append(Paragraph((*parts, ".")))
+    return blocks
 
 
 def _spoken(prose: Prose) -> Iterator[Block]:

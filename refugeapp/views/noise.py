@@ -9,7 +9,7 @@ from refugeapp.analysis.motion.trajectory import trace
 from refugeapp.errors import RefugeError
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.plots.colours import FAINT, INK, colour_of
-from refugeapp.plots.plot import Axis, Curve, Figure, Layer, Plot, Table, band
+from refugeapp.plots.plot import Axis, Curve, Figure, Layer, Plot, Table, band, boxes
 from refugeapp.study.study import Option, Study
 from refugeapp.study.tasks import Task, task
 from refugeapp.views import shared
@@ -18,7 +18,7 @@ from refugeapp.views.enough import floor_option
 from refugeapp.views.flags import FLOOR, RUN, VARY, flag, numbers, repeated, whole
 from refugeapp.views.series import MOST_NAMED, SeriesView, noise_of, noise_options
 from refugeapp.views.shared import ParameterView
-from refugeapp.views.view import MAIN, Results, marker
+from refugeapp.views.view import MAIN, Results, View, marker
 from refugeapp.words import brief
 
 VALUES = 17
@@ -35,6 +35,41 @@ class NoiseView(SeriesView):
 
     def is_noisy(self, study: Study) -> bool:
         return True
+
+
+class HistogramView(View):
+    key = "histogram"
+    title = "Long-term densities"
+    about = "How often each density occurs in the second half of the noisy runs."
+
+    def options(self, study: Study) -> list[Option]:
+        return [shared.variable_option(study, "histogram.variable", "", "The species that is shown.", 0)]
+
+    def tasks(self, study: Study) -> dict[str, Task]:
+        return {MAIN: task(ensemble, study.scenario, noise_of(study))}
+
+    def figure(self, study: Study, results: Results) -> Figure:
+        name = self.chosen(study)["variable"]
+        index = study.model.variable_index(name)
+        edges, heights = results[MAIN].edges[index], results[MAIN].histogram[index]
+        bars = boxes(zip(edges[:-1], edges[1:], 0 * heights, heights, strict=True), colour_of(index), opacity=0.7)
+        return Figure.of(
+            Plot(shared.axis(study.model, name), Axis("Probability density", (0, 1.05 * heights.max() or 1.0)), [bars])
+        )
+
+    def numbers(self, study: Study, results: Results) -> Table:
+        found = zip(
+            study.model.variable_names, results[MAIN].edges.tolist(), results[MAIN].histogram.tolist(), strict=True
+        )
+        rows = [
+            [name, *row] for name, edges, heights in found for row in zip(edges[:-1], edges[1:], heights, strict=True)
+        ]
+        return Table(["variable", "from", "to", "probability density"], rows)
+
+    def caption(self, study: Study) -> str:
+        noise, until = noise_of(study), study.scenario.settings.until
+        strength = f"σ = {max(noise.strengths):g}, seed {noise.seed}"
+        return f"Histogram of {noise.runs} runs with Itô noise ({strength}), from time {until / 2:g} to {until:g}"
 
 
 class RiskView(ParameterView):

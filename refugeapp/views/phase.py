@@ -123,6 +123,9 @@ class PhaseView(View):
             for layer in self._orbit(study, place(states), number, label, len(orbits))
         ]
         layers += shared.equilibrium_markers(points, lambda states: place(shared.logged(states, log)))
+        run, states = results[MAIN][0], orbits[len(parts) - 1][1]
+        hidden = len(run.time) - len(states)
+        layers += shared.event_markers(model, run, lambda rows: place(states[rows[rows >= hidden] - hidden]))
         layers.append(Markers(*place(counts), GOLD, "counts", symbol="diamond", size=4.5))
         axes = [shared.axis(model, name, limit, log=log) for name, limit in zip(names, limits, strict=True)]
         plot = (

@@ -5,6 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from refugeapp.analysis.management.sensitivity import Sensitivity, sensitivity
+from refugeapp.analysis.management.uncertainty import uncertainty
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Model
 from refugeapp.plots.colours import INK, colour_of
@@ -13,7 +14,8 @@ from refugeapp.plots.tables import to_text
 from refugeapp.study.study import Option, Study, named
 from refugeapp.study.tasks import Task, task
 from refugeapp.views.command import Answer, Request, command, shown
-from refugeapp.views.flags import MODEL
+from refugeapp.views.flags import MODEL, flag, ranges, repeated, whole
+from refugeapp.views.uncertainty import UncertaintyView, as_data, range_key
 from refugeapp.views.view import MAIN, Results, View
 from refugeapp.words import brief
 
@@ -99,9 +101,23 @@ def _strongest(model: Model, found: Sensitivity, shown: list[int]) -> str:
     )
 
 
-@command("sensitivity", "elasticities of the long-run means", *MODEL)
+@command(
+    "sensitivity",
+    "elasticities of the long-run means; with --over, PRCC and Sobol indices",
+    *MODEL,
+    repeated("--over", "the range of an uncertain value", "NAME=LO:HI"),
+    flag("--runs", "with --over: at least how many runs", "N", type=whole),
+    flag("--seed", "with --over: the seed of the sample", "N", type=whole, default=1),
+)
 def answer(request: Request) -> Answer:
     scenario = request.load()
+    if over := ranges(request.flags.over, "--over", 2):
+        spread = uncertainty(scenario, over, request.flags.runs, request.flags.seed, monitor=request.monitor)
+        given = {range_key(each.name): [each.low, each.high] for each in over}
+        study = Study(
+            scenario, given | {"uncertainty.over": [each.name for each in over if each.name in scenario.parameters]}
+        )
+        return shown(study, UncertaintyView(), {MAIN: spread}, lambda: as_data(study, spread))
     found = sensitivity(scenario, monitor=request.monitor)
     rows = [
         [name, *(brief(each, 3) for each in row)]

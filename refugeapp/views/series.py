@@ -5,8 +5,10 @@ from collections import Counter
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary
+from refugeapp.analysis.common.endings import waiting_events
 from refugeapp.analysis.management.noise import MAX_RUNS, Ensemble, Noise, ensemble
 from refugeapp.analysis.motion.trajectory import Ends, Trajectory, end_states, simulate, trace
+from refugeapp.model.additions import instant_warnings
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.traits import Trait
 from refugeapp.plots.colours import FAINT, colour_of
@@ -148,10 +150,10 @@ class SeriesView(View):
             ]
         elif model.clock.stepped and len(run.time) <= MOST_DOTTED_STEPS:
             layers.append(Markers(run.time, values, colour, size=2.5))
-        return layers + counts
+        return layers + shared.event_markers(model, run, lambda rows: (run.time[rows], values[rows]), name) + counts
 
     def _notes(self, study: Study, spread: Ensemble | None) -> list[str]:
-        model, notes = study.model, []
+        model, notes = study.model, [*waiting_events(study.scenario), *instant_warnings(study.model)]
         if Trait.DELAYS in model.traits:
             past = [
                 f"{each.name} = {each.history or format(value, 'g')}"

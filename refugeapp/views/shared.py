@@ -19,9 +19,9 @@ from refugeapp.study.ranges import stated_range
 from refugeapp.study.study import Option, Study, as_numbers, named
 from refugeapp.study.tasks import Task, task
 from refugeapp.views.view import View
-from refugeapp.words import capital
+from refugeapp.words import capital, shorten
 
-MAX_STARTS = 32
+MAX_STARTS, MOST_MARKED = 32, 250
 
 Placing = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -154,3 +154,18 @@ def along(vary: Vary) -> dict[str, Any]:
 
 def over(key: str, x: Vary, y: Vary) -> dict[str, Any]:
     return {f"{key}.x": x.name, f"{key}.y": y.name, f"{key}.across": [x.low, x.high], f"{key}.up": [y.low, y.high]}
+
+
+def event_markers(
+    model: Model, run: Trajectory, place: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], name: str = ""
+) -> list[Layer]:
+    """Just after each event, or each that changes the variable `name`. `place` is given the samples' numbers."""
+    layers: list[Layer] = []
+    for event, fired in zip(model.equations.written_events, () if run.fired is None else run.fired.T, strict=False):
+        if (not name or name in event.changes) and 0 < fired.sum() <= MOST_MARKED:
+            label = shorten(" ".join(model.text[event.start : event.end].partition(":")[0].split()), 30)
+            size = 4.5 if fired.sum() < MOST_MARKED / 5 else 2.5
+            layers.append(
+                Markers(*place(np.flatnonzero(fired)), INK, f"event {label}", False, symbol="diamond", size=size)
+            )
+    return layers

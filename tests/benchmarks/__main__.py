@@ -9,6 +9,7 @@ NAMES = (
     "maps",
     "analyses",
     "fits",
+    "management",
     "cases",
     "continuation",
     "formulas",

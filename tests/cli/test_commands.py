@@ -35,6 +35,10 @@ KEYS = {
     "enough rosenzweig-macarthur --vary m=0:0.9:10 --floor 0.1": "sentence",
     "noise rosenzweig-macarthur --sigma x=0.1 --runs 20 --until 20": "time quantiles",
     "formulas rosenzweig-macarthur --for m": "let equilibria thresholds theorems scaled",
+    "harvest fishery --vary E=0:2 --yield catch --profit profit --discount 0.1": "msy best_profit bionomic optimal",
+    "control discrete-refuge --method hybrid": "stable_range",
+    "control discrete-refuge --method ogy --through a": "gains",
+    "sensitivity fishery --over E=0:0.3 --over K=8:12 --runs 100": "prcc sobol_first sobol_total",
     "sensitivity ricker --set r=1": "elasticities",
     "fit rosenzweig-macarthur COUNTS --free m,x --errors normal": "parameters initial sse",
 }

@@ -6,8 +6,9 @@ import pytest
 from refugeapp.analysis.motion.trajectory import simulate
 from refugeapp.errors import RefugeError
 from refugeapp.model import expr as ex
+from refugeapp.model.additions import with_season
 from refugeapp.model.builder import GROWTHS, REFUGES, RESPONSES, Link, Species, Web, assemble
-from refugeapp.model.editing import blank_model, doubts, revised, with_season
+from refugeapp.model.editing import blank_model, doubts, revised
 from refugeapp.model.files.library import built_in
 from refugeapp.model.scenario import Scenario
 from tests.support import shipped

@@ -14,11 +14,13 @@ from refugeapp.analysis.formulas.core import dimensionless
 from refugeapp.catalogue import ALL_VIEWS, VIEWS
 from refugeapp.data.cells import Cells, split_text
 from refugeapp.data.reading import read_cells, sheet_names
+from refugeapp.data.table import find_table
 from refugeapp.errors import CancelledError, RefugeError
 from refugeapp.export.report.writing import REPORT_KINDS, write_report
 from refugeapp.files import write_atomically
+from refugeapp.model.additions import with_season
 from refugeapp.model.builder import Web, assemble, reassembled
-from refugeapp.model.editing import blank_model, with_season
+from refugeapp.model.editing import blank_model
 from refugeapp.model.files import library
 from refugeapp.model.files.formats import write_model
 from refugeapp.model.model import Model
@@ -34,6 +36,7 @@ from refugeapp.study.study import Study
 from refugeapp.views.view import computed, tabulated
 from refugeapp.words import listing, shorten
 
+from ..dialogs.additions import EventDialog, SeriesDialog
 from ..dialogs.builder import BuilderDialog
 from ..dialogs.data_import import DATA_SUFFIXES, DataDialog
 from ..dialogs.editor import EditorDialog
@@ -139,6 +142,15 @@ class Commands(QObject):
             ]
             model = with_season(study.scenario.as_model(), name, self._season_length())
             self.store.apply(study.with_model(model), f"make {name} seasonal")
+
+    def add_event(self) -> None:
+        EventDialog(self.window, self.store).open()
+
+    def add_series(self) -> None:
+        with told_to_user(self.window, "The measurements could not be read"):
+            path = choose_path(self.window, "Measurements", {"Spreadsheets and tables": " ".join(DATA_SUFFIXES)})
+            table = wait_for(self.jobs, self.window, "Reading…", lambda _: find_table(read_cells(path)))
+            SeriesDialog(self.window, self.store, self.jobs, table).open()
 
     def _season_length(self) -> float:
         """A first guess that shows in the time series; it is a parameter like any other."""

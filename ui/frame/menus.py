@@ -92,6 +92,8 @@ def _model(menu: QMenu, commands: Commands) -> None:
     _add(menu, "&New model…", commands.new_model, "Ctrl+Shift+N")
     _add(menu, "&Build a food web…", commands.build_model, "Ctrl+B")
     _add(menu, "Make a parameter &seasonal…", commands.make_seasonal)
+    _add(menu, "&Drive a parameter with measurements…", commands.add_series)
+    _add(menu, "Add an e&vent: cull, release, spraying…", commands.add_event)
     _add(menu, "&Go over to the scaled model", commands.go_to_scaled)
     menu.addSeparator()
     _add(menu, "&Models in this session…", commands.list_models)

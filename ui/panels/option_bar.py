@@ -109,6 +109,10 @@ class OptionBar(QWidget):
         edit.explain_in_tooltip()
         return edit, lambda value: edit.show_value("" if value is None else brief(value, 8))
 
+    def _make_text(self, option: Option) -> tuple[QWidget, Setter]:
+        edit = CheckedEdit(lambda text: self._choose(option.key, text.strip() or None), 130)
+        return edit, edit.show_value
+
     def _make_span(self, option: Option) -> tuple[QWidget, Setter]:
         def accept(side: int, text: str) -> None:
             span = list(self._options[option.key].of(self.store.study))

@@ -73,6 +73,8 @@ def start_runs(
     starts: np.ndarray | None = None,
     system: System | None = None,
 ) -> Runs:
+    if parameters is None:
+        scenario.model.check_times(scenario.parameters)
     return Runs(
         system or system_of(scenario),
         parameter_rows(scenario) if parameters is None else parameters,

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from refugeapp.model import expr as ex
+from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.outcomes import Outcome
 from refugeapp.solvers.runs import Runs
 from refugeapp.solvers.system import System
-from refugeapp.words import brief, listing
+from refugeapp.words import brief, listing, shorten
 
 # The rates are examined where the run stopped, and these shares of its time further on.
 AHEAD = np.array([0.0, 1e-13, 1e-11, 1e-9])
@@ -25,6 +26,7 @@ _STALLS = {
     Outcome.STALLED: "its steps became too short to finish.",
     Outcome.HISTORY_FULL: "it needs too many steps within one delay. Shorten the delay, or loosen the tolerance.",
     Outcome.TWO_SLIDES: "it slides along two switches at once, which Refuge cannot follow. Smooth one with tanh.",
+    Outcome.ENDLESS_FIRING: "its events fire without end. Check their intervals, and that each moves the state on.",
 }
 
 
@@ -82,3 +84,12 @@ def outcome_of(runs: Runs, run: int) -> str:
 def message_of(runs: Runs, run: int) -> str:
     facts = int(runs.status[run]), runs.time[run], runs.negative_at[run], runs.states[run], runs.parameters[run]
     return Ending(runs.system, *facts).in_words()
+
+
+def waiting_events(scenario: Scenario) -> list[str]:
+    model, notes = scenario.model, []
+    for event in (each for each in model.equations.events if each.kind == "when"):
+        if ex.evaluate(model.written_out(event.timing), scenario.parameters | scenario.initial | {"t": 0.0})[0]:
+            condition = shorten(model.text[slice(*event.spans[0])].strip())
+            notes.append(f"{condition} holds at the start, so its event waits until that becomes true again.")
+    return notes

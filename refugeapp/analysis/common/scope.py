@@ -9,7 +9,7 @@ from refugeapp.words import listing
 
 # Spelt out, so that every analysis refuses a new trait until it is known to handle it.
 STEADY = Trait.FLOW | Trait.MAP | Trait.DELAYS | Trait.SWITCHES | Trait.NOISE
-SEASONAL = STEADY | Trait.SEASONS
+SEASONAL = STEADY | Trait.SEASONS | Trait.EVENTS | Trait.SERIES
 ANY_RUN = SEASONAL | Trait.TREND
 
 
@@ -26,6 +26,8 @@ class Scope:
         beyond = (model.traits | also if also else model.traits) & ~self.handles
         if Trait.FLOW in beyond:
             return f"{self.title} is for maps, and this model runs in continuous time."
+        if Trait.EVENTS in beyond:
+            return f"{self.title} cannot be computed for a model with events."
         if beyond & TIMED:
             how = " without repeating" if Trait.SEASONS in self.handles else ""
             return f"This model's rates change with time{how}, so it has no {self.sought or model.clock.equilibria}."

@@ -8,6 +8,7 @@ import numpy as np
 from refugeapp.model import expr as ex
 from refugeapp.model.expr import Expr
 from refugeapp.model.scenario import Scenario
+from refugeapp.model.series import series_in
 from refugeapp.model.traits import TIMED, Trait, waves_in
 from refugeapp.solvers import switches
 from refugeapp.solvers.system import System, system_of
@@ -53,17 +54,21 @@ def forcing_of(system: System, parameters: np.ndarray) -> Forcing:
             early, late = np.where(drifts, middle, early), np.where(drifts, late, middle)
         settled_at = np.where(drifting, np.ceil(late) if system.clock.stepped else late, 0.0)
     course = future.course(settled_at)
-    period = np.where(course.repeats, _common_period(system, parameters), np.nan)
-    return Forcing(np.where(course.drifts | (course.repeats & np.isnan(period)), np.inf, settled_at), period)
+    repeats = course.repeats | any(each.kind == "every" for each in system.events)
+    for event in (each for each in system.events if each.kind != "when"):
+        timing = ex.evaluate(event.timing, future.values)
+        settled_at = np.maximum(settled_at, timing[-1] - (timing[0] if event.kind == "every" else 0))
+    period = np.where(repeats, _common_period(system, parameters), np.nan)
+    return Forcing(np.where(course.drifts | (repeats & np.isnan(period)), np.inf, settled_at), period)
 
 
 class _Future:
     def __init__(self, system: System, parameters: np.ndarray) -> None:
-        self.rates, self.waves = system.resting, waves_in(system.variables, system.resting)
+        self.rates, self.waves = system.formulas, waves_in(system.variables, system.formulas)
         self.values = system.values_by_name(np.zeros((1, system.size)), parameters)
         timed = switches.bounds_in_time(self.rates, system.variables)
         moving, waving = (ex.dependents(self.rates, each) for each in ([*system.variables, ex.TIME], self.waves))
-        self.bounds = {each: (each, each) for each in ex.walk(self.rates) if each not in moving}
+        self.bounds = {each: (each, each) for each in ex.walk(self.rates) if each not in moving and each.op != "table"}
         self.bounds |= {each: pair for each, pair in timed.items() if each not in waving}
 
     def course(self, since: np.ndarray) -> _Course:
@@ -101,9 +106,19 @@ def _combined(op: str, parts: list[_Course]) -> _Course:
     return _Course(drifts, repeats, is_zero)
 
 
+def periods_in(system: System) -> list[Expr]:
+    intervals = [each.timing[0] for each in system.events if each.kind == "every"]
+    return [*waves_in(system.variables, system.formulas).values(), *intervals]
+
+
+def stops_in_a_season(system: System) -> int:
+    """The points of the repeating series, on each of which a step ends."""
+    return sum(each.points.shape[1] for each in series_in(system.formulas) if each.repeat)
+
+
 def _common_period(system: System, parameters: np.ndarray) -> np.ndarray:
     """The time after which all waves repeat; NaN if they do not."""
-    formulas = list(waves_in(system.variables, system.resting).values())
+    formulas = periods_in(system)
     if not formulas:
         return np.full(len(parameters), np.nan)
     values = system.values_by_name(np.zeros((1, system.size)), parameters)

@@ -49,7 +49,7 @@ def weights_at(scenario: Scenario, parameters: dict[str, float]) -> np.ndarray:
         changes = (changes - system.clock.still * states) / sizes
         changes = changes[np.isfinite(changes).all(axis=1)]
         changes = np.nan_to_num(changes / np.abs(changes).max(axis=1, keepdims=True))
-    if Trait.DELAYS in system.traits or len(changes) < 2 * size:
+    if system.traits & (Trait.DELAYS | Trait.EVENTS) or len(changes) < 2 * size:
         return np.zeros((0, size))
     lengths = np.linalg.norm(changes, axis=0)
     lengths[lengths == 0] = 1.0

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from refugeapp.analysis.common.seasons import periods_in
 from refugeapp.analysis.fitting.errors import Errors
 from refugeapp.analysis.fitting.guesses import scattered
 from refugeapp.analysis.fitting.misfit import Misfit
@@ -11,7 +12,6 @@ from refugeapp.analysis.fitting.sample import Sample
 from refugeapp.model import expr as ex
 from refugeapp.model.roles import refuges_of
 from refugeapp.model.scenario import Scenario
-from refugeapp.model.traits import waves_in
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.system import system_of
 
@@ -22,10 +22,13 @@ MOST_CONSIDERED = 40
 def sensible(scenario: Scenario, sample: Sample, monitor: Monitor) -> list[str]:
     """The counted species' starts; then parameters, refuges last; then other starts.
 
-    Each must do what no earlier one does. A value of zero, a tie and the length of a season are taken to be meant.
+    Each must do what no earlier one does. A value of zero, a tie, the length of a season
+    and the time of an event are taken to be meant.
     """
     model, system = scenario.model, system_of(scenario)
-    seasons = ex.names_in(waves_in(system.variables, system.resting).values())
+    seasons = ex.names_in(
+        [*periods_in(system), *(time for each in system.events if each.kind != "when" for time in each.timing)]
+    )
     values = [
         name for name, tie in zip(scenario.parameters, scenario.ties, strict=True) if not tie and name not in seasons
     ]

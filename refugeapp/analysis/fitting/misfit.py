@@ -15,6 +15,7 @@ from refugeapp.model import expr as ex
 from refugeapp.model.model import Range
 from refugeapp.model.roles import is_share
 from refugeapp.model.scenario import Scenario
+from refugeapp.model.traits import TIMED
 from refugeapp.solvers.events import Recording
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.runs import Runs
@@ -102,15 +103,16 @@ class Misfit:
     def allow_steps_like(self, places: np.ndarray) -> None:
         """Several times as many as these candidates need, since silly values can make a run very long."""
         runs = self._runs(*self.inputs(0, places[:, self.index[0]]), ROUGH)
-        runs.advance(self.monitor.quiet(), self.sample.times[-1], steps=LONGEST_PILOT)
-        self._steps += 4 * float(np.median(LONGEST_PILOT - runs.steps_left))
+        longest = LONGEST_PILOT + 2 * sum(each.points.shape[1] for each in self.scenario.model.series)
+        runs.advance(self.monitor.quiet(), self.sample.times[-1], steps=longest)
+        self._steps += 4 * float(np.median(longest - runs.steps_left))
         self._steps += self.sample.times[-1] if self.system.clock.stepped else 0
 
     def outruns_counts(self, places: np.ndarray) -> np.ndarray:
         """Whether a candidate cycles more often than the counts could show. Such a run can pass through any counts."""
         group = int(np.argmax(list(map(len, self.sample.rows))))
         times = np.unique(self.sample.times[self.sample.rows[group]])
-        if self.system.clock.stepped:
+        if self.system.clock.stepped or self.system.traits & TIMED:
             return np.zeros(len(places), bool)
         runs, most = self._runs(*self.inputs(group, places[:, self.index[group]]), ROUGH), min(len(times), 1000)
         record = Recording.extrema(2 * most * self.system.size)

@@ -11,7 +11,7 @@ from refugeapp.model import expr as ex
 from refugeapp.model.expr import Expr
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.solvers.system import system_of, tied
+from refugeapp.solvers.system import system_of, written_out
 
 PILOT_STEPS, RARE = 400, 1e-3
 # The weights of two wishes, beside those of the equations: that a species without counts changes as the counted ones
@@ -22,10 +22,7 @@ _ALIKE = ("add", "sub", "min", "max", "mod", *ex.COMPARISONS)
 
 
 def counted_formulas(scenario: Scenario, names: Sequence[str]) -> list[Expr]:
-    model = scenario.model
-    return tied(
-        model.parameter_names, scenario.ties, [model.equations.terms.get(name) or ex.name(name) for name in names]
-    )
+    return written_out(scenario, [scenario.model.equations.terms.get(name) or ex.name(name) for name in names])
 
 
 def usual_state(scenario: Scenario) -> np.ndarray:
@@ -55,6 +52,13 @@ class Units:
         forms = ex.fold([*rates, *formulas], self._form)
         for form, variable in zip(forms[:size], self._axes, strict=False):
             self._equate(form, variable - self._axes[-1])
+        for event in system_of(scenario).events:
+            own_forms = ex.fold(event.formulas, self._form)
+            units = [None if event.kind == "when" else self._axes[-1] for _ in event.timing]
+            for form, unit in zip(
+                own_forms, [*units, *(self._axes[self.names.index(name)] for name in event.changes)], strict=True
+            ):
+                self._equate(form, unit)
         with np.errstate(all="ignore"):
             shifts = np.nan_to_num(np.log(sample.sizes / own), posinf=0, neginf=0)
         counted = [0 * self._axes[0] if form is None else form for form in forms[size:]]

@@ -24,10 +24,11 @@ from refugeapp.model.printing import to_text
 from refugeapp.model.roles import is_share, refuges_of
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.tidying import tidy
+from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.words import in_words
 
-SCOPE = Scope("The formulas", ANY_RUN)
+SCOPE = Scope("The formulas", ANY_RUN & ~(Trait.EVENTS | Trait.SERIES))
 MOST_SYMBOLS, MOST_CHECKED, MOST_KEPT = 120, 6, 16
 SAME = 1e-5
 _derived: dict[tuple, Derivation] = {}

@@ -21,6 +21,7 @@ from refugeapp.errors import RefugeError
 from refugeapp.model import calculus
 from refugeapp.model import expr as ex
 from refugeapp.model.scenario import Scenario
+from refugeapp.model.series import with_series
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.runs import Runs
 from refugeapp.solvers.system import Field, System, system_of, tied
@@ -28,7 +29,7 @@ from refugeapp.solvers.system import Field, System, system_of, tied
 MAX_RUNS = 10_000
 MAX_NUMBERS = 40_000_000
 MAX_STEPS = 200_000
-SAMPLES = 400
+SAMPLES, BINS = 400, 40
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 CHUNK = 256
 # Noise steps: at least this many, and at least one for each step that the solver takes without noise.
@@ -57,7 +58,8 @@ class Noise:
 class Ensemble:
     """`quantiles` [5, 25, 50, 75 and 95 %, time, variable]; `mean` and `variance` [time, variable].
 
-    `stopped` runs diverged or failed, and count only until then.
+    `stopped` runs diverged or failed, and count only until then. `histogram` [variable, bin] is the density of
+    the values in the run's second half, between `edges` [variable, edge].
     """
 
     time: np.ndarray
@@ -65,6 +67,8 @@ class Ensemble:
     mean: np.ndarray
     variance: np.ndarray
     stopped: int
+    histogram: np.ndarray
+    edges: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +110,19 @@ def ensemble(
     going = np.isfinite(states[..., 0]).sum(axis=1) > 1
     alive = states[going]
     statistics = np.nanquantile(alive, QUANTILES, axis=1), np.nanmean(alive, axis=1), np.nanvar(alive, axis=1, ddof=1)
-    return Ensemble(kept[going] * until / steps, *statistics, int(np.isnan(states[-1, :, 0]).sum()))
+    histogram, edges = zip(*map(_histogram, states[len(kept) // 2 :].T), strict=True)
+    stopped = int(np.isnan(states[-1, :, 0]).sum())
+    return Ensemble(kept[going] * until / steps, *statistics, stopped, np.array(histogram), np.array(edges))
+
+
+def _histogram(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The farthest thousandth on either side is left off."""
+    known = values[np.isfinite(values)]
+    low, high = np.quantile(known, [0.001, 0.999]) if len(known) else (0.0, 1.0)
+    if high - low <= 1e-9 * abs(high):
+        low, high = (low - 0.05 * abs(low), high + 0.05 * abs(high)) if abs(high) > 1e-290 else (0.0, 1.0)
+    counts, edges = np.histogram(known, BINS, (low, high))
+    return counts / max(1, len(known)) / np.diff(edges), edges
 
 
 def risk(
@@ -141,7 +157,7 @@ def risk(
 
     def result() -> Risk:
         shares = counts[done] / noise.runs
-        interval = _wilson(shares[:, -1], noise.runs)
+        interval = wilson(shares[:, -1], noise.runs)
         return Risk(vary.name, values[done], shares[:, :-1], shares[:, -1], interval, stopped, bool(done.all()))
 
     for index, (found, failed) in each_done(work, coarse_first(len(values), 1), monitor):
@@ -150,7 +166,7 @@ def risk(
     return result()
 
 
-def _wilson(share: np.ndarray, count: int, z: float = 1.96) -> np.ndarray:
+def wilson(share: np.ndarray, count: int, z: float = 1.96) -> np.ndarray:
     reach = z * np.sqrt(share * (1 - share) / count + (z / count) ** 2 / 4)
     return (share + z * z / (2 * count) + np.array([-reach, reach])) / (1 + z * z / count)
 
@@ -213,7 +229,8 @@ def _wiener_terms(scenario: Scenario) -> Field | None:
     """What multiplies each `wiener` name in each rate."""
     if not scenario.model.wiener:
         return None
-    return _effects(system_of(scenario), scenario.model.equations.rates, scenario.model.wiener, scenario.ties)
+    rates = tuple(with_series(scenario.model.equations.rates, scenario.model.series))
+    return _effects(system_of(scenario), rates, scenario.model.wiener, scenario.ties)
 
 
 @functools.lru_cache(maxsize=8)

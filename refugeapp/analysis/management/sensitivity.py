@@ -96,7 +96,7 @@ def _in_motion(
     factors[np.arange(len(free)), :, :, free] = np.array([[1 - change], [1 + change]])
     parameters = (parameter_rows(scenario) * factors).reshape(-1, len(scenario.values))
     # A phase of the seasons, a past, or a total's weights cannot be taken up again from a state alone.
-    resumable = not (scenario.model.traits & (TIMED | Trait.DELAYS) or totals_of(scenario))
+    resumable = not (scenario.model.traits & (TIMED | Trait.DELAYS | Trait.EVENTS) or totals_of(scenario))
     starts = (fate.state if resumable else np.array(scenario.start)) * (
         1 + APART * (np.arange(len(parameters)) % replicates)
     )[:, None]

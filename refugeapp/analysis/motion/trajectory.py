@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,7 +29,8 @@ class Trajectory:
     """`series` and `log10` map each variable to an array over `time`. A run that stops has no later samples.
 
     `outcome` is completed, diverged, non-finite or stalled; or, for a map that left the positive quadrant and
-    went on, negative. `message` says the same in words, and is empty if nothing happened.
+    went on, negative. `message` says the same in words, and is empty if nothing happened. Unless the samples
+    are even, a flow has one before and one after each event; `fired` [sample, event] marks those after.
     """
 
     time: np.ndarray
@@ -41,6 +42,7 @@ class Trajectory:
     stopped_at: float | None
     negative_at: float | None
     stiff: bool
+    fired: np.ndarray | None = None
 
     @property
     def states(self) -> np.ndarray:
@@ -83,6 +85,8 @@ def trace(
     until, states = end_time(scenario, until), np.array(starts, dtype=float)
     await_kernel(system_of(scenario), monitor)
     capacity = max(2000, PATH_NUMBERS // states.size)
+    # A spike in a measured series must show, however many points it has.
+    capacity += 5 * sum(each.points.shape[1] for each in scenario.model.series) * (len(states) == 1)
     if not scenario.model.clock.stepped:
         runs = start_runs(scenario, starts=states)
         first_logs = runs.logs
@@ -92,7 +96,13 @@ def trace(
             times = np.insert(path.times, 0, 0.0, axis=1)
             values = np.concatenate([states[:, None], path.values], axis=1)
             logs = np.concatenate([first_logs[:, None], path.logs], axis=1)
-            return _trajectories(scenario, runs, events.counts + 1, times, values, logs)
+            tags = np.insert(np.nan_to_num(path.tags), 0, 0.0, axis=1).astype(np.int64)
+            found = _trajectories(scenario, runs, events.counts + 1, times, values, logs)
+            bits = 1 << np.arange(len(runs.system.events), dtype=np.int64)
+            return [
+                replace(each, fired=own[: len(each.time), None] & bits > 0)
+                for each, own in zip(found, tags, strict=True)
+            ]
     return sample(scenario, start_runs(scenario, starts=states), _even_times(scenario, until, capacity), monitor)
 
 
@@ -123,7 +133,16 @@ def _trajectory(
     stopped_at = None if runs.alive[run] else float(runs.time[run])
     went_negative = negative_at if math.isfinite(negative_at) else None
     outputs, outcome, message = _outputs(scenario, times, series), outcome_of(runs, run), message_of(runs, run)
-    return Trajectory(times, series, log10, outputs, outcome, message, stopped_at, went_negative, bool(runs.stiff[run]))
+    stiff, fired = bool(runs.stiff[run]), _fired_in_a_map(scenario, times, series)
+    return Trajectory(times, series, log10, outputs, outcome, message, stopped_at, went_negative, stiff, fired)
+
+
+def _fired_in_a_map(scenario: Scenario, times: np.ndarray, series: dict[str, np.ndarray]) -> np.ndarray | None:
+    model = scenario.model
+    if not (model.equations.firings and len(times) and (np.diff(times) == 1).all()):
+        return None
+    due = ex.evaluate(model.written_out(model.equations.firings), scenario.parameters | series | {"t": times})
+    return np.column_stack([np.append(False, np.broadcast_to(each, len(times))[:-1] > 0) for each in due])
 
 
 def _outputs(scenario: Scenario, times: np.ndarray, series: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -131,8 +150,8 @@ def _outputs(scenario: Scenario, times: np.ndarray, series: dict[str, np.ndarray
     model = scenario.model
     if not model.outputs or not len(times):
         return {}
-    terms = [model.equations.terms[name] for name in model.outputs]
-    values: dict = scenario.parameters | series | {"t": times} | dict.fromkeys(model.wiener, 0.0)
+    terms = model.written_out([model.equations.terms[name] for name in model.outputs])
+    values: dict = scenario.parameters | series | {"t": times}
     delayed = {each: ex.name(f"past {i}") for i, each in enumerate(ex.walk(terms)) if each.op == "delay"}
     for each, symbol in delayed.items():
         [lag] = ex.evaluate([each.args[0]], values)

@@ -91,7 +91,11 @@ class Rest:
         rates = system.sided_field(self._points(chosen, now), runs.time[chosen])
         speed = np.abs(rates / np.maximum(np.abs(now), scale)).max(axis=1)
         still &= (runs.time[chosen] < ENDLESS) | (speed * ENDLESS < ARRIVED)
-        return Resting(places, state, exponent, own_rate)[(beside & (exponent < 0)) | still]
+        resting = (beside & (exponent < 0)) | still
+        if system.events:
+            has_fired = (runs.last_event[chosen] > runs.time[chosen] - leg.duration[places]) & (extent > 0)
+            resting &= ~(has_fired & (self.season is None)) & ~runs.would_fire(chosen, state)
+        return Resting(places, state, exponent, own_rate)[resting]
 
     def _points(self, chosen: np.ndarray, states: np.ndarray) -> np.ndarray:
         return np.hstack([states, self.runs.parameters[chosen], self.runs.sides[chosen]])

@@ -8,7 +8,7 @@ import numpy as np
 from refugeapp.analysis.common.batch import parameter_rows, start_runs
 from refugeapp.analysis.common.draining import drained, held_at_zero
 from refugeapp.analysis.common.scope import ANY_RUN, SEASONAL, Scope
-from refugeapp.analysis.common.seasons import forcing_of
+from refugeapp.analysis.common.seasons import forcing_of, stops_in_a_season
 from refugeapp.analysis.motion.lyapunov import generic_frame
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict import recurrence, rest
@@ -29,6 +29,8 @@ from refugeapp.solvers.system import system_of
 PLAIN_ROUNDS = (300, 500, 700, 1000, 1500, 2000, 3000)
 TANGENT_ROUNDS = (2400,) * 8 + (6000,) * 6 + (20_000,) * 6
 HASTY_ROUNDS = 14
+# Rounds are longer where a season has more than this many points of a measured series.
+USUAL_STOPS = 100
 ALIGNING_STEPS = 300
 POLISHING_STEPS = 30_000
 POLISHING_LAPS = 128
@@ -61,6 +63,8 @@ def find_fates(
     count = max(len(rows), len(states))
     rows, states = (np.broadcast_to(each, (count, each.shape[1])) for each in (rows, states))
     SCOPE.check(scenario.model)
+    if parameters is None:
+        scenario.model.check_times(scenario.parameters)
     forcing, fates = forcing_of(system, rows), Fates.blank(count, system.size)
     if np.isinf(forcing.settled_at).any():
         raise NotApplicableError(NEVER_SETTLES.refusal(scenario.model, also=Trait.TREND))
@@ -99,6 +103,7 @@ class _Search:
         self.at_first: Runs | None = None
         self.season, self.stepped = season, self.system.clock.stepped
         self.interval = np.ones(runs.count) if self.stepped and self.season is None else self.season
+        self._is_plain_flow = self.interval is None and not self.system.traits & (Trait.DELAYS | Trait.EVENTS)
 
     def run(self, settled_at: np.ndarray, *, polish: bool, hasty: bool) -> Fates:
         runs, fates, self.polish = self.runs, self.fates, polish
@@ -141,7 +146,7 @@ class _Search:
         runs, which = self.runs, self.open
         if not len(which):
             return
-        steps *= 2 if self.stepped else 1
+        steps *= 2 if self.stepped else max(1, stops_in_a_season(self.system) // USUAL_STOPS)
         before, shares = runs.logs_of(which), runs.tangent_logs(which)
         leg = runs.advance(
             self.monitor, steps=steps, which=which, record=self._recording(which, steps, points), survey=True
@@ -226,8 +231,11 @@ class _Search:
         # An autonomous map that repeats at every step is at rest, and is judged as such.
         found = recurrence.find_repeating(section, 2 if self.stepped and self.season is None else 1)
         # A flow on a line cannot cycle; and what only oscillates as it fades away will come to rest.
-        can_cycle = self.system.size > 1 or self.interval is not None or Trait.DELAYS in self.system.traits
+        can_cycle = self.system.size > 1 or not self._is_plain_flow
         keep = undecided[found.places] & ~found.lost.all(axis=1) & can_cycle
+        if self.system.events:
+            emptied = np.where(found.lost, 0.0, self.runs.states[which[found.places]])
+            keep &= ~(found.lost.any(axis=1) & self.runs.would_fire(which[found.places], emptied))
         if self.interval is None:
             keep &= section.size[found.places] > self.chatter
         chosen, returns, period, lost = (
@@ -287,7 +295,7 @@ class _Search:
 
     def _settle_wandering(self, which: np.ndarray, section: recurrence.Section, undecided: np.ndarray) -> np.ndarray:
         # A flow in a plane can only rest or cycle (Poincaré and Bendixson).
-        if self.system.size <= 2 and self.interval is None and Trait.DELAYS not in self.system.traits:
+        if self.system.size <= 2 and self._is_plain_flow:
             return np.zeros(len(which), dtype=bool)
         chaotic = self.wandering.chaotic(which) & undecided
         on_torus = self.wandering.quasi_periodic(which, section) & undecided & ~chaotic
@@ -302,7 +310,7 @@ class _Search:
     ) -> np.ndarray:
         runs, found = self.runs, np.zeros(len(which), dtype=bool)
         self.recovers[which] = is_recovering(runs, leg, log_change)
-        if self.system.densities.sum() < FEWEST_SPECIES:
+        if self.system.densities.sum() < FEWEST_SPECIES or self.system.events:
             return found
         due = undecided & self.recovers[which] & (self.followed_apart[which] < MOST_FOLLOWINGS)
         # Waits can grow so fast that the clock fails within one round. Such a run is followed from its start.

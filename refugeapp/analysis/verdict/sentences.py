@@ -6,8 +6,9 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import parameter_rows
 from refugeapp.analysis.common.draining import drained
-from refugeapp.analysis.common.endings import Ending
+from refugeapp.analysis.common.endings import Ending, waiting_events
 from refugeapp.analysis.common.scales import sizes_of
+from refugeapp.analysis.common.seasons import periods_in
 from refugeapp.analysis.equilibria import search
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict.fates import REGIMES, Fates
@@ -42,8 +43,7 @@ def _motion(scenario: Scenario, fate: Fates) -> str:
         period, loops = brief(float(fate.period)), int(fate.loops)
         slides = ", which slides along a switch" if fate.sliding > 0 else ""
         if math.isfinite(fate.season):
-            seasons = "season" if loops == 1 else f"{loops} seasons"
-            return f"A cycle that repeats every {seasons} (period {period}){slides}."
+            return f"A cycle that repeats {_how_often(scenario, loops)} (period {period}){slides}."
         is_doubled = loops > 1 and not clock.stepped
         return (
             f"A period-{loops} cycle (period {period}){slides}."
@@ -57,6 +57,16 @@ def _motion(scenario: Scenario, fate: Fates) -> str:
     if fate.regime == regime.HETEROCLINIC:
         return "A heteroclinic cycle: species dominate in turn, ever longer, and in between fall ever closer to zero."
     return f"Undecided: it had not settled by {clock.moment}{brief(float(fate.time), 3)}."
+
+
+def _how_often(scenario: Scenario, loops: int) -> str:
+    system = system_of(scenario)
+    is_pulsed = len(periods_in(system)) == 1 and any(
+        each.kind == "every" for each in scenario.model.equations.written_events
+    )
+    if is_pulsed:
+        return "with every pulse" if loops == 1 else f"every {loops} pulses"
+    return "every season" if loops == 1 else f"every {loops} seasons"
 
 
 def _survivors(scenario: Scenario, fate: Fates, start: np.ndarray) -> str:
@@ -117,6 +127,7 @@ def evidence(scenario: Scenario, fate: Fates, start: np.ndarray) -> list[str]:
                 f"The equations would take {name} below zero, so it was held there. "
                 "A range that reaches below zero allows negative values."
             )
+    found += waiting_events(scenario)
     if Trait.NOISE in model.traits:
         found.append("The model's noise terms were left out.")
     return found

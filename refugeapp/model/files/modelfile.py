@@ -10,15 +10,18 @@ from typing import Any
 import tomli_w
 
 from refugeapp.errors import EquationError, RefugeError
+from refugeapp.model.additions import instant_warnings
 from refugeapp.model.equations import MAX_PARAMETERS, Equations, parse_equations
 from refugeapp.model.grammar import NAME, plain_name
 from refugeapp.model.model import Model, Parameter, Range, Settings, Variable, as_product
+from refugeapp.model.series import Series
 from refugeapp.words import is_number, listing, read_number, shorten, suggestion
 
-FORMAT_VERSION = 1
+# A model is written in the first format that can hold it: events and series need the second.
+FORMAT_VERSION = 2
 
 _TEXTS = ("name", "source", "about")
-_KEYS = (*_TEXTS, "format", "equations", "signed", "wiener", "outputs", "parameters", "initial", "settings")
+_KEYS = (*_TEXTS, "format", "equations", "signed", "wiener", "outputs", "parameters", "initial", "settings", "series")
 _RUN_SETTINGS = ("until", "transient", "tolerance")
 
 
@@ -46,8 +49,9 @@ def model_from_table(table: Any) -> Model:
     wiener = _names(table.get("wiener", []), "wiener")
     parameters = tuple(_parameter(*entry) for entry in _entries(table, "parameters"))
     variables, notes = _variables(table, equations)
+    series = tuple(_series(*entry) for entry in _entries(table, "series"))
     if "parameters" not in table:
-        parameters = _assumed_parameters(equations, wiener)
+        parameters = _assumed_parameters(equations, (*wiener, *(each.name for each in series)))
         notes += _assumed("value", [each.name for each in parameters], Parameter.value)
     if not isinstance(table.get("signed", False), bool):
         raise RefugeError("signed must be true or false")
@@ -56,7 +60,7 @@ def model_from_table(table: Any) -> Model:
     until = _number(settings.get("until", Settings.until), "until")
     run = {key: _number(settings[key], key) for key in _RUN_SETTINGS if key in settings}
     texts: dict[str, Any] = {key: _text(table[key], key) for key in _TEXTS if key in table}
-    return Model(
+    model = Model(
         equations.text,
         parameters,
         variables,
@@ -68,7 +72,9 @@ def model_from_table(table: Any) -> Model:
         vary=_names(settings.get("vary", []), "vary"),
         vary_range=_range(settings.get("vary_range"), "vary_range"),
         notes=notes,
+        series=series,
     )
+    return replace(model, notes=(*notes, *warnings)) if (warnings := instant_warnings(model)) else model
 
 
 def model_to_table(model: Model) -> dict[str, Any]:
@@ -81,18 +87,38 @@ def model_to_table(model: Model) -> dict[str, Any]:
     }
     varied = {"vary": list(model.vary), "vary_range": list(model.vary_range or ())}
     return {
-        "format": FORMAT_VERSION,
+        "format": FORMAT_VERSION if model.series or model.equations.written_events else 1,
         "name": model.name,
         **_filled(optional),
         "equations": model.text,
         "parameters": {each.name: _entry(each) for each in model.parameters},
         "initial": {each.name: _entry(each) for each in model.variables},
         "settings": asdict(model.settings) | _filled(varied),
+        **_filled({"series": {each.name: _series_entry(each) for each in model.series}}),
     }
 
 
 def model_to_toml(model: Model) -> str:
     return tomli_w.dumps(model_to_table(model), multiline_strings=True)
+
+
+def _series_entry(series: Series) -> dict[str, Any]:
+    time, value = series.points.tolist()
+    return _filled({"about": series.about, "repeat": series.repeat}) | {"time": time, "value": value}
+
+
+def _series(name: str, entry: dict[str, Any]) -> Series:
+    _check_keys(entry, ("time", "value", "repeat", "about"), f"the series {name}")
+    columns = []
+    for key in ("time", "value"):
+        if not isinstance(given := entry.get(key), list):
+            raise RefugeError(f"the series {name} needs a list of numbers, as in {key} = [0, 1, 2]")
+        is_plain = all(type(each) is float for each in given)
+        columns.append(
+            given if is_plain else [_number(each, f"the series {name}: {key} {n}") for n, each in enumerate(given, 1)]
+        )
+    repeat = _number(entry["repeat"], f"the series {name}: repeat") if "repeat" in entry else None
+    return Series.of(name, columns[0], columns[1], repeat, _text(entry.get("about", ""), f"{name}: about"))
 
 
 def _filled(table: dict[str, Any]) -> dict[str, Any]:
@@ -137,9 +163,9 @@ def _variables(table: Mapping[str, Any], equations: Equations) -> tuple[tuple[Va
     return variables, _assumed("starting value", missing, Variable.value)
 
 
-def _assumed_parameters(equations: Equations, wiener: tuple[str, ...]) -> tuple[Parameter, ...]:
+def _assumed_parameters(equations: Equations, others: tuple[str, ...]) -> tuple[Parameter, ...]:
     """Variables run together, such as `xy`, stay undefined, so that they are reported."""
-    names = [name for name in equations.free_names if name not in wiener]
+    names = [name for name in equations.free_names if name not in others]
     return tuple(Parameter(name) for name in names if not as_product(name, equations.variables))
 
 

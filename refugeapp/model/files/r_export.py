@@ -1,21 +1,30 @@
 """A scenario as an R script for deSolve."""
 
 import re
+import textwrap
 import unicodedata
 
+import numpy as np
+
+from refugeapp.model import calculus
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import parse_formula
 from refugeapp.model.expr import Expr
 from refugeapp.model.model import ties_in_order
 from refugeapp.model.printing import INFIX, needs_brackets
 from refugeapp.model.scenario import Scenario
+from refugeapp.model.series import END, VALUE, Series
 from refugeapp.words import exact, shorten
 
 SAMPLES = 1000
 LONGEST_LINE = 400
 # A density this far below its usual size is still followed to the tolerance.
 RARE = 1e-6
-_TAKEN = "t pi time if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA NA_integer_ NA_real_"
+# Within this share of the run, an event is due.
+NEAR = 1e-9
+_TAKEN = (
+    "t pi time if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA NA_integer_ NA_real_ state"
+)
 _FORMS = {"if": "ifelse({}, {}, {})", "heav": "(({}) >= 0)", "mod": "(({}) %% ({}))", "neg": "-{}"}
 
 
@@ -27,6 +36,8 @@ def scenario_to_r(scenario: Scenario) -> str:
     for name, formula in ties.items():
         writer.lines.append(f"{writer.names[name]} <- {writer.write(formula)}")
     writer.lines += [f"{writer.names[name]} <- 0  # white noise, which deSolve cannot follow" for name in model.wiener]
+    series = [_series(each, writer) for each in model.series]
+    opening = list(writer.lines)
     writer.terms = {term: name for name, term in equations.terms.items() if term.args}
     results = [
         writer.fresh(f"{writer.names[name]}_next" if model.kind == "map" else f"d{writer.names[name]}")
@@ -45,15 +56,74 @@ def scenario_to_r(scenario: Scenario) -> str:
     if model.kind == "map":
         options = 'method = "iteration"'
     solver = "dede" if model.kind == "delay" else "ode"
-    body = "".join(f"    {line}\n" for line in [*writer.lines, f"list(c({', '.join(results)}))"])
+    functions = _function("rates", [*writer.lines, f"list(c({', '.join(results)}))"])
+    events, more = _events(scenario, writer, opening) if equations.events else ("", "")
+    options += more
+    if series and model.kind != "map":
+        options += f", hmax = {exact(min(np.diff(each.points[0]).min(initial=scenario.settings.until) for each in model.series))}, maxsteps = 1e7"
     return (
         f"# {shorten(model.name, 100)}\nlibrary(deSolve)\n\n"
-        f"rates <- function(t, state, parameters) {{\n  with(as.list(c(state, parameters)), {{\n{body}  }})\n}}\n\n"
+        f"{''.join(series)}{functions}"
         f"parameters <- {vector({name: value for name, value in values.items() if name not in ties})}\n"
-        f"state <- {vector(scenario.initial)}\ntimes <- {times}\n"
+        f"state <- {vector(scenario.initial)}\ntimes <- {times}\n{events}"
         f"out <- {solver}(y = state, times = times, func = rates, parms = parameters, {options})\n"
         "if (interactive()) plot(out) else print(tail(out, 1), digits = 12)\n"
     )
+
+
+def _function(name: str, lines: list[str]) -> str:
+    body = "".join(f"    {line}\n" for line in lines)
+    return f"{name} <- function(t, state, parameters) {{\n  with(as.list(c(state, parameters)), {{\n{body}  }})\n}}\n\n"
+
+
+def _series(series: Series, writer: "_Writer") -> str:
+    time, value = series.pieces[END, :-1], series.pieces[VALUE, 1:]
+    if len(time) == 1:
+        time, value = np.append(time, time + 1), np.append(value, value)
+    name = writer.names[series.name] = writer.fresh(series.name)
+    table, first = writer.fresh(f"{name}_at"), exact(time[0])
+    writer.lines.append(
+        f"{name} <- {table}({f'{first} + (t - ({first})) %% {exact(series.repeat)}' if series.repeat else 't'})"
+    )
+    listed = (
+        "\n    ".join(textwrap.wrap(", ".join(map(exact, each.tolist())), 110, break_on_hyphens=False))
+        for each in (time, value)
+    )
+    return "{} <- approxfun(\n  c({}),\n  c({}),\n  rule = 2\n)\n\n".format(table, *listed)
+
+
+def _events(scenario: Scenario, writer: "_Writer", opening: list[str]) -> tuple[str, str]:
+    """What to define, and what to tell the solver. deSolve stops at a root whichever way it is crossed."""
+    model, until = scenario.model, exact(scenario.settings.until)
+    dates, gaps, jumps, writer.terms = [], [], [], {}
+    rates = dict(zip(map(ex.name, model.variable_names), model.equations.rates, strict=True)) | {ex.TIME: ex.ONE}
+    tests, kept = [], [f"state[{index}] <- {writer.names[name]}" for index, name in enumerate(model.variable_names, 1)]
+    for number, event in enumerate(model.equations.events, 1):
+        timing = [writer.inline(each) for each in event.timing]
+        if event.kind == "when":
+            gaps.append(writer.inline(event.gap))
+            [slope] = (writer.inline(each) for each in calculus.derivative([event.gap], rates))
+            test = f"abs({gaps[-1]}) <= {NEAR} * abs({slope}) * {until} && {slope} > 0"
+        else:
+            dates.append(
+                timing[0] if event.kind == "at" else f"seq({timing[-1]}, max({until}, {timing[-1]}), by = {timing[0]})"
+            )
+            test = f"any(abs(t - ({dates[-1]})) <= {NEAR} * {until})"
+        tests.append(f"due.{number} <- {test}")
+        targets = [writer.names[name] for name in event.changes]
+        new = ", ".join(map(writer.inline, event.changes.values()))
+        assigned = "; ".join(f"{name} <- new.[{index}]" for index, name in enumerate(targets, 1))
+        jumps.append(f"if (due.{number}) {{ new. <- c({new}); {assigned} }}")
+    text, options = _function("jumps", [*opening, *tests, *jumps, *kept, "state"]), ["func = jumps"]
+    if dates:
+        ties = "".join(f"{line}; " for line in opening if "(t" not in line and "#" not in line)
+        text += f"dates <- with(as.list(parameters), {{ {ties}sort(unique(signif(c({', '.join(dates)}), 14))) }})\n"
+        text += f"dates <- dates[dates >= 0 & dates <= {until}]\ntimes <- sort(c(cleanEventTimes(times, c(-1, dates)), dates))\n"
+        options.append("time = if (length(dates)) dates else -1")
+    if gaps:
+        text += _function("gaps", [*opening, f"c({', '.join(gaps)})"])
+        options.append("root = TRUE")
+    return "\n" + text, f", events = list({', '.join(options)})" + (", rootfunc = gaps" if gaps else "")
 
 
 class _Writer:
@@ -74,6 +144,10 @@ class _Writer:
             candidate = f"{stem}_{len(self.taken)}" if candidate != stem else f"{stem}_"
         self.taken.add(candidate)
         return candidate
+
+    def inline(self, root: Expr) -> str:
+        self.written = {}
+        return ex.fold([root], self._text)[0]
 
     def write(self, root: Expr) -> str:
         def visit(current: Expr, parts: list[str]) -> str:

@@ -3,8 +3,10 @@
 import re
 import unicodedata
 
+from refugeapp.errors import RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import parse_formula
+from refugeapp.model.events import Event
 from refugeapp.model.expr import Expr
 from refugeapp.model.grammar import FUNCTIONS
 from refugeapp.model.model import ties_in_order
@@ -15,6 +17,8 @@ from refugeapp.words import exact, shorten
 LONGEST_NAME = 9
 LONGEST_LINE = 160
 SAMPLES = 4000
+# Of the run. XPPAUT misses an event at its very start.
+EARLIEST = 1e-9
 _TAKEN = (
     "t pi then else delay ran normal flr ceil not sum of shift del_shft ishift asin acos atan2 erf erfc "
     "besselj bessely besseli hom_bcs lgamma poisson set start end nxxqq mouse_x mouse_y mouse_vx mouse_vy"
@@ -23,6 +27,8 @@ _TAKEN = (
 
 def scenario_to_xpp(scenario: Scenario) -> str:
     model, equations = scenario.model, scenario.model.equations
+    if model.series:
+        raise RefugeError(f"an XPPAUT file cannot hold the measured series {model.series[0].name}; export to R instead")
     writer = _Writer([*equations.variables, *model.parameter_names, *model.wiener, *model.outputs])
     names = writer.names
     values = dict(zip(model.parameter_names, scenario.values, strict=True))
@@ -38,7 +44,8 @@ def scenario_to_xpp(scenario: Scenario) -> str:
         for name, rate in zip(equations.variables, equations.rates, strict=True)
     ]
     outputs = [f"aux {names[k]}={writer.write(equations.terms[k], split=True)}" for k in model.outputs]
-    lines += [*writer.parts, *rates, *outputs]
+    events = [line for each in equations.events for line in _event(each, writer, scenario)]
+    lines += [*writer.parts, *rates, *events, *outputs]
     for variable, start in zip(model.variables, scenario.start, strict=True):
         if model.kind == "delay":
             history = writer.write(parse_formula(variable.history)) if variable.history else exact(start)
@@ -47,12 +54,36 @@ def scenario_to_xpp(scenario: Scenario) -> str:
     return "\n".join([*lines, _options(scenario), "done", ""])
 
 
+def _event(event: Event, writer: "_Writer", scenario: Scenario) -> list[str]:
+    """Variables that stand still count the pulses, and keep values from before, since XPPAUT changes one at a time."""
+    lines, changes, targets = [], [], list(event.changes)
+    formulas = list(event.changes.values())
+    for index, name in enumerate(targets):
+        if name in ex.names_in(formulas[index + 1 :]):
+            kept = writer.helper(f"{name}_was")
+            formulas = ex.substitute(formulas, {ex.name(name): kept})
+            lines.append(f"{kept.label}'=0")
+            changes.append(f"{kept.label}={writer.names[name]}")
+    changes += [
+        f"{writer.names[name]}={writer.write(formula)}" for name, formula in zip(targets, formulas, strict=True)
+    ]
+    gap = event.gap if event.kind == "when" else ex.TIME - event.timing[-1]
+    if event.kind == "every":
+        count = writer.helper("pulses")
+        gap -= count * event.timing[0]
+        lines.append(f"{count.label}'=0")
+        changes.append(f"{count.label}={count.label}+1")
+    if event.kind != "when" and ex.evaluate([event.timing[-1]], scenario.parameters)[0] <= 0:
+        gap -= EARLIEST * scenario.settings.until
+    return [*lines, f"global 1 {{{writer.write(gap)}}} {{{';'.join(changes)}}}"]
+
+
 def _options(scenario: Scenario) -> str:
     model, until = scenario.model, scenario.settings.until
     if model.kind == "map":
         return f"@ total={exact(until)},meth=discrete,bound=1e30,maxstor={int(until) + 2}"
     common = f"@ total={exact(until)},bound=1e30,maxstor={SAMPLES + 2}"
-    if model.kind == "flow" and not model.wiener:
+    if model.kind == "flow" and not (model.wiener or model.equations.events):
         tolerance = exact(scenario.settings.tolerance)
         return f"{common},meth=83dp,dt={exact(until / SAMPLES)},tol={tolerance},atol=1e-30"
     lags = [each.args[0] for each in ex.walk(model.equations.rates) if each.op == "delay"]
@@ -74,6 +105,10 @@ class _Writer:
         self.taken = {*_TAKEN.split(), *FUNCTIONS, *(f"arg{i}" for i in range(1, 21))}
         self.names = {name: self._fresh(name) for name in wanted}
         self.parts: list[str] = []
+
+    def helper(self, stem: str) -> Expr:
+        name = self._fresh(stem)
+        return self.helper(stem) if name in self.names else ex.name(name)
 
     def _fresh(self, name: str) -> str:
         stem = re.sub(r"\W|^(?![a-zA-Z])", "q", _plain(name), flags=re.ASCII)

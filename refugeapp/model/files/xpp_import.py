@@ -23,7 +23,6 @@ _UNSUPPORTED_KEYWORDS = {
     "t": "table",
     "sp": "special",
     "so": "solve",
-    "g": "global",
     "v": "volterra",
     "e": "export",
     "op": "options",
@@ -40,6 +39,7 @@ _LEFT_SIDES = (
     ("term", re.compile(rf"!?({NAME})")),
     ("function", re.compile(rf"({NAME})\(({NAME}(?:,{NAME})*)\)")),
 )
+_STATEMENTS = ("rate", "step", "term", "function", "output")
 # In XPPAUT's own syntax, for the functions that we lack.
 _REWRITES = {
     "flr": "floor(a)",
@@ -95,7 +95,7 @@ def model_from_xpp(text: str, title: str = Model.name) -> Model:
         _keep_xpp_arithmetic(file)
         return _model(file, title)
     except EquationError as error:
-        lines = [each.line for each in file.definitions if each.role != "start"]
+        lines = [each.line for each in (*file.named(*_STATEMENTS), *file.named("when", "at"))]
         raise LineError(lines[min(error.line, len(lines)) - 1], error.reason) from None
 
 
@@ -117,6 +117,8 @@ def _read_keyword(file: _File, number: int, word: str, rest: str) -> None:
         file.parameters |= {file.declare(name): value for name, value in _assignments(file, number, rest)}
     elif word[0] == "i":
         file.starts |= {name.lower(): (number, value) for name, value in _assignments(file, number, rest)}
+    elif word[0] == "g":
+        _read_global(file, number, rest)
     elif word[0] == "w":
         file.wiener += [file.declare(name) for name, _ in _assignments(file, number, rest)]
     elif word[0] == "a" and (output := re.fullmatch(r"([\w.]+)\s*=(.*)", rest)):
@@ -124,6 +126,26 @@ def _read_keyword(file: _File, number: int, word: str, rest: str) -> None:
         file.definitions.append(_Definition(number, "output", name, _expression(output[2])))
     elif not word.startswith(_IGNORED_KEYWORDS):
         raise RefugeError(f"'{shorten(word)}' is no XPPAUT keyword that Refuge knows")
+
+
+def _read_global(file: _File, number: int, text: str) -> None:
+    """A condition, and then each change, are definitions without a name of their own."""
+    if not (found := re.fullmatch(r"([-+]?[01])\s+(?:\{(.*?)\}|([^{]+?))\s*\{(.*)\}\s*", text)):
+        raise RefugeError("'global' needs a sign, a condition and changes, as in global 1 x-1 {x=0}")
+    sign, condition = int(found[1]), _expression(found[2] or found[3])
+    if not sign and not (condition.op == "name" and condition.label.lower() == "t"):
+        file.notes.append(f"Line {number}: 'global 0' acts only where its condition is exactly zero, and was left out.")
+        return
+    test = ex.node("ge" if sign > 0 else "le", condition, ex.ZERO) if sign else ex.ZERO
+    file.definitions.append(_Definition(number, "when" if sign else "at", "", test))
+    for change in filter(str.strip, found[4].split(";")):
+        name, _, formula = change.partition("=")
+        if name.strip().lower() not in ("out_put", "arret", "no_interp"):
+            file.definitions.append(_Definition(number, "change", name.strip(), _expression(formula)))
+        elif name.strip().lower() == "arret":
+            raise RefugeError("an event that stops the run ('arret') is not supported")
+    if file.definitions[-1].role != "change":
+        file.definitions.pop()
 
 
 def _assignments(file: _File, number: int, text: str) -> list[tuple[str, float]]:
@@ -294,13 +316,24 @@ def _start(file: _File, name: str) -> float:
 
 def _text(file: _File) -> str:
     lines = []
-    for each in file.named("rate", "step", "term", "function", "output"):
+    for each in file.named(*_STATEMENTS):
         left = each.name
         if each.role in ("rate", "step"):
             left = f"{each.name}[n+1]" if _is_map(file) else f"d{each.name}/dt"
         elif each.role == "function":
             left = f"{each.name}({', '.join(each.arguments)})"
         lines.append(f"{left} = {to_text(each.right)}\n")
+    events: list[tuple[_Definition, dict[Expr, Expr]]] = []
+    for each in file.named("when", "at", "change"):
+        if each.role == "change":
+            # XPPAUT makes an event's changes one after another, and we all at once.
+            changes = events[-1][1]
+            changes[ex.name(file.spellings.get(each.name.lower(), each.name))] = _replaced(each.right, changes)
+        else:
+            events.append((each, {}))
+    for each, changes in events:
+        listed = ", ".join(f"{name.label} = {to_text(formula)}" for name, formula in changes.items())
+        lines.append(f"{each.role} {to_text(each.right)}: {listed}\n")
     return "".join(lines)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from refugeapp.errors import EquationError, RefugeError
+from refugeapp.model.additions import instant_as_event
 from refugeapp.model.equations import parse_equations
 from refugeapp.model.pasted.paper import Page
 from refugeapp.words import in_words, shorten
@@ -25,6 +26,8 @@ def remedy_for(text: str, problems: Sequence[EquationError], names: Collection[s
     """For the first problem, if the change makes its line readable. `names` are known to be whole."""
     first = problems[0]
     try:
+        if "==" in text[first.start : first.end] and (event := instant_as_event(text, first.start)):
+            return Remedy(f"Write {shorten(event[0], LONGEST_LABEL)}", event[1])
         remedy = _replaced(text, first) if first.meant else _read_again(text, problems, names)
     except RefugeError:
         return None

@@ -28,6 +28,9 @@ def propose(plan: Plan) -> None:
         block = block_of(plan, b)
         time = get(block, at.TIME)
         target = smaller(time + smaller(get(block, at.STEP), get(block, at.MAX_STEP)), get(block, at.UNTIL))
+        if plan.limits:
+            call_routine(plan.limits, block, 1, 0, 0, 0)
+            target = smaller(target, larger(get(block, at.FLAG), time))
         target = where(get(block, at.CHECK_IN) * get(block, at.ACTIVE) > 0.0, target, time)
         put(block, at.TARGET, target)
         put(block, at.TRIAL, target - time)

@@ -5,6 +5,7 @@ from typing import Any
 
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.kernels import lanes
+from refugeapp.solvers.kernels.control import BLURRED_STEP
 from refugeapp.solvers.kernels.jit import called, inlined
 from refugeapp.solvers.kernels.lanes import block_of, row_count, row_of
 from refugeapp.solvers.kernels.memory import get, moved
@@ -93,7 +94,7 @@ def record(plan: Plan, due: int) -> None:
 def _due_in(plan: Plan, block: Any) -> Any:
     due = get(block, at.NEXT_SAMPLE) <= get(block, at.TARGET)
     if plan.record == at.PATH or plan.delays:
-        due = due | (get(block, at.TRIAL) > 0.0)
+        due = due | (get(block, at.TRIAL) > 0.0) | (get(block, at.FIRED) > 0.0)
     for index in range(plan.variables if plan.record >= at.EXTREMA else 0):
         row, watched = row_of(plan, block, index), get(block, at.MARK) == index
         peak = (get(row, at.SLOPES) > 0.0) & (get(row, END_SLOPE) <= 0.0)
@@ -109,15 +110,19 @@ def _due_in(plan: Plan, block: Any) -> Any:
 
 @called
 def _record_events(plan: Plan, lane: Any) -> None:
-    """An extremum's tag is twice its variable's index, plus one for a minimum."""
+    """An extremum's tag is twice its variable's index, plus one for a minimum. A path's tags are the events fired."""
     step = lane[at.TRIAL * W]
-    while lane[at.NEXT_SAMPLE * W] <= lane[at.TARGET * W]:
+    # A sample at the time of an event waits for it.
+    latest = lane[at.TARGET * W] * (1 - 2 * BLURRED_STEP if lane[at.PENDING * W] else 1.0)
+    while lane[at.NEXT_SAMPLE * W] <= latest:
         time = lane[at.NEXT_SAMPLE * W]
-        share = (time - lane[at.TIME * W]) / step if time < lane[at.TARGET * W] else 1.0
+        share = (time - lane[at.TIME * W]) / step if time < lane[at.TARGET * W] and step > 0 else 1.0
         _write(plan, lane, share, 0)[0] = time
         lanes.schedule_sample(plan, lane)
     for point in range(at.PATH_POINTS if plan.record == at.PATH and step > 0 else 0):
         _write(plan, lane, (point + 1) / at.PATH_POINTS, 0)
+    if plan.record == at.PATH and lane[at.FIRED * W]:
+        _write(plan, lane, 1.0, int(lane[at.FIRED * W]))
     for index in range(plan.variables if plan.record >= at.EXTREMA else 0):
         row, level = row_of(plan, lane, index), lane[at.LEVEL * W]
         before, after = row[at.SLOPES * W], row[END_SLOPE * W]
@@ -126,9 +131,9 @@ def _record_events(plan: Plan, lane: Any) -> None:
         elif plan.record == at.PEAKS:
             found = lane[at.MARK * W] == index and before > 0 >= after
         else:
-            found = lane[at.MARK * W] == index and row[at.VALUE * W] < level <= row[at.NEW * W]
+            found = lane[at.MARK * W] == index and row[at.VALUE * W] < level <= row[at.NEW * W] and step > 0
         if found:
-            share = _locate(row, level, plan.record != at.CROSSINGS)
+            share = 0.0 if lane[at.FIRED * W] else _locate(row, level, plan.record != at.CROSSINGS)
             _write(plan, lane, share, 2 * index + (before < 0))
 
 

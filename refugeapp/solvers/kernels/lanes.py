@@ -206,7 +206,7 @@ def dot(plan: Plan, block: Any, n: int, first: int, field: int, other: int, othe
 @inlined
 def is_finished(lane: Any) -> bool:
     arrived = lane[at.TIME * W] >= lane[at.UNTIL * W] or lane[at.STEPS_LEFT * W] <= 0
-    return arrived or lane[at.STATUS * W] != at.RUNNING
+    return (arrived and not lane[at.PENDING * W]) or lane[at.STATUS * W] != at.RUNNING
 
 
 @inlined

@@ -121,7 +121,7 @@ def test_old_line_ends_and_code_pages(tmp_path):
         ("markov z 2", "markov"),
         ("table w % 3 0 2 t", "table"),
         ("special k=conv(even,3,1,w,x)", "special"),
-        ("global 1 x-1 {x=0}", "global"),
+        ("global 1 x-1", "global"),
         ("u(t)=int{exp(-t)#x}", "Volterra"),
         ("y'=ran(1)", "ran"),
         ("0=x-1", "algebraic"),
