@@ -7,12 +7,15 @@ import numpy as np
 import pytest
 
 from refugeapp import load
-from refugeapp.model.files.library import built_in
+from refugeapp.model.files.library import built_in, built_in_names
 from refugeapp.model.files.modelfile import model_from_table
 from refugeapp.model.scenario import Scenario
 
 FIXTURES = Path(__file__).parent / "fixtures"
 REFERENCE = json.loads((FIXTURES / "reference.json").read_text())
+
+# Those without events, and so with equilibria.
+PLAIN_MODELS = [name for name in built_in_names() if not built_in(name).equations.written_events]
 
 LORENZ = "x' = s*(y - x)\ny' = r*x - y - x*z\nz' = x*y - b*z"
 HENON = "x[n+1] = 1 - a*x^2 + y\ny[n+1] = b*x"

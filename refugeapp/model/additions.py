@@ -32,7 +32,8 @@ def fresh(model: Model, stem: str) -> str:
         *RESERVED,
         *model.parameter_names,
         *model.wiener,
-        *(each.name for each in (*model.equations.statements, *model.series)),
+        *(each.name for each in model.equations.statements),
+        *(each.name for each in model.series),
     }
     return next(
         name for name in itertools.chain([stem], (f"{stem}{i}" for i in itertools.count(2))) if name not in taken

@@ -164,7 +164,8 @@ class _Writer:
                 self.tables.append(current.data.pieces)
                 register = f"inttoptr (i64 {self.tables[-1].ctypes.data} to ptr)"
             elif current.op == "item":
-                register = self.item(*(self.registers[arg] for arg in current.args), current.args[1].data.pieces.size)
+                index, table = current.args
+                register = self.item(self.registers[index], self.registers[table], table.data.pieces.size)
             elif current.op == "name":
                 register = self.emit(f"load {_PACK}, ptr {self.address(base, inputs[current])}, align 8")
             else:

@@ -54,6 +54,12 @@ class Monitor:
         part.listener = listener and (lambda fraction, result: listener(begin + fraction * (end - begin), result))
         return part
 
+    def without_results(self) -> "Monitor":
+        """For a stage whose results are not those of the whole."""
+        part = copy.copy(self)
+        part.partials = False
+        return part
+
     def quiet(self) -> "Monitor":
         """For a part of the work: it stops with the whole, and reports nothing."""
         part = copy.copy(self)

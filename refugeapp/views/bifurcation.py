@@ -145,7 +145,7 @@ class BifurcationView(shared.ParameterView):
 def _clouds(model: Model, swept: Sweep, name: str, log: bool) -> list[Cloud]:
     """Kept, so that moving the marker does not make the screen bin them again."""
     colour = colour_of(model.variable_index(name))
-    seasonal = "" if model.clock.stepped else "once a season"
+    seasonal = "" if model.clock.stepped else "once a pulse" if model.equations.events else "once a season"
     sides = (
         [(swept.points, colour, seasonal)]
         if swept.points

@@ -92,7 +92,8 @@ class HarvestView(View):
             raise NotApplicableError(
                 "Choose, above, the parameter that is the effort: E, if the equation has a term such as - E*x."
             )
-        return Vary(chosen["effort"], *map(float, chosen["range"]), 2)
+        low, high = chosen["range"]
+        return Vary(chosen["effort"], float(low), float(high), 2)
 
     def _refuge(self, study: Study) -> Vary | None:
         names = [name for name in refuges_of(study.model) if name != self.chosen(study)["effort"]]

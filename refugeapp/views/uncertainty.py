@@ -33,7 +33,7 @@ def _usual_range(study: Study, name: str) -> tuple[float, float]:
 class UncertaintyView(View):
     key = "uncertainty"
     title = "Uncertain parameters"
-    about = "Give each uncertain parameter a range, under More. The bars show which of them decide a species' long-run mean."
+    about = "Give each uncertain parameter a range, under More. The bars show which decide a species' long-run mean."
     cells, plot_share, has_wide_tables = 2, 0.62, True
 
     def applies(self, study: Study) -> bool:
@@ -63,7 +63,8 @@ class UncertaintyView(View):
 
     def _ranges(self, study: Study) -> tuple[Vary, ...]:
         chosen = self.chosen(study)
-        return tuple(Vary(name, *map(float, chosen[f"of {name}"]), 2) for name in chosen["over"][:MOST_UNCERTAIN])
+        spans = {name: chosen[f"of {name}"] for name in chosen["over"][:MOST_UNCERTAIN]}
+        return tuple(Vary(name, float(low), float(high), 2) for name, (low, high) in spans.items())
 
     def tasks(self, study: Study) -> dict[str, Task]:
         if not (over := self._ranges(study)):

@@ -1,5 +1,7 @@
 """A sweep with pulses against SciPy, Sobol indices, and a long measured series."""
 
+import itertools
+
 import numpy as np
 from scipy.integrate import solve_ivp
 
@@ -21,7 +23,7 @@ def rates(_, state):
 
 def restarted(interval):
     state, edges = [1.0, 1.0], np.append(np.arange(0, UNTIL, interval), UNTIL)
-    for span in zip(edges[:-1], edges[1:], strict=True):
+    for span in itertools.pairwise(edges):
         end = solve_ivp(rates, span, state, "DOP853", rtol=1e-9, atol=1e-30).y[:, -1]
         state = [0.8 * end[0], 0.9 * end[1] + 1]
     return end

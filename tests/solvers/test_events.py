@@ -28,8 +28,14 @@ PEST = typed(
 )
 SPRAYED = typed("x' = x*(1 - 0.7*y)\ny' = y*(0.7*x - 1)\nwhen x > c: x = 0.5, y = y + 0.2", {"x": 0.5, "y": 0.5}, c=1)
 MIXED = typed(
-    "x' = x*(1 - 0.7*y)\ny' = y*(0.7*x - 1)\nwhen x > 1.2: x = 0.5*x, y = y + 0.1*x\nevery 1.7 from 0.3: y = 0.8*y\nat 4: x = x + 0.1",
+    "x' = x*(1 - 0.7*y)\ny' = y*(0.7*x - 1)\nwhen x > 1.2: x = 0.5*x, y = y + 0.1*x\n"
+    "every 1.7 from 0.3: y = 0.8*y\nat 4: x = x + 0.1",
     {"x": 0.5, "y": 0.5},
+)
+
+
+KICKED_OVER = typed(
+    "x' = 0.01\ny' = -0.1*y\nevery 2 from 0: x = x + 1\nwhen x > 2.5: x = 0.1, y = y + 1", {"x": 0, "y": 1}
 )
 
 
@@ -75,10 +81,9 @@ def test_events_and_their_tangents_under_the_implicit_method(event):
     assert run.stiff and run.series["x"][-1] == pytest.approx(
         1 / (1 + (1 / 0.2090116466 - 1) * math.exp(-0.5)), abs=1e-5
     )
+    # Measured from the middle of a cycle: just after an event, a tangent is briefly a million times as long.
     expected = math.log(2 / math.e) if event.startswith("every") else 0
-    assert api.lyapunov(stiff.with_settings(until=20, transient=10), 200).exponents[0] == pytest.approx(
-        expected, abs=2e-3
-    )
+    assert api.lyapunov(stiff.with_initial({"x": 0.3, "c": 0.3}), 200).exponents[0] == pytest.approx(expected, abs=2e-3)
 
 
 def test_a_sample_at_an_event_shows_the_state_after_it_despite_rounding():
@@ -253,7 +258,8 @@ def in_xppaut(text, folder):
     ],
 )
 def test_imported_globals_agree_with_xppaut(events, tmp_path):
-    text = f"x'=x*(1-.7*y)\ny'=y*(.7*x-1)\npar a=.3\ninit x=.5,y=.5\n{events}\n@ total=9,dt=.0002,nout=500,bound=1e9\ndone\n"
+    text = f"x'=x*(1-.7*y)\ny'=y*(.7*x-1)\npar a=.3\ninit x=.5,y=.5\n{events}\n"
+    text += "@ total=9,dt=.0002,nout=500,bound=1e9\ndone\n"
     time, *state = in_xppaut(text, tmp_path)
     assert end_of(api.Scenario.of(model_from_xpp(text)), time) == pytest.approx(state, rel=2e-4)
 
@@ -266,7 +272,7 @@ def test_exported_events_agree_in_xppaut(scenario, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
-@pytest.mark.parametrize("scenario", [PEST, SPRAYED, MIXED])
+@pytest.mark.parametrize("scenario", [PEST, SPRAYED, MIXED, KICKED_OVER])
 def test_exported_events_agree_in_r(scenario, tmp_path):
     (tmp_path / "model.R").write_text(scenario_to_r(scenario.with_settings(until=9.5)))
     printed = subprocess.run(["Rscript", "model.R"], cwd=tmp_path, capture_output=True, text=True, timeout=60)

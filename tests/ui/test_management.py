@@ -66,4 +66,4 @@ def test_hybrid_control_and_uncertain_ranges_are_chosen(user):
     user.choose_model("fishery")
     user.go_to("Uncertainty")
     user.settle()
-    assert "All species persist in" in user.panel("uncertainty").answer.text()
+    assert "All species persist" in user.panel("uncertainty").answer.text()

@@ -75,7 +75,8 @@ def control(
     """Feedback with the given gains (by default the best), switched on at `start_step`.
 
     `target` counts through `equilibria(scenario).points`; by default it is the one with most species. `method` is
-    feedback, hybrid or ogy. OGY acts `through` a parameter, only while its change is within `reach`: a quarter by default.
+    feedback, hybrid or ogy. OGY acts `through` a parameter, and only while its change is within `reach`: by default
+    a quarter of its value.
     """
     SCOPE.check(scenario.model)
     monitor, names = watching(monitor), scenario.model.variable_names
@@ -146,7 +147,7 @@ def _plan(scenario: Scenario, point: Equilibrium, method: str, name: str | None)
     sizes = sizes_of(scenario)
     scaled = point.jacobian * sizes / sizes[:, None]
     best, *corners = (
-        place_eigenvalues(scaled, push / sizes, roots, name) / sizes
+        place_eigenvalues(scaled, push / sizes, np.array(roots), name) / sizes
         for roots in (np.zeros(size), *_CORNERS.get(size, []))
     )
     return _Plan(name, best, np.array(corners), lambda gains: point.jacobian - np.outer(push, gains))
@@ -180,7 +181,8 @@ def place_eigenvalues(
     reach = np.column_stack([power @ push for power in powers[:-1]])
     if not np.isfinite(reach).all() or np.linalg.cond(reach) > 1e12:
         raise NotApplicableError(
-            f"At this fixed point, feedback on {name} cannot steer every variable. Choose another point, or act elsewhere."
+            f"At this fixed point, feedback on {name} cannot steer every variable. "
+            "Choose another point, or act elsewhere."
         )
     return np.linalg.inv(reach)[-1] @ sum(c * power for c, power in zip(np.poly(roots)[::-1], powers, strict=True))
 

@@ -97,7 +97,7 @@ def harvest(
     fishery = _Fishery(scenario, vary, catch or usual_yield(scenario.model, vary.name), profit)
     if totals_of(scenario):
         raise NotApplicableError("This model conserves a total, so nothing is taken from it.")
-    found = branches(scenario, vary, monitor=monitor)
+    found = branches(scenario, vary, monitor=monitor.without_results())
     paths = [path for branch in found.branches if not branch.sliding for path in fishery.paths(branch)]
     notes, best, end, optimum = list(found.notes), None, None, None
     if any(branch.sliding for branch in found.branches):
@@ -122,14 +122,7 @@ def harvest(
         optimum = max(
             (each for each in optima if (each.profit or 0) > 0), key=lambda each: each.profit or 0, default=None
         )
-    curves = [
-        YieldCurve(
-            path[:, -1],
-            *fishery.gains(path).T,
-            np.array([fishery.is_stable(each) for each in (path[1:] + path[:-1]) / 2]),
-        )
-        for path in paths
-    ]
+    curves = [fishery.curve(path) for path in paths]
     losses = [(each.value, each.invader) for each in found.points if each.invader and each.visible]
     return Harvest(
         vary.name,
@@ -236,6 +229,10 @@ class _Fishery:
             return False
         roots = stability.spectrum(self.system, point[0], jacobian, np.arange(self.system.size), 0.0)
         return bool((self.system.clock.growth_rates(roots) <= self.system.clock.band_of(roots)).all())
+
+    def curve(self, path: np.ndarray) -> YieldCurve:
+        gains, stable = self.gains(path), [self.is_stable(each) for each in (path[1:] + path[:-1]) / 2]
+        return YieldCurve(path[:, -1], gains[:, YIELD], gains[:, PROFIT], np.array(stable))
 
     def regime(self, place: np.ndarray) -> Regime:
         catch, profit = self.gains(place[None])[0].tolist()

@@ -86,7 +86,10 @@ def uncertainty(
     )
     varies = np.where(np.ptp(means[:2], axis=(0, 1)) > CONSTANT * size, 1, np.nan)[:, None]
     with np.errstate(all="ignore"):
-        indices = _prcc(np.vstack([first[usable], second[usable]]), np.vstack(means[:2])), *_sobol(means, seed)
+        indices = (
+            _prcc(np.vstack([first[usable], second[usable]]), np.vstack([means[0], means[1]])),
+            *_sobol(means, seed),
+        )
     low, high = wilson(np.array(share), len(spread)).tolist()
     undecided, failed = (
         float(np.mean(is_there & (spread.regime == regime.UNDECIDED))),

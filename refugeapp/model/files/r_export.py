@@ -25,6 +25,13 @@ NEAR = 1e-9
 _TAKEN = (
     "t pi time if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA NA_integer_ NA_real_ state"
 )
+_DATES_AS_ROOTS = """# deSolve takes either times or roots, so each date is made a root.
+if (0 %in% dates) state <- jumps(0, state, parameters)
+dates <- c(-1, dates[dates > 0])
+times <- sort(unique(c(times, head(dates[-1], -1) + diff(dates[-1]) / 2)))
+to_a_date <- function(t) (-1)^findInterval(t, dates) * min(abs(t - dates))
+
+"""
 _FORMS = {"if": "ifelse({}, {}, {})", "heav": "(({}) >= 0)", "mod": "(({}) %% ({}))", "neg": "-{}"}
 
 
@@ -60,7 +67,8 @@ def scenario_to_r(scenario: Scenario) -> str:
     events, more = _events(scenario, writer, opening) if equations.events else ("", "")
     options += more
     if series and model.kind != "map":
-        options += f", hmax = {exact(min(np.diff(each.points[0]).min(initial=scenario.settings.until) for each in model.series))}, maxsteps = 1e7"
+        closest = min(np.diff(each.points[0]).min(initial=scenario.settings.until) for each in model.series)
+        options += f", hmax = {exact(closest)}, maxsteps = 1e7"
     return (
         f"# {shorten(model.name, 100)}\nlibrary(deSolve)\n\n"
         f"{''.join(series)}{functions}"
@@ -95,35 +103,40 @@ def _series(series: Series, writer: "_Writer") -> str:
 def _events(scenario: Scenario, writer: "_Writer", opening: list[str]) -> tuple[str, str]:
     """What to define, and what to tell the solver. deSolve stops at a root whichever way it is crossed."""
     model, until = scenario.model, exact(scenario.settings.until)
-    dates, gaps, jumps, writer.terms = [], [], [], {}
     rates = dict(zip(map(ex.name, model.variable_names), model.equations.rates, strict=True)) | {ex.TIME: ex.ONE}
-    tests, kept = [], [f"state[{index}] <- {writer.names[name]}" for index, name in enumerate(model.variable_names, 1)]
+    dates, gaps, tests, changes, writer.terms = [], [], [], [], {}
     for number, event in enumerate(model.equations.events, 1):
-        timing = [writer.inline(each) for each in event.timing]
+        first, last = writer.inline(event.timing[0]), writer.inline(event.timing[-1])
         if event.kind == "when":
             gaps.append(writer.inline(event.gap))
-            [slope] = (writer.inline(each) for each in calculus.derivative([event.gap], rates))
-            test = f"abs({gaps[-1]}) <= {NEAR} * abs({slope}) * {until} && {slope} > 0"
+            slope = writer.inline(calculus.derivative([event.gap], rates)[0])
+            tests.append(f"abs({gaps[-1]}) <= {NEAR} * abs({slope}) * {until} && {slope} > 0")
         else:
-            dates.append(
-                timing[0] if event.kind == "at" else f"seq({timing[-1]}, max({until}, {timing[-1]}), by = {timing[0]})"
-            )
-            test = f"any(abs(t - ({dates[-1]})) <= {NEAR} * {until})"
-        tests.append(f"due.{number} <- {test}")
-        targets = [writer.names[name] for name in event.changes]
+            gaps.append("1")
+            dates.append(first if event.kind == "at" else f"seq({last}, max({until}, {last}), by = {first})")
+            tests.append(f"any(abs(t - ({dates[-1]})) <= {NEAR} * {until})")
         new = ", ".join(map(writer.inline, event.changes.values()))
-        assigned = "; ".join(f"{name} <- new.[{index}]" for index, name in enumerate(targets, 1))
-        jumps.append(f"if (due.{number}) {{ new. <- c({new}); {assigned} }}")
-    text, options = _function("jumps", [*opening, *tests, *jumps, *kept, "state"]), ["func = jumps"]
+        assigned = "; ".join(f"{writer.names[name]} <- new.[{index}]" for index, name in enumerate(event.changes, 1))
+        changes.append(f"if (due.[{number}]) {{ new. <- c({new}); {assigned} }}")
+    has_roots, levels = len(dates) < len(gaps), f"c({', '.join(gaps)})"
+    if has_roots:
+        rounds = [f"below. <- {levels} < 0 & !due.", *changes, f"due. <- below. & {levels} > 0"]
+        changes = ["while (any(due.)) {  # one event may set off another", *(f"  {line}" for line in rounds), "}"]
+    kept = [f"state[{index}] <- {writer.names[name]}" for index, name in enumerate(model.variable_names, 1)]
+    due = [f"due. <- logical({len(tests)})", *(f"due.[{number}] <- {test}" for number, test in enumerate(tests, 1))]
+    text = "\n" + _function("jumps", [*opening, *due, *changes, *kept, "state"])
     if dates:
         ties = "".join(f"{line}; " for line in opening if "(t" not in line and "#" not in line)
         text += f"dates <- with(as.list(parameters), {{ {ties}sort(unique(signif(c({', '.join(dates)}), 14))) }})\n"
-        text += f"dates <- dates[dates >= 0 & dates <= {until}]\ntimes <- sort(c(cleanEventTimes(times, c(-1, dates)), dates))\n"
-        options.append("time = if (length(dates)) dates else -1")
-    if gaps:
-        text += _function("gaps", [*opening, f"c({', '.join(gaps)})"])
-        options.append("root = TRUE")
-    return "\n" + text, f", events = list({', '.join(options)})" + (", rootfunc = gaps" if gaps else "")
+        text += f"dates <- dates[dates >= 0 & dates <= {until}]\n"
+    if not has_roots:
+        text += "times <- sort(c(cleanEventTimes(times, c(-1, dates)), dates))\n"
+        return text, ", events = list(func = jumps, time = if (length(dates)) dates else -1)"
+    if dates:
+        text += _DATES_AS_ROOTS
+        levels = f"c({levels}, to_a_date(t))"
+    options = ", events = list(func = jumps, root = TRUE), rootfunc = gaps"
+    return text + _function("gaps", [*opening, levels]), options
 
 
 class _Writer:

@@ -1,5 +1,6 @@
 """A model as a paper or a LaTeX manuscript states it, with its values. Definitions that it does not use are left."""
 
+import contextlib
 import math
 import re
 from collections.abc import Collection
@@ -7,6 +8,7 @@ from collections.abc import Collection
 from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import parse_formula
+from refugeapp.model.events import HEAD, Event, formulas_of, parse_event
 from refugeapp.model.expr import Expr
 from refugeapp.model.grammar import FUNCTIONS
 from refugeapp.model.pasted.definitions import Definition, definitions_in
@@ -15,6 +17,7 @@ from refugeapp.model.pasted.tokens import GLUED, Token, tokens_of
 from refugeapp.model.pasted.translation import Translation
 from refugeapp.model.pasted.words import Vocabulary
 from refugeapp.model.printing import to_text
+from refugeapp.model.statements import without_comments
 from refugeapp.words import read_number
 
 _UNITS = ("d", "h", "s", "y", "yr", "g", "kg", "mg", "m", "cm", "km", "ha", "l", "L", "ml", "mL", "day", "year")
@@ -30,7 +33,10 @@ class Page:
         names: Collection[str] = (),
         variables: Collection[str] = (),
     ) -> None:
-        self.text, self.definitions = text, definitions_in(text, tokens_of(text))
+        self.text, self.events = text, _events_in(text)
+        for event in self.events:
+            text = text[: event.start] + " " * (event.end - event.start) + text[event.end :]
+        self.definitions = definitions_in(text, tokens_of(text))
         self.rates = [each for each in self.definitions if each.role in ("flow", "map")]
         self.variables = [*(each.name for each in self.rates), *variables]
         clock = next((each.time for each in self.rates if each.time), "t")
@@ -58,7 +64,7 @@ class Page:
                     f"{each.name} has a second equation, or one of another kind; paste one model at a time", each
                 )
             bodies[each.name] = self.formula(each)
-        waiting = _labels(list(bodies.values()))
+        waiting = _labels([*bodies.values(), *formulas_of(self.events)])
         for name in waiting:
             if name in self.given and name not in bodies:
                 bodies[name] = self.formula(self.given[name])
@@ -66,6 +72,7 @@ class Page:
         terms = self._terms_among(bodies)
         lines = [f"{self._left(self.given[name])} = {to_text(bodies[name])}" for name in self.given if name in terms]
         lines += [f"{self._left(each)} = {to_text(bodies[each.name])}" for each in self.rates]
+        lines += [self.text[each.start : each.end] for each in self.events]
         values = {
             name: self._value(self.given[name], bodies[name])
             for name in self.given
@@ -198,6 +205,16 @@ class Page:
 
     def _fail(self, reason: str, each: Definition) -> None:
         raise EquationError(reason, self.text, each.left[0].start, (each.right or each.left)[-1].end)
+
+
+def _events_in(text: str) -> list[Event]:
+    """Lines in Refuge's own syntax. Prose that begins with 'when' does not read as one."""
+    events = []
+    for line in re.finditer(r"[^\s#][^\n#]*", without_comments(text)):
+        if HEAD.match(text, *line.span()):
+            with contextlib.suppress(EquationError):
+                events.append(parse_event(text, line.start(), line.start() + len(line[0].rstrip())))
+    return events
 
 
 def _labels(roots: list[Expr]) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 from refugeapp.solvers import layout as at
 from refugeapp.solvers import rodas
 from refugeapp.solvers.kernels import lanes, matrices
+from refugeapp.solvers.kernels.guards import trigger_of
 from refugeapp.solvers.kernels.jit import inlined
 from refugeapp.solvers.kernels.lanes import row_count, row_of
 from refugeapp.solvers.kernels.memory import get, put
@@ -24,6 +25,8 @@ CRUSHED = 1e-10
 # The leading vector may change by this much in a step; but no run with an end needs more steps for that than these.
 LEADING_CHANGE = 0.3
 MOST_LEADING_STEPS = 1e5
+# An event throws the leader into a fast direction. Its way back is followed, in steps of this share of the time since.
+AFTER_AN_EVENT = 0.01
 
 
 @inlined
@@ -99,6 +102,10 @@ def _keep_pace_with_the_leader(plan: Plan, block: Any, length: Any) -> None:
     n, step, until = plan.variables, get(block, at.TRIAL), get(block, at.UNTIL)
     turn = root(larger(2.0 - 2.0 * lanes.dot(plan, block, n, n, at.NEW, n, at.VALUE), 0.0))
     change = smaller(turn + magnitude(length - 1.0), 1.0)
-    longest = larger(step * LEADING_CHANGE / change, where(until < at.ENDLESS, until / MOST_LEADING_STEPS, 0.0))
+    affordable = where(until < at.ENDLESS, until / MOST_LEADING_STEPS, 0.0)
+    for event in range(plan.triggers):
+        since = get(block, at.TARGET) - get(trigger_of(plan, block, event), at.LAST_FIRED)
+        affordable = smaller(affordable, AFTER_AN_EVENT * since)
+    longest = larger(step * LEADING_CHANGE / change, affordable)
     limited = (get(block, at.ACCEPTED) > 0.0) & (step > 0.0) & (longest < get(block, at.STEP))
     put(block, at.STEP, where(limited, longest, get(block, at.STEP)))

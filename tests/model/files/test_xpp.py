@@ -147,7 +147,7 @@ def test_any_text_is_read_or_refused(pieces):
 @pytest.mark.parametrize("name", [*library.built_in_names(), None])
 def test_exported_models_read_back_the_same(name):
     scenario = shipped(name) if name else AWKWARD
-    assert simulate(read(scenario_to_xpp(scenario)), 9).states[-1] == pytest.approx(
+    assert simulate(read(scenario_to_xpp(scenario)), 9).states[-1, : len(scenario.start)] == pytest.approx(
         simulate(scenario, 9).states[-1], rel=1e-6
     )
 
@@ -158,7 +158,7 @@ def test_exported_models_give_the_same_trajectory_in_xppaut(name, tmp_path):
     scenario = (shipped(name) if name else AWKWARD).with_settings(until=20)
     (tmp_path / "model.ode").write_text(scenario_to_xpp(scenario))
     subprocess.run(["xppaut", "model.ode", "-silent"], cwd=tmp_path, check=True, capture_output=True, timeout=60)
-    theirs = np.loadtxt(tmp_path / "output.dat")[-1]
+    theirs = np.loadtxt(tmp_path / "output.dat")[-1, : 1 + len(scenario.start)]  # a counter of pulses may follow
     assert theirs[0] == pytest.approx(20, abs=0.01)
     # XPPAUT's delays are accurate only to the first order in its step.
     tolerance = 1e-3 if scenario.model.kind == "delay" else 1e-4

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 import refugeapp as api
 from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model.equations import parse_equations
-from refugeapp.model.files.library import built_in, built_in_names
+from refugeapp.model.files.library import built_in
 from refugeapp.model.latex import equations_latex
 from refugeapp.model.pasted.reading import translate, values_in
 from tests.model.pasted.support import assert_same_rates, equation_texts, first_rates
-from tests.support import FIXTURES
+from tests.support import FIXTURES, PLAIN_MODELS
 
 
 @pytest.mark.parametrize(
@@ -119,7 +119,12 @@ def test_text_beyond_the_limit_is_refused():
         translate("dx/dt = x" + " + x" * 30_000)
 
 
-@pytest.mark.parametrize("name", built_in_names())
+def test_typed_events_are_kept_with_their_values():
+    found = translate("dx/dt = rx\nevery T: x = (1 - q)*x\nwhen prey are rare: see below\nr = 2, T = 3, q = 0.5")
+    assert found.text == "dx/dt = r*x\nevery T: x = (1 - q)*x\n" and found.values == {"r": 2, "T": 3, "q": 0.5}
+
+
+@pytest.mark.parametrize("name", PLAIN_MODELS)
 def test_a_built_in_model_comes_back_from_its_latex(name):
     model = built_in(name)
     assert_same_rates(translate(equations_latex(model.equations)).text, model.text)

@@ -11,12 +11,11 @@ from hypothesis import strategies as st
 import refugeapp as api
 from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model.equations import parse_equations
-from refugeapp.model.files.library import built_in_names
 from refugeapp.model.files.r_export import scenario_to_r
 from refugeapp.model.pasted.reading import translate
 from refugeapp.model.scenario import Scenario
 from tests.model.pasted.support import assert_same_rates, equation_texts, first_rates
-from tests.support import shipped, typed
+from tests.support import PLAIN_MODELS, shipped, typed
 
 INDEXED = """
 lv = function(t, y, p) {
@@ -88,7 +87,7 @@ def test_nothing_is_run_and_what_cannot_be_read_is_named(line, place, tmp_path, 
     assert script[caught.value.start : caught.value.end] == place and not (tmp_path / "marker").exists()
 
 
-@pytest.mark.parametrize("name", built_in_names())
+@pytest.mark.parametrize("name", PLAIN_MODELS)
 def test_a_built_in_model_comes_back_from_its_script(name):
     original = shipped(name)
     back = scenario_of(scenario_to_r(original))
