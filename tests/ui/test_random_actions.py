@@ -3,9 +3,18 @@
 import random
 
 import numpy as np
-from PySide6.QtCore import QPoint, Qt
+from PySide6.QtCore import QPoint, Qt, QTimer
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QMessageBox, QPushButton
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QColorDialog,
+    QComboBox,
+    QFileDialog,
+    QInputDialog,
+    QLineEdit,
+    QMessageBox,
+    QPushButton,
+)
 
 from refugeapp.catalogue import ALL_VIEWS
 from refugeapp.model.files.library import built_in_names
@@ -19,6 +28,7 @@ from tests.ui.figures import Author
 
 ACTIONS, CHECK_EVERY = 1000, 100
 TEXTS = ["0", "0.2", "0,7", "1", "2.5", "30", "-1", "1e-9", "1e9", "", "x", "1/0", "0.5 to 2"]
+BLOCKING = QFileDialog | QColorDialog | QInputDialog
 QUICK = ("phase", "series", "equilibria", "plane", "sensitivity")
 KEYS = [Qt.Key[f"Key_{name}"] for name in ("Left", "Right", "Up", "Down", "Plus", "Minus", "Home", "Return")]
 
@@ -28,6 +38,10 @@ class Monkey:
         self.user, self.window, self.rng, self.file = user, user.window, random.Random(seed), folder / "saved.json"
         self.actions = [getattr(self, name) for name in dir(self) if name.startswith("do_")]
         self.do_save()
+        # A chooser blocks the action that opened it, so it is cancelled from outside.
+        self.watch = QTimer(self.window, interval=50)
+        self.watch.timeout.connect(lambda: [each.reject() for each in user.dialogs(BLOCKING)])
+        self.watch.start()
 
     def act(self):
         self.rng.choice(self.actions)()
