@@ -32,6 +32,7 @@ def fresh(model: Model, stem: str) -> str:
         *RESERVED,
         *model.parameter_names,
         *model.wiener,
+        *model.coordinates,
         *(each.name for each in model.equations.statements),
         *(each.name for each in model.series),
     }

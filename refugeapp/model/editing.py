@@ -10,10 +10,13 @@ from refugeapp.model.equations import Equations, parse_equations, parse_formula
 from refugeapp.model.grammar import FUNCTIONS
 from refugeapp.model.model import Model, Parameter, Variable, as_product
 from refugeapp.model.roles import is_share
+from refugeapp.model.space import Space, free_coordinates
 from refugeapp.model.statements import without_comments
 
 BLANK_TEXT = "dx/dt = r*x*(1 - x/K)\n"
 SHARES = (0.0, 0.99)
+# Of the line that typed movement gets, until the user chooses a habitat.
+FIRST_LENGTH = 100.0
 
 
 def blank_model() -> Model:
@@ -34,8 +37,17 @@ def revised(model: Model, text: str, known: Mapping[str, Parameter | Variable] |
         each if isinstance(each := entries.get(name), Variable) else Variable(name) for name in equations.variables
     )
     series = tuple(each for each in model.series if each.name not in (*equations.variables, *equations.terms))
-    needed = [name for name in equations.free_names if name not in (*wiener, *(each.name for each in series))]
+    space = model.space
+    if equations.fluxes and not space:
+        space = Space((FIRST_LENGTH,), free_coordinates([*entries, *equations.variables, *equations.terms], 1))
+    given = {*wiener, *(each.name for each in series), *(space.coordinates if space else ())}
+    variables = variables if space else tuple(replace(each, pattern="") for each in variables)
+    patterns = [name for name in _names_in(each.pattern for each in variables) if name not in equations.variables]
+    needed = [name for name in (*equations.free_names, *patterns) if name not in given]
     needed += _names_in(each.history for each in variables)
+    space = space and _with_zones_of(space, [*needed, *_names_in(each.value for each in model.parameters)])
+    needed += _names_in(text for zone in (space.zones if space else ()) for text in zone.texts)
+    needed += [name for name in model.parameter_names if space and name in space.zoned]
     parameters: dict[str, Parameter] = {}
     for name in needed:
         entry = entries.get(name)
@@ -54,11 +66,17 @@ def revised(model: Model, text: str, known: Mapping[str, Parameter | Variable] |
         variables=variables,
         wiener=wiener,
         series=series,
+        space=space,
         outputs=tuple(name for name in model.outputs if name in equations.terms),
         vary=vary,
         vary_range=model.vary_range if vary[:1] == model.vary[:1] else None,
         notes=(),
     )
+
+
+def _with_zones_of(space: Space, used: Collection[str]) -> Space:
+    zones = (replace(zone, values=tuple(each for each in zone.values if each[0] in used)) for zone in space.zones)
+    return replace(space, zones=tuple(zones))
 
 
 def with_values(model: Model, values: Mapping[str, float | str]) -> Model:
@@ -90,7 +108,7 @@ def doubts(model: Model, trusted: Collection[str] = ()) -> list[EquationError]:
     defined = [each.name for each in equations.statements]
     found = []
     for name in equations.free_names:
-        if name in trusted or name in (each.name for each in model.series):
+        if name in trusted or name in (*model.coordinates, *(each.name for each in model.series)):
             continue
         product = as_product(name, [*defined, *equations.free_names]) or _times_a_variable(name, equations.variables)
         cased = [other for other in equations.variables if other.lower() == name.lower()]

@@ -10,9 +10,11 @@ from typing import Literal, NoReturn
 
 from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model import expr as ex
+from refugeapp.model import movement
 from refugeapp.model.events import INEQUALITIES, MAX_EVENTS, Event, formulas_of, within_steps
 from refugeapp.model.expr import Expr
 from refugeapp.model.grammar import FUNCTIONS, NAME, parse_expression, plain_name
+from refugeapp.model.movement import Flux
 from refugeapp.model.printing import to_text
 from refugeapp.model.statements import Statement, parse_statements, without_comments
 from refugeapp.words import counted, nearest, shorten, suggestion
@@ -29,7 +31,10 @@ Kind = Literal["flow", "map", "delay"]
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """A flow has `events`. A map's are part of its rates, and `firings` say whether the next step has each."""
+    """A flow has `events`. A map's are part of its rates, and `firings` say whether the next step has each.
+
+    The `rates` and `terms` are without any movement; that is in the `fluxes`.
+    """
 
     text: str
     statements: tuple[Statement, ...]
@@ -41,6 +46,7 @@ class Equations:
     written_events: tuple[Event, ...]
     events: tuple[Event, ...]
     firings: tuple[Expr, ...]
+    fluxes: tuple[Flux, ...]
 
     @property
     def formulas(self) -> list[Expr]:
@@ -62,8 +68,8 @@ def parse_equations(text: str) -> Equations:
     statements, written = parse_statements(text)
     resolver = _Resolver(text, [*statements, *_parts_of(written)])
     resolver.check_definitions()
-    bodies = resolver.write_out()
-    variables = resolver.variables
+    written_out, variables = resolver.write_out(), resolver.variables
+    fluxes, bodies = resolver.fluxes(), {name: movement.without_movement(each) for name, each in written_out.items()}
     rates = tuple(bodies[each] for each in variables)
     events = [each.with_formulas([bodies[part.name] for part in _parts_of([each])]) for each in written]
     _check_events(text, events, variables)
@@ -80,7 +86,17 @@ def parse_equations(text: str) -> Equations:
         raise RefugeError(f"the model has {len(lags)} different delays; the limit is {MAX_DELAYS}")
     kind: Kind = "map" if resolver.discrete else "delay" if lags else "flow"
     return Equations(
-        text, tuple(statements), kind, variables, rates, terms, free, tuple(written), tuple(events), tuple(firings)
+        text,
+        tuple(statements),
+        kind,
+        variables,
+        rates,
+        terms,
+        free,
+        tuple(written),
+        tuple(events),
+        tuple(firings),
+        fluxes,
     )
 
 
@@ -191,6 +207,15 @@ class _Resolver:
             [self.bodies[label]] = ex.fold([statement.right], functools.partial(self._visit, statement))
         return self.bodies
 
+    def fluxes(self) -> tuple[Flux, ...]:
+        found = []
+        for row, name in enumerate(self.variables):
+            try:
+                found += movement.fluxes_of(row, self.bodies[name])
+            except RefugeError as error:
+                self.fail(self.defined[name], str(error))
+        return tuple(found)
+
     def _visit(self, statement: Statement, current: Expr, args: list[Expr]) -> Expr:
         self._spend(statement, 1)
         if current.op == "name":
@@ -231,6 +256,11 @@ class _Resolver:
             return self._built_in(statement, label, args)
         if label in self.variables and len(args) == 1 and (value := self._past(statement, label, args[0])):
             return value
+        if current.op == "call" and label in movement.OPERATORS:
+            self._check_count(statement, label, movement.OPERATORS[label], len(args))
+            if self.discrete or statement.role == "part of an event":
+                self.fail(statement, f"{label} can stand only in the rate of a flow", label)
+            return movement.operation(args)
         inside = shorten(", ".join(map(to_text, current.args)), 24)
         alike = nearest(label, [name for name, count in FUNCTIONS.items() if count == len(args)])
         if alike and len(label) > 2 and label not in self.defined and not label.endswith(self.variables):

@@ -8,7 +8,8 @@ from refugeapp.model.equations import Equations
 from refugeapp.model.events import Event
 from refugeapp.model.expr import ONE, Expr, fold, name, node
 from refugeapp.model.grammar import FUNCTIONS
-from refugeapp.model.printing import needs_brackets
+from refugeapp.model.movement import OPERATORS
+from refugeapp.model.printing import ATOM, PRODUCT, binding, needs_brackets
 from refugeapp.model.statements import Statement
 from refugeapp.words import exact
 
@@ -59,6 +60,16 @@ def to_latex(root: Expr) -> str:
     return fold([root], _visit)[0]
 
 
+def _movement(current: Expr, parts: list[str]) -> str:
+    *coefficient, target = (
+        _bracket(part) if binding(arg) < (ATOM if arg is current.args[-1] else PRODUCT) else part
+        for arg, part in zip(current.args, parts, strict=True)
+    )
+    if not coefficient:
+        return rf"\nabla^{{2}} {target}"
+    return r"\nabla \cdot " + _bracket(rf"{coefficient[0]}\, \nabla {target}")
+
+
 def _visit(current: Expr, parts: list[str]) -> str:
     op = current.op
     if op == "number":
@@ -74,6 +85,8 @@ def _visit(current: Expr, parts: list[str]) -> str:
         return rf"\frac{{d {name_latex(current.label)}}}{{dt}}"
     if op == "delay":
         return f"{name_latex(current.label)}(t - {_bracket(parts[0]) if current.args[0].args else parts[0]})"
+    if op == "call" and OPERATORS.get(current.label) == len(parts):
+        return _movement(current, parts)
     if op == "call" or op in FUNCTIONS:
         return _call(current.label or op, parts)
     bracketed = [_bracket(part) if _is_bracketed(current, i) else part for i, part in enumerate(parts)]

@@ -14,6 +14,7 @@ from refugeapp.model.equations import RESERVED, Equations, Kind, parse_equations
 from refugeapp.model.events import rewritten
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.series import Series, with_series
+from refugeapp.model.space import Space
 from refugeapp.model.traits import Trait, traits_of
 from refugeapp.words import brief, shorten, suggestion
 
@@ -52,13 +53,17 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Variable:
-    """`history` is a formula for the value before time 0; without it, that is the starting value."""
+    """`history` is a formula for the value before time 0; without it, that is the starting value.
+
+    In a habitat, `pattern` is a formula for the start at each place; without it, that is the value, slightly disturbed.
+    """
 
     name: str
     value: float = 0.5
     range: Range | None = None
     about: str = ""
     history: str = ""
+    pattern: str = ""
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,7 @@ class Model:
     vary_range: Range | None = None
     notes: tuple[str, ...] = field(default=(), compare=False)
     series: tuple[Series, ...] = ()
+    space: Space | None = None
 
     def __post_init__(self) -> None:
         self._check_names()
@@ -91,7 +97,30 @@ class Model:
         for variable in self.variables:
             if variable.history:
                 check_formula(variable.history, [*self.parameter_names, "t"], f"the history of {variable.name}")
+        self._check_space()
         self.check_times(values | dict(zip(ties, ex.evaluate(list(ties.values()), values), strict=True)))
+
+    def _check_space(self) -> None:
+        for variable in (each for each in self.variables if each.pattern):
+            if not self.space:
+                raise RefugeError(f"{variable.name} starts with a pattern, but the model has no [space]")
+            known = [*self.parameter_names, *self.coordinates, *self.variable_names]
+            check_formula(variable.pattern, known, f"the pattern of {variable.name}")
+        if self.equations.fluxes and not self.space:
+            used = {each.label for each in ex.walk(part.right for part in self.equations.statements)}
+            reason = "movement needs a habitat; give it a size under [space], as in size = [10, 10]"
+            raise self.equations.error_at("laplacian" if "laplacian" in used else "diffusion", reason)
+        for zone in self.space.zones if self.space else ():
+            for text in zone.texts:
+                check_formula(text, self.parameter_names, f"the zone '{shorten(zone.name)}'")
+            for name, _ in zone.values:
+                if name not in self.parameter_names:
+                    hint = suggestion(name, self.parameter_names)
+                    raise RefugeError(f"the zone '{shorten(zone.name)}': '{shorten(name)}' is no parameter{hint}")
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        return self.space.coordinates if self.space else ()
 
     def check_times(self, values: Mapping[str, Any]) -> None:
         """Of the events, for these values of the parameters."""
@@ -111,6 +140,15 @@ class Model:
         return with_series(ex.substitute(roots, dict.fromkeys(map(ex.name, self.wiener), ex.ZERO)), self.series)
 
     @property
+    def space_traits(self) -> Trait:
+        if not self.space:
+            return Trait(0)
+        local = set(ex.names_in(self.equations.formulas))
+        moving = set(ex.names_in(formula for each in self.equations.fluxes for formula in each.formulas))
+        differs = local & {*self.coordinates, *self.space.zoned} or self.space.zoned - moving
+        return Trait.SPACE | Trait.PLACES if differs else Trait.SPACE
+
+    @property
     def equations(self) -> Equations:
         return parse_equations(self.text)
 
@@ -122,7 +160,7 @@ class Model:
     def traits(self) -> Trait:
         rates, events = self.written_out(self.equations.rates), rewritten(self.equations.events, self.written_out)
         traits = traits_of([ex.name(each) for each in self.variable_names], rates, events, stepped=self.clock.stepped)
-        return traits | Trait.NOISE if self.wiener else traits
+        return (traits | Trait.NOISE if self.wiener else traits) | self.space_traits
 
     @property
     def clock(self) -> Clock:
@@ -161,7 +199,11 @@ class Model:
         if tuple(each.name for each in self.variables) != equations.variables:
             raise RefugeError("the starting values do not match the equations")
         defined = {each.name for each in equations.statements}
-        declared = [*self.parameter_names, *self.wiener, *(each.name for each in self.series)]
+        declared = [*self.parameter_names, *self.wiener, *(each.name for each in self.series), *self.coordinates]
+        for name in self.coordinates:
+            if name in defined or name in RESERVED or declared.count(name) > 1:
+                advice = 'name the coordinates otherwise under [space], as in coordinates = ["east", "north"]'
+                raise RefugeError(f"{name} is a coordinate of the habitat, and also has another meaning; {advice}")
         for name in declared:
             if name in defined or name in RESERVED or declared.count(name) > 1:
                 what = "parameter" if name in self.parameter_names else "series or a noise"

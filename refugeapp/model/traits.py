@@ -20,6 +20,8 @@ class Trait(enum.Flag):
     NOISE = enum.auto()
     SERIES = enum.auto()
     EVENTS = enum.auto()  # the state of a flow jumps; events at set times also count as seasons or a trend
+    SPACE = enum.auto()  # it has a habitat, which the analyses of a well-mixed model leave out
+    PLACES = enum.auto()  # its rates differ from place to place, even without movement
 
 
 TIMED = Trait.SEASONS | Trait.TREND

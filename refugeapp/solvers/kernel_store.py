@@ -15,12 +15,12 @@ from refugeapp.about import cache_folder
 from refugeapp.errors import RefugeError
 from refugeapp.files import make_folder, write_atomically
 from refugeapp.once import once
-from refugeapp.solvers.layout import Plan
+from refugeapp.solvers.layout import Plan, packed
 from refugeapp.solvers.machine import SHIPPED_KERNELS, MachineCode, Processor, this_processor
 from refugeapp.solvers.monitor import Monitor
 
 # Modules of `kernels/`, in the order in which users are likely to need them.
-KERNELS = FLOWS, MAPS, SWITCHING, STIFF_FLOWS = "flows", "maps", "switching", "stiff_flows"
+KERNELS = FLOWS, MAPS, SWITCHING, STIFF_FLOWS, VOLUMES = "flows", "maps", "switching", "stiff_flows", "volumes"
 ENTRY = "advance"
 # A kernel that takes longer than the first to arrive is being compiled.
 LOADING_SECONDS, POLL_SECONDS = 0.6, 0.05
@@ -31,7 +31,7 @@ _HERE = Path(__file__).parent
 
 def run_kernel(name: str, plan: Plan, monitor: Monitor) -> None:
     """The plan holds the owner of every address that the kernel is given."""
-    kernel(name, monitor).call(plan.packed())
+    kernel(name, monitor).call(packed(plan))
 
 
 def kernel(name: str, monitor: Monitor) -> MachineCode:
@@ -110,7 +110,8 @@ def _version(processor: Processor) -> str:
     """Of all that the code depends on. Where Refuge is installed is no part of that."""
     import llvmlite
 
-    sources = [*(_HERE / f"{each}.py" for each in ("layout", "dop853", "rodas")), *sorted(_HERE.glob("kernels/*.py"))]
+    tables = (_HERE / f"{each}.py" for each in ("layout", "dop853", "rodas", "space/plan"))
+    sources = [*tables, *sorted(_HERE.glob("kernels/*.py"))]
     platform = f"{sys.platform} {processor} {llvmlite.__version__}"
     return hashlib.sha256(b"".join([platform.encode(), *(path.read_bytes() for path in sources)])).hexdigest()[:16]
 

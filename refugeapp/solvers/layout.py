@@ -6,6 +6,7 @@ Jacobian's columns lie before the header: one for each variable, and one for tim
 """
 
 import ctypes
+import functools
 import struct
 from typing import Annotated, Any, NamedTuple
 
@@ -171,10 +172,12 @@ class Plan(NamedTuple):
     tolerance: float
     step_cost: float
 
-    def packed(self) -> ctypes.Array:
-        """As a C structure, which is good only while this plan exists."""
-        fields = [_FIELDS[kind][1](value) for kind, value in zip(_KINDS, self, strict=True)]
-        return ctypes.create_string_buffer(_STRUCTURE.pack(*fields), _STRUCTURE.size)
+
+def packed(plan: Any) -> ctypes.Array:
+    """A plan as a C structure, which is good only while that plan exists."""
+    structure, converters = _structure_of(type(plan))
+    fields = [convert(value) for convert, value in zip(converters, plan, strict=True)]
+    return ctypes.create_string_buffer(structure.pack(*fields), structure.size)
 
 
 def _address(array: Any, kind: str) -> int:
@@ -190,5 +193,9 @@ _FIELDS: dict[Any, tuple[str, Any]] = {
     Numbers: ("P", lambda array: _address(array, "float64")),
     Wholes: ("P", lambda array: _address(array, "int64")),
 }
-_KINDS = list(Plan.__annotations__.values())
-_STRUCTURE = struct.Struct("".join(_FIELDS[kind][0] for kind in _KINDS))
+
+
+@functools.cache
+def _structure_of(kind_of_plan: Any) -> tuple[struct.Struct, list[Any]]:
+    fields = [_FIELDS[kind] for kind in kind_of_plan.__annotations__.values()]
+    return struct.Struct("".join(code for code, _ in fields)), [convert for _, convert in fields]

@@ -11,7 +11,7 @@ from refugeapp.model.traits import Trait
 from refugeapp.solvers import layout as at
 from refugeapp.solvers.events import Events, Recording, true_logs, true_values
 from refugeapp.solvers.kernel_store import FLOWS, MAPS, STIFF_FLOWS, SWITCHING, kernel, run_kernel
-from refugeapp.solvers.layout import WIDTH, Plan
+from refugeapp.solvers.layout import WIDTH, Plan, packed
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.outcomes import Outcome
 from refugeapp.solvers.system import System
@@ -358,7 +358,7 @@ class Runs:
             tolerance=self.tolerance,
             step_cost=self.implicit_step_cost if implicit else 1.0,
         )
-        return plan._replace(watcher_plan=np.frombuffer(bytes(plan.packed()), np.int64)) if code.guards else plan
+        return plan._replace(watcher_plan=np.frombuffer(bytes(packed(plan)), np.int64)) if code.guards else plan
 
 
 def await_kernel(system: System, monitor: Monitor) -> None:

@@ -298,10 +298,17 @@ class Field:
 def system_of(scenario: Scenario) -> System:
     """Scenarios that differ only in their numbers share one System."""
     model = scenario.model
-    histories = tuple(each.history for each in model.variables)
+    histories, centre = tuple(each.history for each in model.variables), model.space.centre if model.space else ()
     with _building:
         return _system(
-            model.text, model.parameter_names, scenario.ties, scenario.signed, model.wiener, histories, model.series
+            model.text,
+            model.parameter_names,
+            scenario.ties,
+            scenario.signed,
+            model.wiener,
+            histories,
+            model.series,
+            centre,
         )
 
 
@@ -325,11 +332,13 @@ def _system(
     wiener: tuple[str, ...],
     histories: tuple[str, ...],
     series: tuple[Series, ...],
+    centre: tuple[tuple[str, float], ...],
 ) -> System:
-    equations = parse_equations(text)
+    """Where rates depend on the place, those at the `centre` serve to learn sizes and paces, and for nothing else."""
+    equations, fixed = parse_equations(text), {**dict.fromkeys(wiener, 0.0), **dict(centre)}
 
     def resolved(roots: Sequence[Expr]) -> list[Expr]:
-        quiet = ex.substitute(roots, dict.fromkeys(map(ex.name, wiener), ex.ZERO))
+        quiet = ex.substitute(roots, {ex.name(name): ex.number(value) for name, value in fixed.items()})
         return tied(names, ties, with_series(quiet, series))
 
     return System(

@@ -8,7 +8,7 @@ from refugeapp.model.traits import TIMED, Trait
 from refugeapp.words import listing
 
 # Spelt out, so that every analysis refuses a new trait until it is known to handle it.
-STEADY = Trait.FLOW | Trait.MAP | Trait.DELAYS | Trait.SWITCHES | Trait.NOISE
+STEADY = Trait.FLOW | Trait.MAP | Trait.DELAYS | Trait.SWITCHES | Trait.NOISE | Trait.SPACE
 SEASONAL = STEADY | Trait.SEASONS | Trait.EVENTS | Trait.SERIES
 ANY_RUN = SEASONAL | Trait.TREND
 
@@ -26,6 +26,13 @@ class Scope:
         beyond = (model.traits | also if also else model.traits) & ~self.handles
         if Trait.FLOW in beyond:
             return f"{self.title} is for maps, and this model runs in continuous time."
+        if Trait.MAP in beyond:
+            return f"{self.title} is for flows, and this model is a map."
+        if Trait.PLACES in beyond:
+            return (
+                f"{self.title} needs rates that are the same everywhere, and this model's depend on the place. "
+                "The Space tab shows what it does."
+            )
         if Trait.EVENTS in beyond:
             return f"{self.title} cannot be computed for a model with events."
         if beyond & TIMED:

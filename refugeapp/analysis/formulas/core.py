@@ -244,6 +244,8 @@ def dimensionless(scenario: Scenario, monitor: Monitor) -> Scenario:
     """The same run in the dimensionless model."""
     model = scenario.model
     scaling = derivation_of(scenario, next(iter(refuges_of(model)), ""), monitor).scaling
+    if model.space:
+        raise NotApplicableError("A model in space is not scaled, since that would leave its movement out.")
     if not scaling:
         raise NotApplicableError("No change of units removes a parameter from this model.")
     values: Mapping[str, float] = {

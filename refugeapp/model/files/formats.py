@@ -22,4 +22,6 @@ MODEL_FORMATS: dict[str, Callable[[Scenario], str]] = {
 def write_model(scenario: Scenario, path: Path) -> None:
     if path.suffix.lower() not in MODEL_FORMATS:
         raise RefugeError(f"cannot write a model as '{path.name}': end its name with .toml, .ode, .tex or .R")
+    if scenario.model.space and path.suffix.lower() in (".ode", ".r"):
+        raise RefugeError("a model in space can be written as .toml or .tex, but not for XPPAUT or R")
     write_atomically(path, MODEL_FORMATS[path.suffix.lower()](scenario))

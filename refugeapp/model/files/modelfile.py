@@ -1,6 +1,5 @@
 """The model file: TOML to Model and back. Sessions hold the same table as JSON."""
 
-import math
 import re
 import tomllib
 from collections.abc import Mapping
@@ -12,16 +11,19 @@ import tomli_w
 from refugeapp.errors import EquationError, RefugeError
 from refugeapp.model.additions import instant_warnings
 from refugeapp.model.equations import MAX_PARAMETERS, Equations, parse_equations
+from refugeapp.model.files.space_table import space_from_table, space_to_table
+from refugeapp.model.files.values import as_names, as_number, as_range, as_text, as_value, check_keys, filled
 from refugeapp.model.grammar import NAME, plain_name
 from refugeapp.model.model import Model, Parameter, Range, Settings, Variable, as_product
 from refugeapp.model.series import Series
-from refugeapp.words import is_number, listing, read_number, shorten, suggestion
+from refugeapp.words import listing, shorten, suggestion
 
-# A model is written in the first format that can hold it: events and series need the second.
+# A model is written in the first format that can hold it: events, series and space need the second.
 FORMAT_VERSION = 2
 
 _TEXTS = ("name", "source", "about")
-_KEYS = (*_TEXTS, "format", "equations", "signed", "wiener", "outputs", "parameters", "initial", "settings", "series")
+_SECTIONS = ("parameters", "initial", "settings", "series", "space")
+_KEYS = (*_TEXTS, "format", "equations", "signed", "wiener", "outputs", *_SECTIONS)
 _RUN_SETTINGS = ("until", "transient", "tolerance")
 
 
@@ -40,26 +42,29 @@ def model_from_toml(text: str, default_name: str = Model.name) -> Model:
 
 
 def model_from_table(table: Any) -> Model:
-    _check_keys(table, _KEYS, "the model")
-    if _number(table.get("format", 1), "format") > FORMAT_VERSION:
+    check_keys(table, _KEYS, "the model")
+    if as_number(table.get("format", 1), "format") > FORMAT_VERSION:
         raise RefugeError("this model was saved by a newer Refuge; update Refuge to open it")
     if "equations" not in table:
         raise RefugeError("the model has no 'equations'")
-    equations = parse_equations(_text(table["equations"], "equations"))
-    wiener = _names(table.get("wiener", []), "wiener")
+    equations = parse_equations(as_text(table["equations"], "equations"))
+    wiener = as_names(table.get("wiener", []), "wiener")
     parameters = tuple(_parameter(*entry) for entry in _entries(table, "parameters"))
     variables, notes = _variables(table, equations)
     series = tuple(_series(*entry) for entry in _entries(table, "series"))
+    others = (*wiener, *(each.name for each in series))
+    taken = {*others, *(each.name for each in parameters), *(each.name for each in equations.statements)}
+    space = space_from_table(table["space"], taken) if "space" in table else None
     if "parameters" not in table:
-        parameters = _assumed_parameters(equations, (*wiener, *(each.name for each in series)))
+        parameters = _assumed_parameters(equations, (*others, *(space.coordinates if space else ())))
         notes += _assumed("value", [each.name for each in parameters], Parameter.value)
     if not isinstance(table.get("signed", False), bool):
         raise RefugeError("signed must be true or false")
     settings = table.get("settings", {})
-    _check_keys(settings, (*_RUN_SETTINGS, "vary", "vary_range"), "[settings]")
-    until = _number(settings.get("until", Settings.until), "until")
-    run = {key: _number(settings[key], key) for key in _RUN_SETTINGS if key in settings}
-    texts: dict[str, Any] = {key: _text(table[key], key) for key in _TEXTS if key in table}
+    check_keys(settings, (*_RUN_SETTINGS, "vary", "vary_range"), "[settings]")
+    until = as_number(settings.get("until", Settings.until), "until")
+    run = {key: as_number(settings[key], key) for key in _RUN_SETTINGS if key in settings}
+    texts: dict[str, Any] = {key: as_text(table[key], key) for key in _TEXTS if key in table}
     model = Model(
         equations.text,
         parameters,
@@ -68,11 +73,12 @@ def model_from_table(table: Any) -> Model:
         settings=Settings(**{"transient": until / 2} | run),
         signed=table.get("signed", False),
         wiener=wiener,
-        outputs=_names(table.get("outputs", []), "outputs"),
-        vary=_names(settings.get("vary", []), "vary"),
-        vary_range=_range(settings.get("vary_range"), "vary_range"),
+        outputs=as_names(table.get("outputs", []), "outputs"),
+        vary=as_names(settings.get("vary", []), "vary"),
+        vary_range=as_range(settings.get("vary_range"), "vary_range"),
         notes=notes,
         series=series,
+        space=space,
     )
     return replace(model, notes=(*notes, *warnings)) if (warnings := instant_warnings(model)) else model
 
@@ -87,14 +93,15 @@ def model_to_table(model: Model) -> dict[str, Any]:
     }
     varied = {"vary": list(model.vary), "vary_range": list(model.vary_range or ())}
     return {
-        "format": FORMAT_VERSION if model.series or model.equations.written_events else 1,
+        "format": FORMAT_VERSION if model.series or model.space or model.equations.written_events else 1,
         "name": model.name,
-        **_filled(optional),
+        **filled(optional),
         "equations": model.text,
         "parameters": {each.name: _entry(each) for each in model.parameters},
         "initial": {each.name: _entry(each) for each in model.variables},
-        "settings": asdict(model.settings) | _filled(varied),
-        **_filled({"series": {each.name: _series_entry(each) for each in model.series}}),
+        "settings": asdict(model.settings) | filled(varied),
+        **filled({"series": {each.name: _series_entry(each) for each in model.series}}),
+        **filled({"space": model.space and space_to_table(model.space)}),
     }
 
 
@@ -104,29 +111,25 @@ def model_to_toml(model: Model) -> str:
 
 def _series_entry(series: Series) -> dict[str, Any]:
     time, value = series.points.tolist()
-    return _filled({"about": series.about, "repeat": series.repeat}) | {"time": time, "value": value}
+    return filled({"about": series.about, "repeat": series.repeat}) | {"time": time, "value": value}
 
 
 def _series(name: str, entry: dict[str, Any]) -> Series:
-    _check_keys(entry, ("time", "value", "repeat", "about"), f"the series {name}")
+    check_keys(entry, ("time", "value", "repeat", "about"), f"the series {name}")
     columns = []
     for key in ("time", "value"):
         if not isinstance(given := entry.get(key), list):
             raise RefugeError(f"the series {name} needs a list of numbers, as in {key} = [0, 1, 2]")
         is_plain = all(type(each) is float for each in given)
         columns.append(
-            given if is_plain else [_number(each, f"the series {name}: {key} {n}") for n, each in enumerate(given, 1)]
+            given if is_plain else [as_number(each, f"the series {name}: {key} {n}") for n, each in enumerate(given, 1)]
         )
-    repeat = _number(entry["repeat"], f"the series {name}: repeat") if "repeat" in entry else None
-    return Series.of(name, columns[0], columns[1], repeat, _text(entry.get("about", ""), f"{name}: about"))
-
-
-def _filled(table: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in table.items() if value}
+    repeat = as_number(entry["repeat"], f"the series {name}: repeat") if "repeat" in entry else None
+    return Series.of(name, columns[0], columns[1], repeat, as_text(entry.get("about", ""), f"{name}: about"))
 
 
 def _entry(entry: Parameter | Variable) -> Any:
-    details = _filled(asdict(entry) | {"name": "", "value": "", "range": list(entry.range or ())})
+    details = filled(asdict(entry) | {"name": "", "value": "", "range": list(entry.range or ())})
     return {"value": entry.value} | details if details else entry.value
 
 
@@ -143,11 +146,8 @@ def _entries(table: Mapping[str, Any], section: str) -> list[tuple[str, dict[str
 
 
 def _parameter(name: str, entry: dict[str, Any]) -> Parameter:
-    _check_keys(entry, ("value", "range", "about"), name)
-    value = entry.get("value")
-    if not isinstance(value, str) or is_number(value):
-        value = _number(value, f"the value of {name}")
-    return Parameter(name, value, *_details(name, entry))
+    check_keys(entry, ("value", "range", "about"), name)
+    return Parameter(name, as_value(entry.get("value"), f"the value of {name}"), *_details(name, entry))
 
 
 def _variables(table: Mapping[str, Any], equations: Equations) -> tuple[tuple[Variable, ...], tuple[str, ...]]:
@@ -155,9 +155,10 @@ def _variables(table: Mapping[str, Any], equations: Equations) -> tuple[tuple[Va
     for name, entry in _entries(table, "initial"):
         if name not in equations.variables:
             raise RefugeError(f"[initial]: {name} has no equation{suggestion(name, equations.variables)}")
-        _check_keys(entry, ("value", "range", "about", "history"), name)
-        variable = Variable(name, _number(entry.get("value"), f"the start of {name}"), *_details(name, entry))
-        given[name] = replace(variable, history=_text(entry.get("history", ""), f"the history of {name}"))
+        check_keys(entry, ("value", "range", "about", "history", "pattern"), name)
+        value = entry.get("value", Variable.value if "pattern" in entry else None)
+        history, pattern = (as_text(entry.get(key, ""), f"the {key} of {name}") for key in ("history", "pattern"))
+        given[name] = Variable(name, as_number(value, f"the start of {name}"), *_details(name, entry), history, pattern)
     missing = [name for name in equations.variables if name not in given]
     variables = tuple(given.get(name) or Variable(name) for name in equations.variables)
     return variables, _assumed("starting value", missing, Variable.value)
@@ -174,40 +175,4 @@ def _assumed(what: str, names: list[str], value: float | str) -> tuple[str, ...]
 
 
 def _details(name: str, entry: Mapping[str, Any]) -> tuple[Range | None, str]:
-    return _range(entry.get("range"), f"the range of {name}"), _text(entry.get("about", ""), f"{name}: about")
-
-
-def _check_keys(table: Any, known: tuple[str, ...], where: str) -> None:
-    if not isinstance(table, dict):
-        raise RefugeError(f"{where} must be a table")
-    for key in table:
-        if key not in known:
-            hint = suggestion(key, known) or f"; the keys are {listing(known)}"
-            raise RefugeError(f"{where} has an unknown key '{shorten(key)}'{hint}")
-
-
-def _number(value: Any, what: str) -> float:
-    if isinstance(value, str) and is_number(value):
-        return read_number(value)
-    numeric = isinstance(value, int | float) and not isinstance(value, bool)
-    if not numeric or abs(value) > 1e308 or math.isnan(value):
-        raise RefugeError(f"{what} must be a finite number")
-    return float(value)
-
-
-def _range(value: Any, what: str) -> Range | None:
-    if value is None:
-        return None
-    if not isinstance(value, list) or len(value) != 2:
-        raise RefugeError(f"{what} must be two numbers, as in [0, 1]")
-    return _number(value[0], what), _number(value[1], what)
-
-
-def _text(value: Any, what: str) -> str:
-    if not isinstance(value, str):
-        raise RefugeError(f"{what} must be text in quotes")
-    return value
-
-
-def _names(value: Any, what: str) -> tuple[str, ...]:
-    return tuple(plain_name(_text(each, what)) for each in (value if isinstance(value, list) else [value]))
+    return as_range(entry.get("range"), f"the range of {name}"), as_text(entry.get("about", ""), f"{name}: about")

@@ -11,9 +11,11 @@ from typing import Any
 from numba import types
 
 from refugeapp.once import once
-from refugeapp.solvers.kernel_store import ENTRY, sealed
-from refugeapp.solvers.kernels.jit import PLAN, called
+from refugeapp.solvers.kernel_store import ENTRY, VOLUMES, sealed
+from refugeapp.solvers.kernels.jit import called, type_of
+from refugeapp.solvers.layout import Plan
 from refugeapp.solvers.machine import Processor, llvm, target_machine
+from refugeapp.solvers.space.plan import SpacePlan
 
 EFFORT = 3
 C_LIBRARY = {"ceil", "exp", "floor", "log", "sqrt"}
@@ -23,7 +25,7 @@ C_LIBRARY = {"ceil", "exp", "floor", "log", "sqrt"}
 def _assembly(name: str) -> str:
     advance = importlib.import_module(f"refugeapp.solvers.kernels.{name}").advance
     outer = called(lambda plan: advance(plan[0]))
-    outer.compile(signature := (types.CPointer(PLAN),))
+    outer.compile(signature := (types.CPointer(type_of(SpacePlan if name == VOLUMES else Plan)),))
     # numba's functions first take the places for their result and for an exception; a kernel has neither.
     entry = f"""
         define void @{ENTRY}(ptr %plan) nounwind {{
@@ -41,8 +43,8 @@ def optimised(name: str, machine: Any) -> Any:
         if symbol.name != ENTRY and not symbol.is_declaration:
             symbol.linkage = "internal"
     tuning = llvm().create_pipeline_tuning_options(EFFORT)
-    # The packs are vectors already, and the other loops are too short to gain.
-    tuning.loop_vectorization = tuning.slp_vectorization = False
+    # The packs are vectors already, and only loops over cells are long enough to gain.
+    tuning.loop_vectorization, tuning.slp_vectorization = name == VOLUMES, False
     passes = llvm().create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     outside = {each.name for each in module.functions if each.is_declaration and not each.name.startswith("llvm.")}

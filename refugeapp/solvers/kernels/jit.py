@@ -5,7 +5,7 @@ from typing import Any
 import numba
 from numba import types
 
-from refugeapp.solvers.layout import Code, Numbers, Plan, Wholes
+from refugeapp.solvers.layout import Code, Numbers, Wholes
 
 # Kernels allocate nothing, so they run without numba's reference counting.
 _OPTIONS = {
@@ -28,4 +28,7 @@ _KINDS = {
     Numbers: types.CPointer(types.float64),
     Wholes: types.CPointer(types.int64),
 }
-PLAN = types.NamedTuple([_KINDS[kind] for kind in Plan.__annotations__.values()], Plan)
+
+
+def type_of(plan: Any) -> Any:
+    return types.NamedTuple([_KINDS[kind] for kind in plan.__annotations__.values()], plan)
