@@ -22,11 +22,11 @@ HIDDEN += [f"matplotlib.backends.backend_{each}" for each in ("agg", "pdf", "ps"
 # FLINT's compiled modules import each other.
 HIDDEN += collect_submodules("flint", lambda name: ".test" not in name)
 UNUSED_MODULES = """
-    IPython PyQt5 PyQt6 dask distributed heyoka hypothesis jinja2 mpmath mypy pandas psutil pygments pytest rich
+    IPython PyQt5 PyQt6 dask distributed heyoka hypothesis jinja2 mpmath mypy pandas pde psutil pygments pytest rich
     setuptools sklearn sympy tkinter tornado yaml _hashlib _ssl ssl readline _curses _sqlite3
     PIL.AvifImagePlugin PIL.ImageQt PIL.ImageTk PIL.WebPImagePlugin matplotlib.pyplot
     numba refugeapp.solvers.kernels pyqtgraph.examples pyqtgraph.opengl
-    scipy.cluster scipy.io scipy.ndimage scipy.signal scipy.stats
+    scipy.cluster scipy.io scipy.signal
     PySide6.QtDBus PySide6.QtNetwork PySide6.QtQml PySide6.QtQuick PySide6.QtUiTools
 """.split()
 UNUSED_FILES = """

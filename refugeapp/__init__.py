@@ -19,13 +19,14 @@ from refugeapp.analysis.management.sensitivity import sensitivity
 from refugeapp.analysis.management.uncertainty import uncertainty
 from refugeapp.analysis.motion.lyapunov import lyapunov, lyapunov_sweep
 from refugeapp.analysis.motion.sweep import sweep
-from refugeapp.analysis.motion.trajectory import end_states, simulate
+from refugeapp.analysis.space.reserve import reserve
+from refugeapp.analysis.space.turing import turing
 from refugeapp.analysis.thresholds.branches import branches
 from refugeapp.analysis.thresholds.curves import curves
 from refugeapp.analysis.verdict.basins import basins
 from refugeapp.analysis.verdict.classify import classify
 from refugeapp.analysis.verdict.regimes import regimes
-from refugeapp.api import figure, load
+from refugeapp.api import end_states, figure, load, simulate
 from refugeapp.data.reading import read_data
 from refugeapp.errors import RefugeError
 from refugeapp.model.scenario import Scenario
@@ -55,9 +56,11 @@ __all__ = [
     "lyapunov_sweep",
     "read_data",
     "regimes",
+    "reserve",
     "risk",
     "sensitivity",
     "simulate",
     "sweep",
+    "turing",
     "uncertainty",
 ]

@@ -14,6 +14,7 @@ from refugeapp.views import (
     curves,
     enough,
     equilibria,
+    film,
     fit,
     fit_command,
     formulas,
@@ -23,10 +24,13 @@ from refugeapp.views import (
     phase,
     plane,
     regimes,
+    reserve,
     section,
     sensitivity,
     series,
+    simulate_command,
     thresholds,
+    turing,
     uncertainty,
 )
 from refugeapp.views.command import Command
@@ -41,10 +45,11 @@ class Question:
     about: str
     lead: str = ""
     label: str = ""  # if it is not the page's name
+    first_row: float = 1.4  # its height, against that of each other row
 
 
 PAGES = {
-    "Explore": Question("Explore", "The motion, and how it changes with one parameter."),
+    "Explore": Question("Explore", "The motion, and how it changes with one parameter.", first_row=1),
     "Table and phase plane": Question("Equilibria", "Where can the community rest, and does it stay?", "equilibria"),
     "Formulas": Question("Equilibria", "What are the equilibria, conditions and thresholds as formulas?", "formulas"),
     "Basins": Question("Equilibria", "Which start ends where?", "basins"),
@@ -59,6 +64,9 @@ PAGES = {
     "Data": Question("Data", "Field counts beside the model, and the best fit.", label="Counts and fit"),
     "Compare fits": Question("Data", "Which of the session's models do the counts support?"),
     "Figures": Question("Figures", "Panels from any model, arranged and annotated for print."),
+    "Film": Question("Space", "What do the populations do in their habitat?", "film", first_row=2.7),
+    "Turing patterns": Question("Space", "Does movement break up a uniform state?", "turing"),
+    "Reserve size": Question("Space", "How large must a zone be for a rare species to grow?", "reserve"),
     "Paper": Question("Paper", "A published figure, its claim, and the paper's conditions.", "claim"),
 }
 TABS = tuple(dict.fromkeys(page.tab for page in PAGES.values()))
@@ -76,7 +84,7 @@ class Entry:
 
 ENTRIES = (
     Entry(phase.PhaseView(), {"Explore": (0, 0), "Basins": (0, 1), "Data": (1, 1), "Paper": (0, 0)}, phase.answer, 1),
-    Entry(series.SeriesView(), {"Explore": (0, 1), "Data": (1, 0)}, series.answer, 2),
+    Entry(series.SeriesView(), {"Explore": (0, 1), "Data": (1, 0)}, simulate_command.answer, 2),
     Entry(bifurcation.BifurcationView(), {"Explore": (1, 0)}, bifurcation.answer),
     Entry(lyapunov.LyapunovView(), {"Explore": (1, 1)}, lyapunov.answer),
     Entry(equilibria.EquilibriaView(), {"Table and phase plane": (0, 0)}, equilibria.answer, 3),
@@ -97,6 +105,11 @@ ENTRIES = (
     Entry(fit.FitView(), {"Data": (0, 0)}, fit_command.answer, 11),
     Entry(comparison.ComparisonView(), {"Compare fits": (0, 0)}, report=12),
     Entry(sensitivity.SensitivityView(), {"Sensitivity": (0, 0)}, sensitivity.answer, 9),
+    Entry(film.FilmView(), {"Film": (0, 0)}, report=12),
+    Entry(film.MeansView(), {"Film": (1, 0)}, report=12),
+    Entry(turing.TuringView(), {"Turing patterns": (0, 0)}, turing.answer, 12),
+    Entry(turing.TuringRegionView(), {"Turing patterns": (0, 1)}),
+    Entry(reserve.ReserveView(), {"Reserve size": (0, 0)}, reserve.answer, 12),
     Entry(ClaimView(), {"Paper": (1, 0)}, report=13),
     Entry(ConditionsView(), {"Paper": (1, 1)}, report=14),
 )
@@ -114,6 +127,11 @@ def rows_of(page: str, study: Study) -> list[list[str]]:
 
 def pages_for(study: Study) -> list[str]:
     return [name for name, page in PAGES.items() if not page.lead or ALL_VIEWS[page.lead].applies(study)]
+
+
+def leaves_out_movement(command: str, study: Study) -> bool:
+    views = [entry.view for entry in ENTRIES if entry.command and entry.command.name == command != "simulate"]
+    return any(view.leaves_out_movement(study) for view in views)
 
 
 def reported() -> list[View]:

@@ -14,9 +14,12 @@ from refugeapp.model.scenario import Scenario
 FIXTURES = Path(__file__).parent / "fixtures"
 REFERENCE = json.loads((FIXTURES / "reference.json").read_text())
 
+WELL_MIXED = [name for name in built_in_names() if not built_in(name).space]
 # Those without events, and so with equilibria.
-PLAIN_MODELS = [name for name in built_in_names() if not built_in(name).equations.written_events]
+PLAIN_MODELS = [name for name in WELL_MIXED if not built_in(name).equations.written_events]
 
+TANNER_STATE = {"u": 0.3278240709, "v": 0.2950416638}
+TANNER_SPOTS = {"u": "0.3278240709 + 0.02*cos(3*pi*X/40)*cos(2*pi*Y/40) + 0.01*cos(4*pi*Y/40)", "v": "0.2950416638"}
 LORENZ = "x' = s*(y - x)\ny' = r*x - y - x*z\nz' = x*y - b*z"
 HENON = "x[n+1] = 1 - a*x^2 + y\ny[n+1] = b*x"
 LOGISTIC = "x[n+1] = r*x*(1 - x)"
@@ -65,3 +68,20 @@ def assert_within(actual, expected, tolerance):
 
 def complexes(pairs):
     return np.array([complex(*pair) for pair in pairs])
+
+
+def in_space(equations, space, initial=None, **parameters):
+    """A start that is text is a pattern."""
+    starts = {name: {"value": 1, "pattern": v} if isinstance(v, str) else v for name, v in (initial or {}).items()}
+    table = {"equations": equations, "space": space, "initial": starts, "parameters": parameters}
+    return Scenario.of(model_from_table(table))
+
+
+def tanner(size=(40, 40), cells=(), initial=None, more="", **parameters):
+    """Its uniform state is TANNER_STATE."""
+    equations = (
+        "u' = laplacian(u) + u*(1 - u) - (1 - m)*u*v/(0.1 + (1 - m)*u)\n"
+        f"v' = d*laplacian(v) + 0.5*v*(1 - v/((1 - m)*u)){more}"
+    )
+    space = {"size": list(size), "cells": list(cells)}
+    return in_space(equations, space, TANNER_STATE | (initial or {}), **{"m": 0.1, "d": 100} | parameters)

@@ -32,35 +32,39 @@ MODELS = {
     "pulses": (FLOW.format("r", "x") + "\nevery 1: x = (x + K)/2", Trait.FLOW | Trait.EVENTS | Trait.SEASONS),
     "trigger": (FLOW.format("r", "x") + "\nwhen x > 1.2: x = 1.3", Trait.FLOW | Trait.EVENTS),
     "series": (FLOW.format("r*warmth", "x"), Trait.FLOW | Trait.SERIES | Trait.SEASONS),
+    "space": (FLOW.format("r", "x") + " + laplacian(y)", Trait.FLOW | Trait.SPACE),
+    "places": (FLOW.format("r*(1 + X)", "x") + " + laplacian(y)", Trait.FLOW | Trait.SPACE | Trait.PLACES),
 }
 # + is an answer. A letter is a refusal, in the words below.
 TABLE = """
-                flow map stiff delay seasons change trend switch noise pulses trigger series
-simulate        +    +   +     +     +       +      +     +      +     +      +       +
-end_states      +    +   +     +     +       +      +     +      +     +      +       +
-sweep           +    +   +     +     +       +      +     +      +     +      +       +
-lyapunov        +    +   +     +     +       +      +     +      +     +      +       +
-lyapunov_sweep  +    +   +     +     +       +      +     +      +     +      +       +
-section         +    +   +     +     +       +      +     +      +     +      +       +
-classify        +    +   +     +     +       +      R     +      +     +      +       +
-regimes         +    +   +     +     +       +      R     +      +     +      +       +
-basins          +    +   +     +     +       +      R     +      +     +      +       +
-enough          +    +   +     +     +       +      R     +      +     +      +       +
-sensitivity     +    +   +     +     +       +      R     +      +     +      +       +
-equilibria      +    +   +     +     T       T      T     +      +     E      E       T
-phase_plane     +    +   +     D     T       T      T     +      +     E      E       T
-branches        +    +   +     +     T       T      T     +      +     E      E       T
-curves          +    +   +     D     T       T      T     +      +     E      E       T
-control         M    +   M     M     M       M      M     M      M     M      M       M
-ensemble        +    +   +     +     +       +      +     +      +     +      +       +
-risk            +    +   +     +     +       +      +     +      +     +      +       +
-fit             +    +   +     +     +       +      +     +      +     +      +       +
-formulas        +    +   +     +     +       +      +     +      +     E      E       S
-uncertainty     +    +   +     +     +       +      R     +      +     +      +       +
-harvest         +    +   +     +     T       T      T     +      +     E      E       T
+                flow map stiff delay seasons change trend switch noise pulses trigger series space places
+simulate        +    +   +     +     +       +      +     +      +     +      +       +      +     +
+end_states      +    +   +     +     +       +      +     +      +     +      +       +      +     +
+sweep           +    +   +     +     +       +      +     +      +     +      +       +      +     P
+lyapunov        +    +   +     +     +       +      +     +      +     +      +       +      +     P
+lyapunov_sweep  +    +   +     +     +       +      +     +      +     +      +       +      +     P
+section         +    +   +     +     +       +      +     +      +     +      +       +      +     P
+classify        +    +   +     +     +       +      R     +      +     +      +       +      +     P
+regimes         +    +   +     +     +       +      R     +      +     +      +       +      +     P
+basins          +    +   +     +     +       +      R     +      +     +      +       +      +     P
+enough          +    +   +     +     +       +      R     +      +     +      +       +      +     P
+sensitivity     +    +   +     +     +       +      R     +      +     +      +       +      +     P
+equilibria      +    +   +     +     T       T      T     +      +     E      E       T      +     P
+phase_plane     +    +   +     D     T       T      T     +      +     E      E       T      +     P
+branches        +    +   +     +     T       T      T     +      +     E      E       T      +     P
+curves          +    +   +     D     T       T      T     +      +     E      E       T      +     P
+control         M    +   M     M     M       M      M     M      M     M      M       M      M     M
+ensemble        +    +   +     +     +       +      +     +      +     +      +       +      +     P
+risk            +    +   +     +     +       +      +     +      +     +      +       +      +     P
+fit             +    +   +     +     +       +      +     +      +     +      +       +      +     P
+formulas        +    +   +     +     +       +      +     +      +     E      E       S      +     P
+uncertainty     +    +   +     +     +       +      R     +      +     +      +       +      +     P
+harvest         +    +   +     +     T       T      T     +      +     E      E       T      +     P
+turing          H    H   H     H     H       H      H     H      H     H      H       H      +     P
+reserve         H    H   H     H     H       H      H     H      H     H      H       H      +     +
 """
 REFUSALS = {"T": "change with time, so", "R": "without repeating", "D": "with delays", "M": "is for maps"}
-REFUSALS |= {"E": "with events", "S": "with series"}
+REFUSALS |= {"E": "with events", "S": "with series", "P": "depend on the place", "H": "needs a habitat"}
 CLASSES, *ROWS = (line.split() for line in TABLE.strip().splitlines())
 REST = pytest.approx([2, 1], rel=1e-4)
 CAPACITY, RATE = api.Vary("K", 0.7, 2, 2), api.Vary("r", 0.7, 0.8, 2)
@@ -70,6 +74,7 @@ def scenario_of(kind):
     table = {"equations": MODELS[kind][0], "parameters": {"r": 0.8, "K": 2}, "initial": {"x": 1, "y": 0.5}}
     table |= {"settings": {"until": 80, "transient": 60}, "wiener": ["w"] if kind == "noise" else []}
     table |= {"series": {"warmth": {"time": [0, 1], "value": [1, 2], "repeat": 2}} if kind == "series" else {}}
+    table |= {"space": {"size": 3, "cells": 8}} if Trait.SPACE in MODELS[kind][1] else {}
     return api.Scenario.of(model_from_table(table))
 
 
@@ -174,6 +179,15 @@ def check_uncertainty(scenario):
 
 def check_harvest(scenario):
     assert api.harvest(scenario, api.Vary("K", 1.5, 3), "y*(3.5 - K)").msy.value == pytest.approx(2.25)
+
+
+def check_turing(scenario):
+    found = api.turing(scenario)
+    assert not found.unstable and found.growth == pytest.approx(-0.5) and list(found.state.values()) == REST
+
+
+def check_reserve(scenario):
+    assert api.reserve(scenario, CAPACITY, "y").least == pytest.approx(1, rel=1e-5)
 
 
 def check_formulas(scenario):

@@ -61,9 +61,10 @@ class MainWindow(QMainWindow):
         }
         self.documents.autosave.failed.connect(lambda text: self.status.showMessage(text, 6000))
         self.workspaces.fillers["formulas"] = {"Open the dimensionless model": self.commands.go_to_scaled}
+        self.workspaces.fillers["harvest"] = {"Add a harvest…": self.commands.add_harvest}
         self._lay_out()
         build_menus(self.commands, self.status, self.theme, self.reset_layout)
-        self.workspaces.switch_to(FIRST)
+        self.workspaces.go_home()
 
     def _lay_out(self) -> None:
         right = QWidget()

@@ -13,6 +13,7 @@ import numpy as np
 from refugeapp.catalogue import VIEWS
 from refugeapp.cli.terminal import say
 from refugeapp.errors import RefugeError
+from refugeapp.export.animation import write_animation
 from refugeapp.export.composition import arranged_page, stacks_of
 from refugeapp.export.figure_files import KINDS, write_figure
 from refugeapp.files import write_atomically
@@ -45,7 +46,7 @@ def to_json(data: Mapping[str, Any]) -> str:
 
 def check_destination(path: Path) -> None:
     """Before the work, not after it."""
-    if path.suffix.lower() not in (*KINDS, ".csv", ".json"):
+    if path.suffix.lower() not in (*KINDS, ".csv", ".json", ".gif"):
         raise RefugeError(f"cannot write '{path.name}': end its name with .pdf, .svg, .png, .eps, .tiff, .csv or .json")
     if not path.parent.is_dir():
         raise RefugeError(f"cannot write {path}: there is no folder {path.parent}")
@@ -67,6 +68,10 @@ def _write(answer: Answer, path: Path, monitor: Monitor) -> None:
     suffix = path.suffix.lower()
     if suffix == ".json":
         write_atomically(path, to_json(answer.data()))
+    elif suffix == ".gif":
+        if not (answer.study and answer.study.model.space):
+            raise RefugeError("only a model in space is written as a .gif; end the file's name with .pdf, .png or .csv")
+        write_animation(answer.study, path, monitor)
     elif suffix == ".csv" and answer.table:
         write_atomically(path, to_csv(answer.table()))
     elif not (answer.study and (panels := answer.panels())):

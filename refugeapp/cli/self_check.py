@@ -8,6 +8,8 @@ import numpy as np
 
 import refugeapp as api
 from refugeapp.about import shipped
+from refugeapp.analysis.space.turing_region import TURING, turing_region
+from refugeapp.export.animation import write_animation
 from refugeapp.export.figure_files import write_figure
 from refugeapp.export.report.writing import write_report
 from refugeapp.export.typeset import equation_svgs
@@ -34,6 +36,8 @@ def _expect(what: str, worked: object) -> str:
 
 def run(folder: Path, monitor: Monitor) -> Iterator[str]:
     yield from _solving(folder)
+    yield from _managing()
+    yield from _in_space(folder, monitor)
     yield from _files(folder, monitor)
     yield _expect("check a paper's figure", check(presets()["discrete-refuge/fig1b"], monitor=monitor).agrees)
     yield _expect("typeset equations", "<path" in equation_svgs(api.load("food-chain").model.equations)[0])
@@ -65,6 +69,22 @@ def _solving(folder: Path) -> Iterator[str]:
     book.save(folder / "counts.xlsx")
     fitted = api.fit(own, api.read_data(folder / "counts.xlsx", own), ["r"])
     yield _expect("read a workbook and fit it", math.isclose(fitted.estimates["r"], 0.7, rel_tol=1e-5))
+
+
+def _managing() -> Iterator[str]:
+    spread = api.uncertainty(api.load("fishery"), [api.Vary("K", 8, 12)], 1)
+    yield _expect("sample uncertain values", np.isfinite(spread.prcc).any())
+
+
+def _in_space(folder: Path, monitor: Monitor) -> Iterator[str]:
+    spots, coast = api.load("turing-spots"), api.load("marine-reserve")
+    yield _expect("solve in waves", api.simulate(spots, 1).fields["u"].ndim == 2)  # type: ignore[attr-defined]
+    region = turing_region(spots, api.Vary("m", 0, 0.5), api.Vary("d", 1, 200), monitor=monitor)
+    yield _expect("map a Turing region", TURING in region.cells)
+    least = api.reserve(coast, api.Vary("w", 5, 10, 2)).least or 0.0
+    yield _expect("size a reserve", math.isclose(least, 10 * math.atan(math.sqrt(1.25)), rel_tol=1e-4))
+    write_animation(Study(coast), folder / "film.gif", monitor, most_frames=3)
+    yield _expect("export a film", (folder / "film.gif").stat().st_size > 2000)
 
 
 def _files(folder: Path, monitor: Monitor) -> Iterator[str]:

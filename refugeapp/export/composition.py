@@ -57,7 +57,8 @@ def stacks_of(view: str, study: Study, results: Results) -> Stacks:
     figure = drawn(VIEWS[view], study, results)
     if not figure.stacks:
         raise RefugeError(f"{VIEWS[view].title} has nothing to draw. {' '.join(figure.sentences)}")
-    return [with_symbols(stack, (*study.model.variable_names, *study.model.parameter_names)) for stack in figure.stacks]
+    names = (*study.model.variable_names, *study.model.parameter_names, *study.model.coordinates)
+    return [with_symbols(stack, names) for stack in figure.stacks]
 
 
 def computed_stacks(view: str, study: Study, monitor: Monitor, known: Mapping[Task, Any] | None = None) -> Stacks:
@@ -118,9 +119,8 @@ def abbreviations(plots: Sequence[Plot]) -> str:
 
 def described(view: str, study: Study) -> str:
     names = {*study.model.variable_names, *study.model.parameter_names}
-    return re.sub(
-        r"\w+", lambda word: name_in_unicode(word[0]) if word[0] in names else word[0], VIEWS[view].caption(study)
-    )
+    text = VIEWS[view].caption(study) + (", without movement" if VIEWS[view].leaves_out_movement(study) else "")
+    return re.sub(r"\w+", lambda word: name_in_unicode(word[0]) if word[0] in names else word[0], text)
 
 
 def caption(arrangement: Arrangement) -> str:

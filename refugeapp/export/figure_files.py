@@ -30,6 +30,7 @@ def page_of(session: Session) -> Page:
     """The figure last exported; failing that, the panels that were on the screen."""
     motion, along_a_parameter = rows_of("Explore", session.study)
     usual = [*motion, *along_a_parameter] if session.study.model.parameters else motion
+    usual = ["film"] if session.study.model.space else usual
     return session.page or Page.fitting([key for key in session.layout.panels if key in VIEWS] or usual)
 
 

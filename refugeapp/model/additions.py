@@ -161,3 +161,10 @@ def instant_warnings(model: Model) -> list[str]:
             f"In line {doubt.line} of the equations, t == holds for an instant only, and changes nothing; {advice}."
         )
     return warnings
+
+
+def with_harvest(model: Model, name: str) -> Model:
+    """A catch in proportion to a new effort, and to the density."""
+    effort, statement = fresh(model, "E"), next(each for each in model.equations.statements if each.name == name)
+    text = f"{model.text[: statement.end]} - {effort}*{name}{model.text[statement.end :]}"
+    return revised(model, text, {effort: Parameter(effort, 0.0, None, "harvest effort")})

@@ -11,10 +11,25 @@ from refugeapp.model.editing import revised, with_values
 from refugeapp.model.model import Model, Parameter
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.space import Space, Value, Zone, formula_of, free_coordinates
-from refugeapp.words import exact
+from refugeapp.words import brief, exact, listing
 
 # A side of a zone that is drawn within this share of an edge lies on it.
 ON_EDGE = 0.015
+
+
+def in_words(space: Space) -> str:
+    shape = "rectangle of" if len(space.size) > 1 else "line of length"
+    return f"a {shape} {' × '.join(map(brief, space.size))}, with {space.edges} edges"
+
+
+def zone_in_words(space: Space, zone: Zone) -> str:
+    def text(value: Value) -> str:
+        return value if isinstance(value, str) else brief(value)
+
+    sides = zip(space.coordinates, zone.low, zone.high, strict=True)
+    where = " and ".join(f"{name} from {text(low)} to {text(high)}" for name, low, high in sides)
+    changes = listing(f"{name} is {text(value)}" for name, value in zone.values) or "nothing differs"
+    return f"In '{zone.name}', {'the ellipse within ' if zone.is_round else ''}{where}, {changes}."
 
 
 def is_mobile(model: Model, name: str) -> bool:
@@ -63,6 +78,16 @@ def size_of(model: Model, zone: Zone) -> str:
     """The parameter that is a zone's size, if it has one."""
     names = ex.names_in(map(formula_of, (*zone.low, *zone.high)))
     return next((name for name in names if name in model.parameter_names), "")
+
+
+def extents_of(model: Model) -> list[str]:
+    """The zones' sizes; then parameters that a place is compared with, as w is in X < w."""
+    if not model.space:
+        return []
+    tests = (ex.names_in([each]) for each in ex.walk(model.equations.rates) if each.op in ex.JUMPS)
+    compared = [name for names in tests if set(names) & set(model.coordinates) for name in names]
+    names = [*(size_of(model, each) for each in model.space.zones), *compared]
+    return [name for name in dict.fromkeys(names) if name in model.parameter_names]
 
 
 def with_zone(model: Model, index: int, low: Sequence[float], high: Sequence[float], *, is_round: bool) -> Model:

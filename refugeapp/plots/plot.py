@@ -133,7 +133,10 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Plot:
-    """A `bare` plot has no axes of its own, and equal units along both. `weight` is its share of a stack's height."""
+    """A `bare` plot has no axes of its own, and equal units along both. `weight` is its share of a stack's height.
+
+    A plot that `is_map` has axes, and equal units too.
+    """
 
     x: Axis
     y: Axis
@@ -141,6 +144,7 @@ class Plot:
     title: str = ""
     bare: bool = False
     weight: float = 1.0
+    is_map: bool = False
 
     def limits(self) -> tuple[Range, Range]:
         """Those that were chosen; otherwise around all that is framed."""

@@ -175,7 +175,7 @@ class Plan(NamedTuple):
 
 def packed(plan: Any) -> ctypes.Array:
     """A plan as a C structure, which is good only while that plan exists."""
-    structure, converters = _structure_of(type(plan))
+    structure, converters = _structure_of(plan.__class__)
     fields = [convert(value) for convert, value in zip(converters, plan, strict=True)]
     return ctypes.create_string_buffer(structure.pack(*fields), structure.size)
 

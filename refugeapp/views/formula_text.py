@@ -14,7 +14,7 @@ from refugeapp.model.latex import STAR, left_side, name_in_unicode
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.tidying import inequality, renamed, size, tidy
 from refugeapp.plots.document import Block, Heading, Line, Paragraph, plainly, said
-from refugeapp.words import brief, capital, listing
+from refugeapp.words import brief, capital, in_words, listing
 
 IN_A_SENTENCE = 14
 _TITLES = {"positive": "Positivity", "bounded": "Boundedness", "no-cycles": "No cycles", "global": "Global stability"}
@@ -321,6 +321,33 @@ class Sections:
         theorems = f"{shown} of the four usual theorems could be shown."
         return f"Formulas were found for {closed} of {len(states)} equilibria; {theorems}" if states else theorems
 
+    def turing(self) -> Iterator[Block]:
+        if not (found := self.found.turing):
+            return
+        values, square, stars = found.values, ex.name(found.square), {name: name + STAR for name in self.names}
+        yield said(
+            "Take a uniform state that is stable without movement, with the Jacobian's entries there. "
+            "With movement, a standing ripple whose wavenumber has the square ",
+            square,
+            " grows if",
+        )
+        yield from (Line(node("lt", found.polynomial, ex.ZERO)), said("where"))
+        yield from self._defined(found.definitions, values, stars)
+        highest = ex.name(found.definitions[-1][0])
+        given = ("Given that ", node("gt", highest, ex.ZERO), ", there") if found.critical else ("There",)
+        yield said(*given, " is such a ripple exactly if")
+        yield from (self._condition(each, values) for each in found.conditions)
+        if found.critical:
+            yield said("At the threshold, it has")
+            yield Line(equals(square, found.critical))
+        if found.ratio:
+            yield said("For these two species, the conditions come to")
+            yield self._condition(Condition(found.ratio[0] - found.ratio[1]), values, stars)
+        if values:
+            yield said(f"The numbers are for the state {in_words({name: values[name] for name in self.names})}.")
+        if len(self.names) > 2:
+            yield said("With three species, oscillating ripples can grow too; Turing patterns, under Space, has both.")
+
     def all(self) -> list[Block]:
         thresholds = [Heading(f"Thresholds in {name_in_unicode(self.derived.parameter)}"), *self.thresholds()]
         return [
@@ -328,6 +355,7 @@ class Sections:
             *(thresholds if self.derived.parameter and self.derived.states else []),
             Heading("Equilibria and their stability"),
             *self.equilibria(),
+            *([Heading("Turing patterns"), *self.turing()] if self.found.turing else []),
             Heading("Theorems"),
             *self.theorems(*_TITLES),
             Heading("The dimensionless model"),

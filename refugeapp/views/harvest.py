@@ -90,7 +90,7 @@ class HarvestView(View):
         chosen = self.chosen(study)
         if not chosen["effort"]:
             raise NotApplicableError(
-                "Choose, above, the parameter that is the effort: E, if the equation has a term such as - E*x."
+                "Add a harvest to the model; or, if it has one, choose above the parameter that is the effort."
             )
         low, high = chosen["range"]
         return Vary(chosen["effort"], float(low), float(high), 2)

@@ -1,13 +1,10 @@
 """Time series, with field counts and the bands of a noisy ensemble."""
 
-from collections import Counter
-
 import numpy as np
 
-from refugeapp.analysis.common.batch import Vary
 from refugeapp.analysis.common.endings import waiting_events
 from refugeapp.analysis.management.noise import MAX_RUNS, Ensemble, Noise, ensemble
-from refugeapp.analysis.motion.trajectory import Ends, Trajectory, end_states, simulate, trace
+from refugeapp.analysis.motion.trajectory import Trajectory
 from refugeapp.model.additions import instant_warnings
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.traits import Trait
@@ -16,12 +13,9 @@ from refugeapp.plots.plot import Axis, Cloud, Curve, Figure, Layer, Markers, Plo
 from refugeapp.study.study import Option, Study, named, toggle
 from refugeapp.study.tasks import Task, task
 from refugeapp.views import shared
-from refugeapp.views.command import Answer, Request, command, thinned
-from refugeapp.views.flags import RUN, VARY, flag, switch, whole
 from refugeapp.views.view import MAIN, Results, View, failure, usable
 from refugeapp.words import brief
 
-SAMPLES = 1001
 MOST_STACKED = 6
 MOST_NAMED = 12
 MOST_MARKERS = 400
@@ -203,47 +197,3 @@ class SeriesView(View):
             f"Median and central 50 % and 90 % of {noise.runs} runs with Itô noise (σ = {max(noise.strengths):g} on "
             f"{shaken or 'no species'}, seed {noise.seed})"
         )
-
-
-@command(
-    "simulate",
-    "run a model",
-    *RUN,
-    flag("--samples", "how many evenly spaced samples", "N", type=whole),
-    switch("--log10", "give log10 of the values, which holds even below 1e-308"),
-    VARY,
-)
-def answer(request: Request) -> Answer:
-    scenario, flags, monitor = request.load(), request.flags, request.monitor
-    if flags.vary:
-        [vary] = request.varied(1)
-        return _ends(end_states(scenario, vary, monitor=monitor), vary, flags.log10)
-    every_step = int(min(np.ceil(scenario.settings.until), 100_000)) + 1
-    run = simulate(
-        scenario, samples=flags.samples or (every_step if scenario.model.clock.stepped else SAMPLES), monitor=monitor
-    )
-    series = run.log10 if flags.log10 else run.series
-    headers, columns = ["time", *series, *run.outputs], [run.time, *series.values(), *run.outputs.values()]
-    data = {"outcome": run.outcome, "time": run.time, "series": series, "outputs": run.outputs}
-    data |= {key: getattr(run, key) for key in ("message", "stopped_at", "negative_at", "stiff")}
-    return Answer(
-        lambda: data,
-        lambda: f"{thinned(headers, columns)}\n{run.message}".strip(),
-        Study(scenario, {"series.log": flags.log10}),
-        lambda: {"series": {MAIN: [run] if flags.samples else trace(scenario, [scenario.start], monitor=monitor)}},
-        lambda: Table(headers, np.column_stack(columns).tolist()),
-    )
-
-
-def _ends(found: Ends, vary: Vary, in_logs: bool) -> Answer:
-    ends = found.log10 if in_logs else found.ends
-    headers, columns = [vary.name, *ends], [found.values, *ends.values()]
-    troubles = Counter(each for each in found.outcomes if each != "completed")
-    rows = ([*row, outcome] for row, outcome in zip(np.column_stack(columns).tolist(), found.outcomes, strict=True))
-    return Answer(
-        lambda: {"values": found.values, "ends": ends, "outcomes": found.outcomes},
-        lambda: "\n".join(
-            [thinned(headers, columns), *(f"{count} runs: {outcome}" for outcome, count in troubles.items())]
-        ),
-        table=lambda: Table([*headers, "outcome"], rows),
-    )

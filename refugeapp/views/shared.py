@@ -9,6 +9,7 @@ from refugeapp.analysis.common.batch import Vary, freed
 from refugeapp.analysis.equilibria.description import Equilibrium
 from refugeapp.analysis.motion.trajectory import Trajectory, trace
 from refugeapp.errors import NotApplicableError
+from refugeapp.model.habitats import extents_of
 from refugeapp.model.model import Model, Range
 from refugeapp.model.roles import refuges_of
 from refugeapp.model.scenario import Scenario
@@ -63,9 +64,11 @@ def variable_option(
 
 
 def parameter_order(study: Study) -> list[str]:
-    """Those that the model suggests varying come first; then its refuges, and those that change most."""
+    """Zones' sizes come first; then those that the model suggests, its refuges, and those that change most."""
     model = study.model
-    return list(dict.fromkeys([*model.vary, *refuges_of(model), *study.telling, *model.parameter_names]))
+    return list(
+        dict.fromkeys([*extents_of(model), *model.vary, *refuges_of(model), *study.telling, *model.parameter_names])
+    )
 
 
 def main_trajectory(scenario: Scenario) -> Task:

@@ -8,6 +8,7 @@ import numpy as np
 
 from refugeapp.analysis.common.scope import Scope
 from refugeapp.errors import RefugeError
+from refugeapp.model.traits import Trait
 from refugeapp.plots.colours import colour_of
 from refugeapp.plots.plot import DASHES, Cloud, Curve, Figure, Layer, Marks, Plot, Rule, Shape, Table
 from refugeapp.plots.styles import subject_of, with_shared_scales
@@ -42,8 +43,11 @@ class View:
     scope: Scope | None = None
 
     def applies(self, study: Study) -> bool:
-        """To this model. If not, its page is not offered."""
-        return not (self.scope and self.scope.refusal(study.model))
+        """To this model. If not, its page is not offered; but drawing a zone takes no page away."""
+        return not (self.scope and replace(self.scope, handles=self.scope.handles | Trait.PLACES).refusal(study.model))
+
+    def leaves_out_movement(self, study: Study) -> bool:
+        return bool(study.model.space) and not (self.scope and self.scope.needs_habitat)
 
     def suits(self, study: Study) -> bool:
         """Whether it has something to show in a report."""

@@ -10,6 +10,7 @@ NAMES = (
     "analyses",
     "fits",
     "management",
+    "space",
     "cases",
     "continuation",
     "formulas",

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -39,6 +40,10 @@ KEYS = {
     "control discrete-refuge --method hybrid": "stable_range",
     "control discrete-refuge --method ogy --through a": "gains",
     "sensitivity fishery --over E=0:0.3 --over K=8:12 --runs 100": "prcc sobol_first sobol_total",
+    "simulate marine-reserve --until 5": "time series fields grid",
+    "simulate marine-reserve --until 5 --vary w=5:10:2": "values ends",
+    "turing turing-spots --vary m=0:0.5": "unstable band fastest growth points",
+    "reserve marine-reserve --vary w=0:20:5": "values rates least",
     "sensitivity ricker --set r=1": "elasticities",
     "fit rosenzweig-macarthur COUNTS --free m,x --errors normal": "parameters initial sse",
 }
@@ -143,3 +148,10 @@ def test_the_self_test_passes_without_importing_qt():
     code = "import sys; from refugeapp.cli.main import main; sys.exit(main(['self-test']) or 'PySide6' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
     assert done.stdout.endswith("All worked.\n")
+
+
+def test_the_bundle_leaves_out_nothing_that_the_source_imports():
+    unused = re.search(r'UNUSED_MODULES = """(.*?)"""', (ROOT / "packaging" / "refuge.spec").read_text(), re.S)[1]
+    texts = [path.read_text("utf-8") for folder in ("refugeapp", "ui") for path in (ROOT / folder).rglob("*.py")]
+    imported = {name for text in texts for name in re.findall(r"^ *(?:from|import) ([\w.]+)", text, re.M)}
+    assert imported & set(unused.split()) <= {"distributed", "numba", "refugeapp.solvers.kernels"}

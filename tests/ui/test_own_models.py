@@ -4,7 +4,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QPalette
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QCheckBox, QLabel
+from PySide6.QtWidgets import QApplication, QCheckBox, QInputDialog, QLabel, QPushButton
 
 from refugeapp.catalogue import TABS
 from refugeapp.session.opening import open_source
@@ -180,7 +180,11 @@ def test_only_pages_that_apply_are_offered(user):
 
 def test_every_page_leads_with_its_answer(user):
     open_tutorial_model(user)
-    for page in user.window.workspaces.offered.keys() - {"Explore", "Data", "Compare fits", "Figures"}:
+    user.go_to("Harvest")
+    user.settle()
+    user.when_asked(QInputDialog, QInputDialog.accept)
+    user.click(next(each for each in user.panel("harvest").findChildren(QPushButton) if "Add" in each.text()))
+    for page in sorted(user.window.workspaces.offered.keys() - {"Explore", "Data", "Compare fits", "Figures"}):
         user.go_to(page)
         user.settle()
         lead = user.panel(user.window.workspaces.open_keys()[0])

@@ -24,7 +24,8 @@ def test_every_panel_works_or_says_why_not(name, key):
         results = computed(view, study, Monitor())
         figure = drawn(view, study, results)
     except NotApplicableError as reason:
-        assert (key not in ALWAYS or (name, key) == ("pest-control", "equilibria")) and len(str(reason).split()) > 4
+        is_excused = (name, key) == ("pest-control", "equilibria") or name == "marine-reserve"
+        assert (key not in ALWAYS or is_excused) and len(str(reason).split()) > 4
         return
     assert figure.stacks or figure.tables or figure.notes or figure.blocks
     assert all(low < high for plot in figure.plots for low, high in plot.limits())

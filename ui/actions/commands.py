@@ -10,6 +10,7 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QApplication, QInputDialog, QMainWindow, QMessageBox
 
 from refugeapp.about import shipped
+from refugeapp.analysis.common.scales import pace_of
 from refugeapp.analysis.formulas.core import dimensionless
 from refugeapp.catalogue import ALL_VIEWS, VIEWS
 from refugeapp.data.cells import Cells, split_text
@@ -18,7 +19,7 @@ from refugeapp.data.table import find_table
 from refugeapp.errors import CancelledError, RefugeError
 from refugeapp.export.report.writing import REPORT_KINDS, write_report
 from refugeapp.files import write_atomically
-from refugeapp.model.additions import with_season
+from refugeapp.model.additions import with_harvest, with_season
 from refugeapp.model.builder import Web, assemble, reassembled
 from refugeapp.model.editing import blank_model
 from refugeapp.model.files import library
@@ -32,6 +33,7 @@ from refugeapp.plots.tables import to_csv
 from refugeapp.session import shelf
 from refugeapp.session.page import Page
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.study.ranges import rounded_up
 from refugeapp.study.study import Study
 from refugeapp.views.view import computed, tabulated
 from refugeapp.words import listing, shorten
@@ -41,9 +43,10 @@ from ..dialogs.builder import BuilderDialog
 from ..dialogs.data_import import DATA_SUFFIXES, DataDialog
 from ..dialogs.editor import EditorDialog
 from ..dialogs.export import Choices, ExportDialog
+from ..dialogs.habitat import HabitatDialog
 from ..dialogs.messages import Button, ask, choose_path, message_box, told_to_user
 from ..dialogs.models import ModelsDialog
-from ..panels.workspaces import FIGURES, FIRST
+from ..panels.workspaces import FIGURES
 from ..state.waiting import wait_for
 from .documents import Documents
 
@@ -107,7 +110,7 @@ class Commands(QObject):
     def new_model(self) -> EditorDialog:
         model = replace(blank_model(), name=shelf.unused_name(self.store.study, blank_model().name))
         editor = EditorDialog(self.window, self.store, self.jobs, model, self.save_to_library, fresh=True)
-        editor.accepted.connect(lambda: self.workspaces.switch_to(FIRST))
+        editor.accepted.connect(self.workspaces.go_home)
         editor.open()
         return editor
 
@@ -145,6 +148,23 @@ class Commands(QObject):
 
     def add_event(self) -> None:
         EventDialog(self.window, self.store).open()
+
+    def add_harvest(self) -> None:
+        study = self.store.study
+        with told_to_user(self.window, "Harvest"):
+            labels = {study.model.label(name): name for name in study.model.variable_names}
+            name = labels[self._pick("Add a harvest", "The species that is harvested:", list(labels))]
+            model = with_harvest(study.scenario.as_model(), name)
+            most = wait_for(self.jobs, self.window, "Harvest…", lambda _: pace_of(study.scenario).fastest)
+            effort = next(each for each in model.parameter_names if each not in study.model.parameter_names)
+            options = {"harvest.effort": effort, f"range.{effort}": [0, rounded_up(most)]}
+            self.store.apply(study.with_model(model).with_options(options), "add a harvest")
+
+    def spread_over_space(self) -> None:
+        with told_to_user(self.window, "Spread over space"):
+            dialog = HabitatDialog(self.window, self.store)
+            dialog.accepted.connect(self.workspaces.go_home)
+            dialog.open()
 
     def add_series(self) -> None:
         with told_to_user(self.window, "The measurements could not be read"):

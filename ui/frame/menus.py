@@ -94,6 +94,7 @@ def _model(menu: QMenu, commands: Commands) -> None:
     _add(menu, "Make a parameter &seasonal…", commands.make_seasonal)
     _add(menu, "&Drive a parameter with measurements…", commands.add_series)
     _add(menu, "Add an e&vent: cull, release, spraying…", commands.add_event)
+    _add(menu, "S&pread over space…", commands.spread_over_space)
     _add(menu, "&Go over to the scaled model", commands.go_to_scaled)
     menu.addSeparator()
     _add(menu, "&Models in this session…", commands.list_models)

@@ -5,9 +5,10 @@ import functools
 from PySide6.QtWidgets import QTabBar, QVBoxLayout, QWidget
 
 from refugeapp.catalogue import PAGES, TABS
+from refugeapp.model.traits import Trait
 
 from ..panels.workspaces import PAPER, Workspaces
-from ..widgets.basic import flat_button, named, row, tip
+from ..widgets.basic import ElidedLabel, flat_button, named, row, tip
 
 
 class Navigator(QWidget):
@@ -29,11 +30,12 @@ class Navigator(QWidget):
             each.setCheckable(True)
             each.hide()  # or all of them together would set the width of the new window
         self._second_row = QWidget()
+        self.remark = ElidedLabel("Without movement: the Space tab has the model in its habitat.")
         self._second_row.setLayout(row(*self.pages.values(), presets, None, margin=3))
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
-        column.addWidget(self.tabs)
+        column.addLayout(row(self.tabs, None, self.remark))
         column.addWidget(self._second_row)
         self.tabs.currentChanged.connect(lambda index: workspaces.open_tab(TABS[index]))
         workspaces.changed.connect(self._refresh)
@@ -53,5 +55,7 @@ class Navigator(QWidget):
         for name, each in self.pages.items():
             each.setVisible(name in beside)
             each.setChecked(name == current)
+        traits = self.workspaces.store.study.model.traits
+        self.remark.setVisible(Trait.SPACE in traits and Trait.PLACES not in traits and tab not in ("Space", "Figures"))
         self.presets.setVisible(current == PAPER)
         self._second_row.setVisible(current == PAPER or current in self.pages)

@@ -4,6 +4,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QMessageBox, QProgressBar, QStatusBar, QWidget
 
 from refugeapp.analysis.verdict.classify import Verdict, classify
+from refugeapp.model.traits import Trait
 from refugeapp.study.tasks import Task, task
 
 from ..dialogs.messages import message_box
@@ -52,8 +53,13 @@ class StatusBar(QStatusBar):
             return
         result = self.jobs.result(self._task)
         self.verdict = result if isinstance(result, Verdict) else None
-        if result is not None:
-            text = self.verdict.sentence if self.verdict else sentence(result)
+        traits = self.store.study.model.traits
+        if Trait.PLACES in traits:
+            text = "The rates depend on the place, so only the Space tab shows what this model does."
+        elif self.verdict:
+            text = f"Without movement: {self.verdict.sentence}" if Trait.SPACE in traits else self.verdict.sentence
+        elif result is not None:
+            text = sentence(result)
         elif self.jobs.is_stopped(self._task):
             text = "The verdict was cancelled."
         else:

@@ -69,6 +69,7 @@ class Canvas(pg.GraphicsLayoutWidget):
             column = self.ci.addLayout(*divmod(number, columns))
             column.setContentsMargins(0, 0, 0, 0)
             column.setSpacing(9)
+            column.setPreferredSize(1, 1)  # so that all get the same room
             for index, plot in enumerate(stack):
                 area = PlotArea(plot, index, self.gestures)
                 column.addItem(area.item, index, 0)

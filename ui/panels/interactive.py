@@ -17,6 +17,7 @@ from ..state.jobs import JobPool
 from ..state.store import Store
 from ..widgets.basic import button
 from ..widgets.values import rounded
+from .film import FilmPanel
 from .fits import FitPanel
 from .formulas import FormulasPanel
 from .panel import Panel
@@ -153,7 +154,8 @@ class ControlPanel(PointingPanel):
 
 
 def panel_for(view: View, store: Store, jobs: JobPool) -> Panel:
-    special = {
+    special: dict[str, Any] = {
+        "film": FilmPanel,
         "phase": OrbitsPanel,
         "plane": OrbitsPanel,
         "basins": BasinsPanel,

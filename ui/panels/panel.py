@@ -168,9 +168,9 @@ class Panel(QDockWidget):
         self._corner.addWidget(widget)
         widget.hide()
 
-    def add_button(self, widget: QWidget) -> None:
+    def add_button(self, widget: QWidget, stretch: int = 0) -> None:
         self._buttons.setContentsMargins(6, 0, 6, 6)
-        self._buttons.addWidget(widget)
+        self._buttons.addWidget(widget, stretch)
         widget.hide()
 
     def add_filler(self, widget: QWidget) -> None:
@@ -280,7 +280,7 @@ class Panel(QDockWidget):
         self._show_message("" if figure.stacks or figure.tables else " ".join(figure.notes))
         self._plot_side.setVisible(bool(figure.stacks))
         self.canvas.show_stacks(figure.stacks)
-        self._show_legend()
+        self.show_legend()
         show_message(self.notes, "" if figure.tables else " ".join(figure.notes))
         if figure.tables:
             self.show_details(to_html(figure.notes, figure.tables, links=True, ink=ink(self)))
@@ -293,7 +293,7 @@ class Panel(QDockWidget):
         self.details.setHtml(html)
         self.details.verticalScrollBar().setValue(position)
 
-    def _show_legend(self) -> None:
+    def show_legend(self) -> None:
         is_beside_tables = self.figure.tables and self._splitter.orientation() == Qt.Orientation.Horizontal
         width = int(self.width() * (self.view.plot_share if is_beside_tables else 1)) - LEGEND_MARGIN
         show_message(self.legend, legend_html(self.figure, ink(self), paper(self), self.devicePixelRatioF(), width))
@@ -320,7 +320,7 @@ class Panel(QDockWidget):
         wide = self.width() > (2.4 if self.view.has_wide_tables else 1.55) * self.height()
         self._splitter.setOrientation(Qt.Orientation.Horizontal if wide else Qt.Orientation.Vertical)
         self._splitter.setSizes([int(1000 * self.view.plot_share), int(1000 * (1 - self.view.plot_share))])
-        self._show_legend()
+        self.show_legend()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)

@@ -88,9 +88,11 @@ class PlotArea:
             enableMenu=False,
         )
         self.item.hideButtons()
+        self.item.setMinimumSize(1, 1)  # or a map's margins would keep it from shrinking
         self._items: dict[Any, list[Any]] = defaultdict(list)
         self._drawn: dict[Any, tuple[Layer, Look]] = {}
         self._dressed: tuple = ()
+        self._spare = 0.0, 0.0
         self.box.sigRangeChangedManually.connect(lambda _: gestures.panned.emit(self))
         for side in ("left", "bottom"):
             self.item.getAxis(side).enableAutoSIPrefix(False)
@@ -141,7 +143,20 @@ class PlotArea:
                 ruler.setWidth(left_width)
             ruler.resizeEvent()  # pyqtgraph centres a label only then
 
+    def _keep_shape(self) -> None:
+        """A map leaves room empty around it, rather than stretch."""
+        item = self.item
+        width = item.size().width() - item.getAxis("left").maximumWidth() - 2
+        height = item.size().height() - item.getAxis("bottom").maximumHeight() - item.titleLabel.maximumHeight() - 2
+        across, up = (high - low for low, high in self.plot.limits())
+        unit = max(0.0, min(width / across, height / up))
+        spare = (width - unit * across, height - unit * up) if self.plot.is_map else (0.0, 0.0)
+        if max(abs(new - old) for new, old in zip(spare, self._spare, strict=True)) > 1:
+            self._spare = spare
+            item.layout.setContentsMargins(*[1 + max(0.0, each) / 2 for each in spare] * 2)
+
     def paint_layers(self, ink: str, paper: str, ratio: float) -> None:
+        self._keep_shape()
         size = self.box.size()
         pixels = max(2, int(size.width() * ratio)), max(2, int(size.height() * ratio))
         crowded = sum(len(each.x) > MANY_POINTS for each in self.plot.layers if isinstance(each, Curve)) > MANY_CURVES

@@ -18,7 +18,7 @@ from .interactive import panel_for
 from .panel import Panel
 
 Rows = Sequence[Sequence[str]]
-FIRST, FIGURES, PAPER = "Explore", "Figures", "Paper"
+FIRST, FIGURES, PAPER, FILM = "Explore", "Figures", "Paper", "Film"
 
 
 class Workspaces(QMainWindow):
@@ -44,12 +44,19 @@ class Workspaces(QMainWindow):
         study, before = self.store.study, self.offered
         if study.model is self._model:
             return
+        is_another = not self._model or self._model.name != study.model.name or FILM not in before
         self._model, self.offered = study.model, {name: rows_of(name, study) for name in pages_for(study)}
         outdated = [name for name in before if before[name] != self.offered.get(name)]
         self._left_as = {name: layout for name, layout in self._left_as.items() if name not in outdated}
         if self.current in outdated:
             self.reset()
+        if is_another and self.current == FIRST:
+            self.go_home()
         self.changed.emit()
+
+    def go_home(self) -> None:
+        """To the page that shows what the model does."""
+        self.switch_to(FILM if FILM in self.offered else FIRST)
 
     def pages_of(self, tab: str) -> list[str]:
         return [name for name in self.offered if PAGES[name].tab == tab]
@@ -121,7 +128,7 @@ class Workspaces(QMainWindow):
                 self.splitDockWidget(before, panel, Qt.Orientation.Horizontal)
             for panel in panels:
                 panel.show()
-        heights = [1400 if self.current != FIRST and row == 0 else 1000 for row in range(len(grid))]
+        heights = [1000 if row else int(1000 * PAGES[self.current].first_row) for row in range(len(grid))]
         self.resizeDocks([panels[0] for panels in grid], heights, Qt.Orientation.Vertical)
         for panels in grid:
             self.resizeDocks(panels, [1000] * len(panels), Qt.Orientation.Horizontal)

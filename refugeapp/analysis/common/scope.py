@@ -20,10 +20,13 @@ class Scope:
     title: str
     handles: Trait
     sought: str = ""
+    needs_habitat: bool = False
 
     def refusal(self, model: Model, also: Trait | None = None) -> str:
         """Empty if it applies. `also` is a trait that only the parameters' values have revealed."""
         beyond = (model.traits | also if also else model.traits) & ~self.handles
+        if self.needs_habitat and not model.space:
+            return f"{self.title} needs a habitat. Give the model one, by Model > Spread over space."
         if Trait.FLOW in beyond:
             return f"{self.title} is for maps, and this model runs in continuous time."
         if Trait.MAP in beyond:

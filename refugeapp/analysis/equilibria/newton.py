@@ -30,6 +30,7 @@ def newton(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Moves `states` to equilibria. Returns which got there, and which of those have a singular Jacobian.
 
+    `parameters` are one row, or a row for each state.
     With `rounding`, they are the equilibria of a model whose min and max have no corners.
     """
     balance, parameters = (
@@ -41,7 +42,8 @@ def newton(
         for iteration in range(ITERATIONS):
             monitor.check()
             x, mask = states[active], free[active]
-            residual, jacobian = balance.linearised(with_parameters(x, parameters), range(system.size))
+            own = parameters[active] if parameters.ndim > 1 else parameters
+            residual, jacobian = balance.linearised(with_parameters(x, own), range(system.size))
             size = np.abs(x) + np.where(system.densities & mask, LEAST_UNIT, 1.0) * scale
             residual = np.where(mask, residual, 0)
             jacobian = np.where(mask[:, :, None] & mask[:, None], jacobian * size[:, None], identity * ~mask[:, None])

@@ -14,6 +14,7 @@ from refugeapp.analysis.equilibria.search import equilibria
 from refugeapp.analysis.formulas import present
 from refugeapp.analysis.formulas.present import Crossing, Values
 from refugeapp.analysis.formulas.results import Definitions, Derivation, Kind, RestingState, Theorem
+from refugeapp.analysis.formulas.turing import TuringConditions, turing_conditions
 from refugeapp.errors import NotApplicableError, RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.editing import revised, with_values
@@ -43,6 +44,7 @@ class Findings:
     points: list[list[Values]]
     crossings: list[list[Crossing]]
     notes: list[str]
+    turing: TuringConditions | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,7 @@ class Formulas:
     scaled: dict[str, Any]
     assumptions: dict[str, str]
     notes: list[str]
+    turing: dict[str, Any] | None
     _findings: Findings = field(repr=False)
 
 
@@ -84,6 +87,7 @@ def formulas(scenario: Scenario, parameter: str | None = None, *, monitor: Monit
         },
         {name: assumption_in_words(kind) for name, kind in derived.assumptions.items()},
         found.notes,
+        _turing_data(found),
         found,
     )
 
@@ -148,7 +152,9 @@ def findings(scenario: Scenario, parameter: str, *, monitor: Monitor) -> Finding
         f"At the present values, no formula here gives the equilibrium {in_words(each, 4)}." for each in missed[:2]
     ]
     crossings = [present.crossings_of(derived, each, scenario) for each in derived.thresholds]
-    return Findings(derived, values, points, crossings, [*derived.notes, *notes])
+    return Findings(
+        derived, values, points, crossings, [*derived.notes, *notes], turing_conditions(scenario, derived, monitor)
+    )
 
 
 def _texts(definitions: Definitions) -> dict[str, str]:
@@ -220,6 +226,16 @@ def _thresholds_data(found: Findings) -> list[dict[str, Any]]:
         }
         data += [entry] if is_listed(found, number) and entry not in data else []
     return data
+
+
+def _turing_data(found: Findings) -> dict[str, Any] | None:
+    if not found.turing:
+        return None
+    return {
+        "let": [[name, to_text(formula)] for name, formula in (*found.derived.jacobian, *found.turing.definitions)],
+        "conditions": [to_text(each.formula) for each in found.turing.conditions],
+        "wavenumber_squared": found.turing.critical and to_text(found.turing.critical),
+    }
 
 
 def _theorem_data(derived: Derivation, theorem: Theorem) -> dict[str, Any]:

@@ -105,7 +105,7 @@ class EquilibriumBranches:
         outside = min(margin for margin, _ in problem.limits(start)) < follow.PAST_LIMIT
         if outside or any(follow.distance_to_path(start.z, path) < follow.ON_CURVE for path in paths):
             return None
-        points, ends = follow.trace(problem, start, self.monitor, lambda a, b: self._inspect(problem, a, b))
+        points, ends = follow.trace(problem, start, self.monitor, lambda a, b: self.inspect(problem, a, b))
         paths.append(np.array([point.z for point in points]))
         states = np.array([problem.full(point.z)[: self.system.size] for point in points])
         series = dict(zip(self.scenario.model.variable_names, states.T, strict=True))
@@ -156,7 +156,7 @@ class EquilibriumBranches:
         if not any(_same(new, known) for known in self.found):
             self.found.append(new)
 
-    def _inspect(self, problem: Steady, a: Point, b: Point) -> list[Point]:
+    def inspect(self, problem: Steady, a: Point, b: Point) -> list[Point]:
         special: list[Found] = []
         for detect in (self._invasions, self._turns_and_crossings, self._oscillations):
             with contextlib.suppress(LostError, np.linalg.LinAlgError), np.errstate(all="ignore"):

@@ -147,6 +147,10 @@ class Stack:
         if self.is_bare:
             whole = inner._replace(left=outer.left, bottom=outer.bottom)
             return Placed(outer, [Frame(self.plots[0], _with_equal_units(self.plots[0], whole))])
+        if self.plots[0].is_map:
+            shape = _with_equal_units(self.plots[0], inner)
+            right, bottom = inner.left + shape.width, inner.top - shape.height
+            return Placed(outer, [Frame(self.plots[0], inner._replace(right=right, bottom=bottom))])
         gap = min(self.small.size, inner.height / len(self.plots) / 4)
         unit = (inner.height - gap * (len(self.plots) - 1)) / sum(plot.weight for plot in self.plots)
         frames, top = [], inner.top

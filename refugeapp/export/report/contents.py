@@ -10,7 +10,9 @@ from refugeapp.catalogue import ALL_VIEWS, reported
 from refugeapp.errors import RefugeError
 from refugeapp.export.composition import abbreviations, described, stacks_of
 from refugeapp.export.report.methods import methods
+from refugeapp.model.habitats import in_words, zone_in_words
 from refugeapp.model.latex import name_in_unicode
+from refugeapp.model.traits import Trait
 from refugeapp.plots.document import Block, Heading, Picture, said
 from refugeapp.plots.plot import Table
 from refugeapp.plots.styles import Style, styled
@@ -24,7 +26,9 @@ from refugeapp.views.view import MAIN, View, computed, drawn, usable
 from refugeapp.words import exact
 
 EQUILIBRIA, THRESHOLDS, NUMBERS = "Equilibria and their stability", "Thresholds", "Numerical results"
+SPACE = "In space"
 _SECTIONS = {"equilibria": EQUILIBRIA, "plane": EQUILIBRIA, "thresholds": THRESHOLDS, "curves": THRESHOLDS}
+_SECTIONS |= {key: SPACE for key, view in ALL_VIEWS.items() if view.scope and view.scope.needs_habitat}
 # Their first table says all that a reader needs; the rest is for exploring.
 _FIRST_TABLE_ONLY = ("equilibria", "thresholds")
 MOST_ROWS = 24
@@ -45,7 +49,7 @@ def contents(
     with contextlib.suppress(RefugeError):
         verdict = classify(study.scenario, monitor=monitor.quiet())
     views = _views(study, verdict, _made_by_the_user(session, visited))
-    shown: dict[str, list[Block]] = {EQUILIBRIA: [], THRESHOLDS: [], NUMBERS: []}
+    shown: dict[str, list[Block]] = {EQUILIBRIA: [], THRESHOLDS: [], NUMBERS: [], SPACE: []}
     used = set()
     for done, view in enumerate(views, 1):
         with contextlib.suppress(RefugeError):
@@ -62,6 +66,7 @@ def contents(
         EQUILIBRIA: [*algebra.equilibria(), *algebra.theorems("no-cycles", "global")] if algebra and has_states else [],
         THRESHOLDS: [*algebra.thresholds()] if algebra and has_states and algebra.listed() else [],
         NUMBERS: [said(verdict.sentence, " ", " ".join(verdict.evidence))] if verdict else [],
+        SPACE: [*algebra.turing()] if algebra else [],
     }
     blocks: list[Block] = [Heading(study.model.name, 1)]
     for title, own in sections.items():
@@ -84,6 +89,10 @@ def _model(study: Study) -> Iterator[Block]:
     model, scenario = study.model, study.scenario
     yield from (said(text) for text in (model.about, model.source and f"Source: {model.source}.") if text)
     yield from equations_of(model.text)
+    if model.space:
+        zones = [zone_in_words(model.space, each) for each in model.space.zones]
+        mixed = [] if Trait.PLACES in model.traits else [f"Except under '{SPACE}', results leave movement out."]
+        yield said(" ".join([f"The habitat is {in_words(model.space)}.", *zones, *mixed]))
     rows = [
         (name_in_unicode(each.name), value if isinstance(value, str) else exact(value), each.about)
         for each, value in zip(model.parameters, scenario.values, strict=True)

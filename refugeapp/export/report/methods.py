@@ -4,6 +4,8 @@ from collections.abc import Collection, Iterator
 
 from refugeapp.about import NAME, VERSION
 from refugeapp.analysis.formulas.results import Derivation
+from refugeapp.analysis.space.habitat import Habitat
+from refugeapp.model.traits import Trait
 from refugeapp.plots.document import Block, Heading, said
 from refugeapp.study.study import Study
 
@@ -36,13 +38,21 @@ def _sentences(study: Study, views: Collection[str], derived: Derivation | None)
         yield "The Lyapunov function is of Volterra's type (Goh 1977)."
     if study.model.clock.stepped:
         yield f"Time series show {settings.until:g} steps; runs for long-term results were extended as needed."
-    else:
+    elif Trait.PLACES not in study.model.traits:
         yield (
             "The equations were integrated by Dormand and Prince's method of order 8 (Hairer et al. 1993), or where "
             "stiff by a Rosenbrock method (Hairer and Wanner 1996), "
             f"at a relative tolerance of {settings.tolerance:g}. "
             f"Time series run to time {settings.until:g}; runs for long-term results were extended as needed."
         )
+    if "film" in views:
+        cells = " × ".join(map(str, Habitat(study.scenario).grid().cells))
+        yield (
+            f"The habitat was divided into {cells} cells. Constant diffusion was solved spectrally with exponential "
+            "steps of order 4 where every density allowed; all else by finite volumes with Rosenbrock steps of order 3."
+        )
+    if "reserve" in views:
+        yield "A rare species' growth rate is the leading eigenvalue of its linearised rates, on two grids."
     if "equilibria" in views:
         yield "Numerical equilibria were found by Newton's method from many starts, with exact derivatives."
     if {"thresholds", "curves", "enough"} & set(views):

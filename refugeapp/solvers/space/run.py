@@ -7,6 +7,7 @@ import numpy as np
 
 from refugeapp.model import expr as ex
 from refugeapp.model.space import LETHAL
+from refugeapp.solvers import switches
 from refugeapp.solvers.layout import HUGE
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.space.code import Formulas, Planes
@@ -20,9 +21,12 @@ TOO_THIN, THICK_ENOUGH = 1e-4, 1e-2
 TOLERANCE_FACTORS, LOOSEST = {4: 1e3, 3: 1e4}, 1e-3
 SAFETY, MOST_GROWTH, MOST_SHRINKING, WORTH_GROWING = 0.9, 4.0, 0.2, 1.15
 FIRST_STEP, SHORTEST_STEP, FLOOR_SHARE = 1e-3, 1e-14, 1e-6
-REVIEW_EVERY, STIFF_STEPS, PATIENCE, MOST_STEPS_AHEAD = 8, 20_000, 20_000, 1e8
+REVIEW_EVERY, STIFF_STEPS, PATIENCE, MOST_STEPS_AHEAD = 8, 20_000, 10_000, 1e8
 # Growth holds back no step that is shorter than this share of the run.
 LEAST_LIMIT = 1e-6
+# As shares of the run: the means are kept no closer than the first; a change in time is crossed within the second.
+RECORD_GAP, ACROSS_A_SWITCH = 2.5e-4, 1e-6
+TRIED_SHARES = np.concatenate([np.linspace(1, 0.04, 49), 0.04 * 0.7 ** np.arange(1, 30)])
 
 
 def _constant_diffusion(formulas: Formulas, values: Mapping[str, float]) -> np.ndarray | None:
@@ -37,7 +41,7 @@ def _constant_diffusion(formulas: Formulas, values: Mapping[str, float]) -> np.n
 
 
 class SpaceRun:
-    """`sizes` are the variables' usual ones, and `pace` the fastest local rate. `times` and `means` are of each step.
+    """`sizes` are the variables' usual ones, and `pace` the fastest local rate. `times` and `means` are for drawing.
 
     `outcome` is empty while the run can go on.
     """
@@ -67,6 +71,9 @@ class SpaceRun:
         self.time, self.outcome, self.steps, self._step, self._longest = 0.0, "", 0, FIRST_STEP / pace, math.inf
         self.times: list[float] = []
         self.means: list[np.ndarray] = []
+        self._paced_from = 0, 0.0
+        moving = [*formulas.variables, *map(ex.name, formulas.coordinates)]
+        self._alarm = switches.may_switch([*formulas.rates, *formulas.movement], moving)
         self.load(start)
 
     @property
@@ -106,8 +113,20 @@ class SpaceRun:
                 self.monitor.check()
                 if self.steps % REVIEW_EVERY == 0:
                     self._review(end)
-                count = math.ceil((until - self.time) / min(self._step, self._longest, longest) - 1e-9)
+                step = self._before_a_switch(min(self._step, self._longest, longest), ACROSS_A_SWITCH * end)
+                count = math.ceil((until - self.time) / step - 1e-9)
                 self._try((until - self.time) / max(1, count), until if count <= 1 else None)
+                if len(self.times) > 2 and self.times[-3] < self.times[-2] < self.times[-3] + RECORD_GAP * end:
+                    del self.times[-2], self.means[-2]
+
+    def _before_a_switch(self, step: float, least: float) -> float:
+        """So that no brief change in time is stepped over."""
+        if self._alarm is ex.ZERO or step <= least:
+            return step
+        steps = step * TRIED_SHARES
+        ends = {switches.START.label: self.time, switches.END.label: self.time + steps}
+        is_clear = np.broadcast_to(ex.evaluate([self._alarm], {**self.planes.values, **ends})[0] == 0, steps.shape)
+        return float(steps[is_clear].max(initial=least))
 
     def _try(self, step: float, arrival: float | None) -> None:
         method = self._method
@@ -145,6 +164,8 @@ class SpaceRun:
             self._waves.load(self.fields())
             self._method = self._waves
         self._longest = max(self._method.longest_step(self.time), LEAST_LIMIT * end)
-        recent = self.time - self.times[max(0, len(self.times) - PATIENCE // 2)]
-        if self.steps >= PATIENCE and (end - self.time) * PATIENCE / 2 > MOST_STEPS_AHEAD * recent:
-            self.outcome = "stalled"
+        steps, time = self._paced_from
+        if self.steps - steps >= PATIENCE:
+            self._paced_from = self.steps, self.time
+            if steps and (end - self.time) * PATIENCE > MOST_STEPS_AHEAD * (self.time - time):
+                self.outcome = "stalled"

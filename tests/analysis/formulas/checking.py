@@ -9,12 +9,11 @@ from numpy.polynomial import Polynomial
 import refugeapp as api
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import parse_formula
-from refugeapp.model.files.library import built_in_names
-from tests.support import case, shipped, typed
+from tests.support import PLAIN_MODELS, case, shipped, typed
 
 LITERATURE = tomllib.loads((Path(__file__).parents[2] / "benchmarks" / "literature.toml").read_text())
 CASES = "chemostat", "closed-plankton", "threshold-refuge", "stages", "fear-allee", "herd", "ratio-dependent", "virus"
-NAMES = [*built_in_names(), *LITERATURE, *CASES]
+NAMES = [*PLAIN_MODELS, *LITERATURE, *CASES]
 
 
 def scenario_named(name):

@@ -14,7 +14,7 @@ from refugeapp.model.files import library
 from refugeapp.model.files.xpp_export import scenario_to_xpp
 from refugeapp.model.files.xpp_import import model_from_xpp
 from refugeapp.model.scenario import Scenario
-from tests.support import shipped, typed
+from tests.support import WELL_MIXED, shipped, typed
 
 AWKWARD = typed(
     "x' = -x*(2*X > 1) + 2^-α^2 + mod(t, 3)*(x != 5) - a_very_long_name_1\nX' = if(x < 1, a_very_long_name_2, -X)",
@@ -144,7 +144,7 @@ def test_any_text_is_read_or_refused(pieces):
         assert model_from_xpp(scenario_to_xpp(Scenario.of(model))).kind == model.kind
 
 
-@pytest.mark.parametrize("name", [*library.built_in_names(), None])
+@pytest.mark.parametrize("name", [*WELL_MIXED, None])
 def test_exported_models_read_back_the_same(name):
     scenario = shipped(name) if name else AWKWARD
     assert simulate(read(scenario_to_xpp(scenario)), 9).states[-1, : len(scenario.start)] == pytest.approx(
@@ -153,7 +153,7 @@ def test_exported_models_read_back_the_same(name):
 
 
 @pytest.mark.skipif(not shutil.which("xppaut"), reason="needs XPPAUT")
-@pytest.mark.parametrize("name", [*library.built_in_names(), None])
+@pytest.mark.parametrize("name", [*WELL_MIXED, None])
 def test_exported_models_give_the_same_trajectory_in_xppaut(name, tmp_path):
     scenario = (shipped(name) if name else AWKWARD).with_settings(until=20)
     (tmp_path / "model.ode").write_text(scenario_to_xpp(scenario))
