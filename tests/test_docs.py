@@ -31,6 +31,7 @@ def test_every_command_and_public_name_is_listed():
 
 def test_the_examples_work(capsys):
     assert model_from_toml(example("models.md", "name =")).kind == "delay"
+    assert model_from_toml(example("space.md", "equations =")).space.zones
     lines = example("scripting.md", "refuge classify").strip().splitlines()
     assert [parse(shlex.split(line)[1:]).command for line in lines] == ["classify", "sweep", "branches"]
     exec(example("scripting.md", "import refugeapp"))

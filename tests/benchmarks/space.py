@@ -34,8 +34,8 @@ exact = spots(CELLS, tolerance=1e-13)
 theirs, field = py_pde()
 report("py-pde on 128 x 128 cells, without its compiling", theirs, "s")
 report("  its greatest error in the prey", np.abs(field - exact).max())
-for name, more, tolerance in (("waves", "", 1e-9), ("waves, loosely", "", 1e-7), ("finite volumes", IN_VOLUMES, 1e-9)):
-    ours, field = best_time(lambda more=more, tolerance=tolerance: spots(CELLS, more, tolerance), 5)
+for name, more in (("waves", ""), ("finite volumes", IN_VOLUMES)):
+    ours, field = best_time(lambda more=more: spots(CELLS, more), 5)
     report(f"Refuge, in {name}", ours, "s")
     report("  its greatest error in the prey", np.abs(field - exact).max())
     report("  faster than py-pde by", theirs / ours, "x")

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import threading
 import time
+from dataclasses import replace
 
 os.environ.setdefault("QT_QPA_PLATFORM", "xcb" if os.environ.get("DISPLAY") else "offscreen")
 gc.disable()
@@ -123,6 +124,22 @@ def large_web():
     report("  longest stall until all four panels are complete", stalls.take(), "ms")
 
 
+def playing():
+    model = built_in("turing-spots")
+    window.commands.use_model(replace(model, space=replace(model.space, size=(300, 300), cells=(256, 256))))
+    window.workspaces.go_home()
+    panel, frames = window.workspaces.panel("film"), set()
+    wait(lambda: panel.film and len(panel.film.times) > 3)
+    stalls.take()
+    wait(lambda: panel.is_current)
+    report("A film of 256 x 256 cells: longest stall while it is computed", stalls.take(), "ms")
+    panel.canvas.painted.connect(lambda: frames.add(panel.slider.value()))
+    panel.play.click()
+    wait(lambda: False, 5)
+    report("  different frames painted in a second", len(frames) / 5, at_least=20)
+    report("  longest stall while it plays", stalls.take(), "ms")
+
+
 def restyling():
     desk = window.desk
     for name, views in (
@@ -190,6 +207,7 @@ def everything():
     editor.accept()
     restyling()
     large_web()
+    playing()
 
 
 application = QApplication([])
@@ -212,5 +230,5 @@ if sys.argv[1:] == ["start"]:
 
 from tests.benchmarks.common import report  # noqa: E402
 
-restyling() if sys.argv[1:] == ["figures"] else everything()
+{"figures": restyling, "film": playing}.get("".join(sys.argv[1:]), everything)()
 window.jobs.close()

@@ -17,8 +17,8 @@ from refugeapp.solvers.space.volumes import Volumes
 
 # Waves are left once a density is somewhere below the first share of its greatest value, and taken above the second.
 TOO_THIN, THICK_ENOUGH = 1e-4, 1e-2
-# The grid's own error is far above either tolerance with finite volumes.
-TOLERANCE_FACTORS, LOOSEST = {4: 1e3, 3: 1e4}, 1e-3
+# A grid's own error is far above the tolerance that suits a model without space.
+TOLERANCE_FACTOR, LOOSEST = 1e4, 1e-3
 SAFETY, MOST_GROWTH, MOST_SHRINKING, WORTH_GROWING = 0.9, 4.0, 0.2, 1.15
 FIRST_STEP, SHORTEST_STEP, FLOOR_SHARE = 1e-3, 1e-14, 1e-6
 REVIEW_EVERY, STIFF_STEPS, PATIENCE, MOST_STEPS_AHEAD = 8, 20_000, 10_000, 1e8
@@ -60,14 +60,14 @@ class SpaceRun:
         from refugeapp.solvers.space.waves import Waves  # SciPy's transforms take long to import
 
         self.planes, self.monitor, self._pace = Planes(formulas, grid, values), monitor, pace
-        self._tolerances = {order: min(LOOSEST, factor * tolerance) for order, factor in TOLERANCE_FACTORS.items()}
+        self._tolerance = min(LOOSEST, TOLERANCE_FACTOR * tolerance)
         system, diffusion = self.planes.code.system, _constant_diffusion(formulas, values)
         self._is_signed, self._floors = system.signed, np.where(system.densities, 0.0, FLOOR_SHARE * sizes)
         self._volumes: Volumes | None = None
         self._waves = None
         if diffusion is not None and grid.space.edges != LETHAL:
             finest = math.sqrt(pace / diffusion.min()) if diffusion.min() > 0 else math.inf
-            self._waves = Waves(self.planes, diffusion, self._tolerances[4], finest)
+            self._waves = Waves(self.planes, diffusion, self._tolerance, finest)
         self.time, self.outcome, self.steps, self._step, self._longest = 0.0, "", 0, FIRST_STEP / pace, math.inf
         self.times: list[float] = []
         self.means: list[np.ndarray] = []
@@ -131,7 +131,7 @@ class SpaceRun:
     def _try(self, step: float, arrival: float | None) -> None:
         method = self._method
         errors, sizes = method.attempt(self.time, step)
-        error = float((errors / (sizes + self._floors)).max()) / self._tolerances[method.order]
+        error = float((errors / (sizes + self._floors)).max()) / self._tolerance
         factor = SAFETY * (error + FLUSHED) ** (-1 / method.order) if math.isfinite(error) else 0.0
         self.steps += 1
         if not error <= 1:
