@@ -73,6 +73,7 @@ analysis = Analysis(
     binaries=carried_libraries() if LINUX else [],
     datas=[
         *((str(ROOT / folder), folder) for folder in ("resources", "docs")),
+        *collect_data_files("scipy.stats", includes=["_sobol_direction_numbers.npz"]),
         (str(ROOT / "build" / "kernels"), "resources/kernels"),
         *(entry for package in ("ziamath", "ziafont", "latex2mathml", "docx", "fontpkg_arimo") for entry in collect_data_files(package)),
     ],

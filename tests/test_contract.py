@@ -51,8 +51,8 @@ enough          +    +   +     +     +       +      R     +      +     +      + 
 sensitivity     +    +   +     +     +       +      R     +      +     +      +       +      +     P
 equilibria      +    +   +     +     T       T      T     +      +     E      E       T      +     P
 phase_plane     +    +   +     D     T       T      T     +      +     E      E       T      +     P
-branches        +    +   +     +     T       T      T     +      +     E      E       T      +     P
-curves          +    +   +     D     T       T      T     +      +     E      E       T      +     P
+branches        +    +   +     +     +       R      R     +      +     E      E       +      +     P
+curves          +    +   +     +     +       R      R     +      +     E      E       +      +     P
 control         M    +   M     M     M       M      M     M      M     M      M       M      M     M
 ensemble        +    +   +     +     +       +      +     +      +     +      +       +      +     P
 risk            +    +   +     +     +       +      +     +      +     +      +       +      +     P
@@ -144,15 +144,18 @@ def check_phase_plane(scenario):
     assert np.nanmax(np.abs(x - 1 - y)) < 1e-3
 
 
+def invasion_in(scenario):
+    return "transcritical-of-cycles" if scenario.model.traits & TIMED else "transcritical"
+
+
 def check_branches(scenario):
-    assert [(each.type, each.value) for each in api.branches(scenario, CAPACITY).points] == [
-        ("transcritical", pytest.approx(1))
-    ]
+    [point] = api.branches(scenario, CAPACITY).points
+    assert (point.type, point.value) == (invasion_in(scenario), pytest.approx(1))
 
 
 def check_curves(scenario):
     [curve] = api.curves(scenario, CAPACITY, RATE).curves
-    assert curve.type == "transcritical" and curve.values["K"] == pytest.approx(1)
+    assert curve.type == invasion_in(scenario) and curve.values["K"] == pytest.approx(1)
 
 
 def check_control(scenario):

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from refugeapp.analysis.common.parallel import unthreaded_algebra
 from refugeapp.cli.arguments import COMMANDS, parse
 from refugeapp.cli.inputs import session_of, tell
 from refugeapp.cli.output import deliver
@@ -21,6 +22,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     mend_streams()
+    unthreaded_algebra()
     try:
         if _wants_window(words):
             return _open_window(words[0] if words else None)

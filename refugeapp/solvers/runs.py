@@ -98,6 +98,14 @@ class Runs:
             twins.past = np.ascontiguousarray(self.past[which, :, : at.PAST_ROWS + size * (1 + at.DENSE_TERMS)])
         return twins
 
+    def anew(self, parameters: np.ndarray, starts: np.ndarray) -> "Runs":
+        """Quick copies with other values, of runs that have not begun and have no delays, switches or events."""
+        runs, code = copy.copy(self), self.system.lanes
+        runs.parameters, runs.headers, runs.rows = parameters, self.headers.copy(), self.rows.copy()
+        runs.headers[:, at.HEADER_KEPT : _kept(code.switch_area)] = code.constants(parameters)
+        runs.lifted[:], runs.stiff = starts, self.stiff.copy()
+        return runs
+
     def _start_history(self, lags: np.ndarray) -> None:
         if not (lags >= 0).all():
             raise RefugeError(f"a delay cannot be negative, but here one is {lags.min():g}")

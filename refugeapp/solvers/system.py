@@ -138,13 +138,6 @@ class System:
             found[self.variables.index(x)] = x in ex.walk(powers)
         return found
 
-    def with_parameter_as_variable(self, index: int) -> "System":
-        """Its tangent equations give the response to that parameter."""
-        parameter = self.parameters[index]
-        others = [ex.name("unused") if each is parameter else each for each in self.parameters]
-        rates = [*self.rates, self.clock.still * parameter]
-        return System([*self.variables, parameter], others, rates, [*self.signed, True], clock=self.clock)
-
     @once_property
     def backwards(self) -> "System":
         """The same flow with time reversed."""
@@ -236,8 +229,20 @@ class System:
         )
 
     @once_property
-    def delayed_jacobians(self) -> Function:
-        """At rest: (state, parameters, time) to the lags, then the Jacobian for the present and for each lag."""
+    def field_with_past(self) -> "Field":
+        """A point ends with the whole state at each lag."""
+        past = [ex.node("delay", lag, label=x.label) for lag in self.lags for x in self.variables]
+        names = [ex.name(f"past {index}") for index in range(len(past))]
+        return Field(self, ex.substitute(self.rates, dict(zip(past, names, strict=True))), names)
+
+    def lags_and_slopes(self, points: np.ndarray, time: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """At rest: [point, lag], of which the first is zero; and the Jacobian for each, [point, lag, row, column]."""
+        results, count = self._delayed_jacobians(np.column_stack([points, np.full(len(points), time)])), len(self.lags)
+        lags = np.column_stack([np.zeros(len(points)), results[:, :count]])
+        return lags, results[:, count:].reshape(len(points), count + 1, self.size, self.size)
+
+    @once_property
+    def _delayed_jacobians(self) -> Function:
         outputs = list(self.lags)
         for lag in [None, *self.lags]:
             sources = [x if lag is None else ex.node("delay", lag, label=x.label) for x in self.variables]

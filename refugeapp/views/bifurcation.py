@@ -46,6 +46,7 @@ TYPES = {
     "bogdanov-takens": ("BT", "Bogdanov-Takens"),
     "cusp": ("CP", "cusp"),
     "generalized-hopf": ("GH", "generalised Hopf"),
+    **{f"resonance-1:{turn}": (f"R{turn}", f"strong resonance 1:{turn}") for turn in range(1, 5)},
 }
 _STARTS = (("fixed", "always from the start"), ("up", "carried up the range"), ("down", "carried down the range"))
 
@@ -102,7 +103,18 @@ class BifurcationView(shared.ParameterView):
         if found:
             limits = (limits[0], limits[1] + 0.06 * (limits[1] - limits[0]))  # room for labels
         layers: list[Layer] = [*clouds, *lines, marker(study, swept.parameter)]
-        layers += _threshold_marks(found, name, log, horizontal.limits or (0, 1), limits) if found else []
+        layers += (
+            _threshold_marks(
+                found,
+                name,
+                log,
+                horizontal.limits or (0, 1),
+                limits,
+                at_the_top=not swept.points or study.model.clock.stepped,
+            )
+            if found
+            else []
+        )
         plot = Plot(horizontal, shared.axis(study.model, name, limits, log=log), layers)
         stopped = sum(outcome not in ("completed", "negative") for outcome in swept.outcomes)
         notes = [
@@ -259,9 +271,14 @@ def _branch_curves(branch: Branch, name: str, log: bool) -> list[Curve]:
     ]
 
 
-def _threshold_marks(found: Branches, name: str, log: bool, across: Range, upright: Range) -> list[Layer]:
+def _threshold_marks(
+    found: Branches, name: str, log: bool, across: Range, upright: Range, *, at_the_top: bool
+) -> list[Layer]:
+    """A cycle's threshold stands at the top of it; with seasons, at its state as a season begins."""
     x = np.array([point.value for point in found.points])
-    y = shared.logged(np.array([(point.highest or point.state)[name] for point in found.points]), log)
+    y = shared.logged(
+        np.array([((point.highest if at_the_top else None) or point.state)[name] for point in found.points]), log
+    )
     visible = np.array([point.visible for point in found.points], dtype=bool)
     marks: list[Layer] = [
         Markers(

@@ -27,7 +27,7 @@ from refugeapp.study.study import Option, Study, toggle
 from refugeapp.study.tasks import Task, task
 from refugeapp.views import shared
 from refugeapp.views.command import Answer, Request, command, shown
-from refugeapp.views.curves import curve_layers
+from refugeapp.views.curves import curve_layers, cycles_option
 from refugeapp.views.flags import GRID
 from refugeapp.views.two_parameters import (
     TwoParameterView,
@@ -78,20 +78,21 @@ class RegimesView(TwoParameterView):
         species = shared.variable_option(
             study, "regimes.variable", "", "The species whose density is shown.", len(study.scenario.start) - 1
         )
-        about = "Lay the exact borders of the equilibria's stability over the map."
+        about = "Lay the exact thresholds over the map."
         overlay = toggle("regimes.curves", "Threshold curves", about, True, prominent=False)
         return [
             *self.axis_options(study),
             colouring,
             *([species] if colouring.of(study) in ("mean", "lowest") else []),
             overlay,
+            *([cycles_option(self.key, prominent=False)] if overlay.of(study) else []),
             resolution_option(self.key, study, 129),
             *(map_options(self.key) if colouring.of(study) == "regime" else []),
         ]
 
     def tasks(self, study: Study) -> dict[str, Task]:
         chosen = self.chosen(study)
-        overlay = {"curves": task(curves, *self.varied(study, 2))} if chosen["curves"] else {}
+        overlay = {"curves": task(curves, *self.varied(study, 2), chosen["cycles"])} if chosen["curves"] else {}
         compute = sharp_regimes if chosen.get("sharp") else regimes
         return {MAIN: task(compute, *self.varied(study, int(chosen["cells"]))), **overlay}
 
@@ -103,7 +104,7 @@ class RegimesView(TwoParameterView):
             if chosen["colouring"] == "regime"
             else _by_number(study.model, found, edges, chosen)
         )
-        overlay = curve_layers(traced, on_map=True) if (traced := usable(results, "curves")) else []
+        overlay = curve_layers(traced, found.x, found.y, on_map=True) if (traced := usable(results, "curves")) else []
         overlay += region_names(raster) if chosen.get("named") else []
         notes = [
             failure(results, "curves"),

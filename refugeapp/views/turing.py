@@ -119,7 +119,7 @@ class TuringRegionView(TwoParameterView):
         present, cells = np.unique(results[MAIN].cells, return_inverse=True)
         cells = cells.reshape(results[MAIN].cells.shape).astype(np.uint8)
         layers: list[Layer] = [Raster(cells, *edges_of(cells, x, y), [_CLASSES[each] for each in present])]
-        layers += curve_layers(found, on_map=True) if (found := usable(results, "curves")) else []
+        layers += curve_layers(found, x, y, on_map=True) if (found := usable(results, "curves")) else []
         notes = [] if region.TURING in present else ["No Turing instability was found in these ranges."]
         return Figure.of(self.plot(study, x, y, layers, ON_MAP), notes)
 

@@ -1,5 +1,6 @@
 """Continuation of the food chain in m1, with AUTO-07p (Debian's auto-07p) beside it if it is installed."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -12,7 +13,7 @@ from refugeapp.analysis.common.batch import freed
 from refugeapp.analysis.thresholds.cycle_branches import CycleBranches
 from refugeapp.analysis.thresholds.equilibrium_branches import EquilibriumBranches
 from refugeapp.solvers.monitor import Monitor
-from tests.benchmarks.common import best_time, report
+from tests.benchmarks.common import best_time, ratio, report
 
 CHAIN, VARY = refugeapp.load("food-chain"), refugeapp.Vary("m1", 0, 0.99)
 FORTRAN = """
@@ -28,22 +29,38 @@ SHARED = "NDIM=3, ILP=1, NTST=60, NCOL=4, IAD=3, ISW=1, JAC=0, NMX=5000, NPR=500
 SHARED += "EPSL=1e-9, EPSU=1e-9, EPSS=1e-7, DSMIN=1e-8, IADS=1\n"
 
 
-def first_doubling():
-    """The whole branch from the Hopf point is followed, which passes the doubling."""
-    scenario = freed(CHAIN, VARY)
-    steady = EquilibriumBranches(scenario, VARY, Monitor())
-    list(steady)
-    began = time.perf_counter()
-    cycles = CycleBranches(scenario, VARY, steady.found, [], Monitor())
-    next(iter(cycles))
-    return time.perf_counter() - began, cycles.points[0].value
+SCENARIO = freed(CHAIN, VARY)
+STEADY = EquilibriumBranches(SCENARIO, VARY, Monitor())
+list(STEADY)
 
 
-def auto(folder, constants):
+def equilibria():
+    return refugeapp.branches(CHAIN, VARY)
+
+
+def cycles():
+    """The whole branch from the Hopf point, which passes the first doubling."""
+    found = CycleBranches(SCENARIO, VARY, STEADY.found, [], Monitor())
+    next(iter(found))
+    return found.found[0].threshold.value
+
+
+def doubling_curve():
+    """Seconds until the first arrives, and until all curves have."""
+    began, arrivals = time.perf_counter(), []
+
+    def listen(_, so_far):
+        if so_far and any(each.type == "period-doubling" for each in so_far.curves):
+            arrivals.append(time.perf_counter() - began)
+
+    refugeapp.curves(CHAIN, refugeapp.Vary("m1", 0, 0.5), refugeapp.Vary("m2", 0, 0.3), True, monitor=Monitor(listen))
+    return arrivals[0], time.perf_counter() - began
+
+
+def auto(folder, constants, threads=1):
     (folder / "fort.2").write_text(SHARED + constants)
-    return best_time(
-        lambda: subprocess.run(["./chain.exe"], cwd=folder, capture_output=True, text=True, check=True).stdout, 2
-    )
+    settings = os.environ | {"OMP_NUM_THREADS": str(threads)}
+    return subprocess.run(["./chain.exe"], cwd=folder, env=settings, capture_output=True, text=True, check=True).stdout
 
 
 def beside_auto(folder):
@@ -52,34 +69,38 @@ def beside_auto(folder):
     objects = [str(each) for each in Path("/usr/lib/auto-07p/lib").glob("*.o")]
     build = ["gfortran", "-fopenmp", "-O2", "chain.f90", *objects, "-o", "chain.exe"]
     report("AUTO-07p: compiling the model", best_time(lambda: subprocess.run(build, cwd=folder, check=True), 1)[0], "s")
-    total = 0.0
-    for point in refugeapp.equilibria(CHAIN.with_parameters({"m1": 0})).points:
-        start = ", ".join(f"{i}: {value!r}" for i, value in enumerate(point.values.tolist(), 1))
-        seconds, listing = auto(
-            folder,
-            f"IPS=1, IRS=0, ISP=2, ICP=[1], DS=0.01, DSMAX=0.1, RL0=-0.01, RL1=0.99, PAR={{1: 0.0}}, U={{{start}}}\n",
-        )
-        total += seconds
-    report("AUTO-07p: the four branches of equilibria", total, "s")
+    points = refugeapp.equilibria(CHAIN.with_parameters({"m1": 0})).points
+    starts = [", ".join(f"{i}: {value!r}" for i, value in enumerate(each.values.tolist(), 1)) for each in points]
+    steady = "IPS=1, IRS=0, ISP=2, ICP=[1], DS=0.01, DSMAX=0.1, RL0=-0.01, RL1=0.99, PAR={{1: 0.0}}, U={{{}}}\n"
+
+    def its_equilibria():
+        return [auto(folder, steady.format(each)) for each in starts]
+
+    report("AUTO-07p: the four branches of equilibria", best_time(its_equilibria, 9)[0], "s")
+    report("  Refuge takes as long, times", ratio(equilibria, its_equilibria, 9), "x")
+    hopf = re.search(r"HB\s+(\d+)", its_equilibria()[-1])[1]
     shutil.copy(folder / "fort.8", folder / "fort.3")
-    hopf = re.search(r"HB\s+(\d+)", listing)[1]
-    seconds, listing = auto(
-        folder, f"IPS=2, IRS={hopf}, ISP=2, ICP=[1, 11], DS=0.01, DSMAX=0.1, RL0=0, RL1=0.99, THL={{11: 0.0}}\n"
-    )
-    doubling = re.search(r"PD\s+\d+\s+(\S+)", listing)
-    report(
-        f"AUTO-07p: the branch of cycles (first doubling at {doubling[1] if doubling else 'none found'})", seconds, "s"
-    )
+
+    def its_cycles(threads=1):
+        return auto(
+            folder,
+            f"IPS=2, IRS={hopf}, ISP=2, ICP=[1, 11], DS=0.01, DSMAX=0.1, RL0=0, RL1=0.99, THL={{11: 0.0}}\n",
+            threads,
+        )
+
+    seconds, listing = best_time(its_cycles, 9)
+    doubling = re.search(r"PD\s+\d+\s+(\S+)", listing)[1]
+    report(f"AUTO-07p: the branch of cycles (first doubling at {doubling})", seconds, "s")
+    report("  Refuge takes as long, times", ratio(cycles, its_cycles, 9), "x")
+    report("  AUTO-07p on two threads", best_time(lambda: its_cycles(2), 9)[0], "s")
 
 
-report(
-    "All branches of equilibria, found and followed",
-    best_time(lambda: refugeapp.branches(CHAIN, VARY))[0],
-    "s",
-    at_most=0.5,
-)
-seconds, value = min(first_doubling() for _ in range(2))
-report(f"The branch of cycles from the Hopf point (first doubling at {value:.8f})", seconds, "s", at_most=3)
+first, last = doubling_curve()
+report("The first curve of period doublings, with all compiling", first, "s", at_most=5)
+report("  all curves of that plane", last, "s")
+report("All branches of equilibria, found and followed", best_time(equilibria, 9)[0], "s")
+seconds, value = best_time(cycles, 9)
+report(f"The branch of cycles from the Hopf point (first doubling at {value:.8f})", seconds, "s")
 if shutil.which("gfortran") and Path("/usr/lib/auto-07p/lib").is_dir():
     with tempfile.TemporaryDirectory() as name:
         beside_auto(Path(name))

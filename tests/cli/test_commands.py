@@ -30,7 +30,7 @@ KEYS = {
     "control discrete-refuge --gains -0.15,0.4": "vertices eigenvalues stable",
     "papers food-chain/fig2c": "figures",
     "branches ricker --vary r=1:2.6 --cycles": "branches points",
-    "curves rosenzweig-macarthur --vary m=0:0.9 --vary K=1:6": "curves points",
+    "curves rosenzweig-macarthur --vary m=0:0.9 --vary K=1:6 --cycles": "curves points",
     "regimes rosenzweig-macarthur --vary m=0:0.9:4 --vary K=1:6:3": "regime",
     "basins rosenzweig-macarthur --vary x=0.1:2:4 --vary y=0.1:2:3": "attractors labels",
     "enough rosenzweig-macarthur --vary m=0:0.9:10 --floor 0.1": "sentence",

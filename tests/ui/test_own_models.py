@@ -170,7 +170,10 @@ def offered_tabs(user):
 
 
 def test_only_pages_that_apply_are_offered(user):
-    assert offered_tabs(user) == list(TABS) and "Control" not in user.window.workspaces.offered
+    assert (
+        offered_tabs(user) == [name for name in TABS if name != "Space"]
+        and "Control" not in user.window.workspaces.offered
+    )
     user.go_to("Basins")
     type_a_model(user, "x' = x*(1 + sin(t) - x)")
     assert offered_tabs(user) == ["Explore", "Equilibria", "Manage", "Data", "Figures"]

@@ -12,7 +12,7 @@ from tests.support import shipped
 
 SMALL = {"regimes.cells": 10, "basins.cells": 10, "noise.runs": 10, "risk.horizon": 20, "thresholds.cycles": False}
 # Their parts have tests of their own.
-SMALL |= {"regimes.sharp": False, "basins.sharp": False, "regimes.curves": False}
+SMALL |= {"regimes.sharp": False, "basins.sharp": False, "regimes.curves": False, "curves.cycles": False}
 ALWAYS = ("phase", "series", "bifurcation", "lyapunov", "equilibria", "enough", "regimes")
 
 

@@ -6,9 +6,11 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
 from typing import TypeVar
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from refugeapp.once import once
 from refugeapp.solvers.monitor import Monitor
@@ -87,3 +89,15 @@ def tapering(count: int, largest: int, monitor: Monitor) -> list[np.ndarray]:
         parts.append(np.arange(taken, min(count, taken + size)))
         taken += size
     return parts
+
+
+@once
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def unthreaded_algebra() -> AbstractContextManager:
+    """From now on, or until the end of a `with`. Our matrices are small, and on busy cores BLAS's threads wait for
+    each other ten times as long as they work.
+    """
+    return _libraries().limit(limits=1, user_api="blas")

@@ -1,10 +1,13 @@
 """How do the rates change with time? When do they last change for good, and do they repeat after that?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from refugeapp.analysis.common.batch import Vary, parameter_rows
+from refugeapp.errors import NotApplicableError
 from refugeapp.model import expr as ex
 from refugeapp.model.expr import Expr
 from refugeapp.model.scenario import Scenario
@@ -14,7 +17,7 @@ from refugeapp.solvers import switches
 from refugeapp.solvers.system import System, system_of
 
 MOST_MULTIPLES = 60
-WHOLE = 1e-9
+WHOLE, TRIED_SHARES = 1e-9, (0.23, 0.47, 0.93)
 EARLIEST, FOR_EVER, BISECTIONS = 1e-12, 1e100, 22
 # An exponential below this is lost in the rounding of whatever it modulates.
 FADED = 1e-17
@@ -141,6 +144,21 @@ def season_length(system: System, parameters: np.ndarray) -> np.ndarray | None:
     """For a model whose rates do nothing but repeat, its period for each row of parameters."""
     period = _common_period(system, parameters) if Trait.SEASONS in system.traits else None
     return None if period is None or np.isnan(period).any() else period
+
+
+def season_formula(scenario: Scenario, axes: Sequence[Vary]) -> Expr:
+    """The season's length, as it changes along the axes."""
+    system, shares = system_of(scenario), np.array(TRIED_SHARES)
+    rows = parameter_rows(scenario, {each.name: each.low + shares * (each.high - each.low) for each in axes})
+    lengths, values = season_length(system, rows), system.values_by_name(np.zeros((1, system.size)), rows)
+    for formula in [ex.ONE, *([] if system.clock.stepped else periods_in(system))] if lengths is not None else ():
+        with np.errstate(all="ignore"):
+            multiples = lengths / ex.evaluate([formula], values)[0]
+        if np.isfinite(multiples).all() and np.ptp(multiples) <= WHOLE * np.abs(multiples).max():
+            return float(multiples[0]) * formula
+    raise NotApplicableError(
+        "The seasons have no common period that lasts over this range, so nothing can be followed."
+    )
 
 
 def strobe_interval(system: System, parameters: np.ndarray) -> np.ndarray | None:

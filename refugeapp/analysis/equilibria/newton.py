@@ -33,17 +33,16 @@ def newton(
     `parameters` are one row, or a row for each state.
     With `rounding`, they are the equilibria of a model whose min and max have no corners.
     """
-    balance, parameters = (
-        (system.rounded_balance, np.append(parameters, rounding)) if rounding else (system.balance, parameters)
-    )
+    balance, parameters = system.balance, np.broadcast_to(parameters, (len(states), parameters.shape[-1]))
+    if rounding:
+        balance, parameters = system.rounded_balance, np.column_stack([parameters, np.full(len(states), rounding)])
     solved, singular = np.zeros((2, len(states)), dtype=bool)
     active, identity = np.arange(len(states)), np.eye(system.size)
     with np.errstate(all="ignore"):
         for iteration in range(ITERATIONS):
             monitor.check()
             x, mask = states[active], free[active]
-            own = parameters[active] if parameters.ndim > 1 else parameters
-            residual, jacobian = balance.linearised(with_parameters(x, own), range(system.size))
+            residual, jacobian = balance.linearised(np.hstack([x, parameters[active]]), range(system.size))
             size = np.abs(x) + np.where(system.densities & mask, LEAST_UNIT, 1.0) * scale
             residual = np.where(mask, residual, 0)
             jacobian = np.where(mask[:, :, None] & mask[:, None], jacobian * size[:, None], identity * ~mask[:, None])

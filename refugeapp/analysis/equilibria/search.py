@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +23,7 @@ from refugeapp.words import brief, listing
 MAX_ALL_FACES = 8
 STARTS_PER_FACE = (48, 64, 96)
 STARTS_IN_BOX = 200
-MAX_STARTS = 4000
+MAX_STARTS, BATCH_NUMBERS = 4000, 30_000
 # The search is repeated from fresh starts, this often at most, while some equilibrium was reached from only one.
 MOST_ROUNDS = 4
 ROUNDINGS = (0.1, 0.01)
@@ -39,6 +40,8 @@ BOX_SIZES = 100
 SQUEEZED_OUT, ALL_BUT_ZERO = 1e-6, 1e-4
 MAY_BE_MORE = "Some equilibria were reached from only one of the many starts, so there may be others."
 SCOPE = Scope("The search for equilibria", STEADY)
+# For each start that reached an equilibrium: the state, its face, and whether the Jacobian is singular.
+Attempt = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,15 +129,29 @@ def search_box(scenario: Scenario) -> np.ndarray:
 
 
 def search(scenario: Scenario, sheet: Sheet, parameters: np.ndarray, monitor: Monitor, rounds: int = 1) -> Solutions:
-    attempts, system = [], sheet.system
-    least = 2 if system.kinks else 1
-    for seed in range(max(least, rounds)):
-        starts = _starts(system, _faces(system), sizes_of(scenario), search_box(scenario), seed)
-        attempts.append(_attempt(scenario, sheet, parameters, *starts, monitor, rounded=bool(seed % 2)))
+    first = _attempt(scenario, sheet, parameters[None], *_starts(scenario, sheet.system, 0), monitor)
+    return _completed(scenario, sheet, parameters, first, monitor, rounds)
+
+
+def searches(scenario: Scenario, sheet: Sheet, rows: np.ndarray, monitor: Monitor) -> Iterator[Solutions]:
+    """For each row of parameters. Small ones are made together, which is quicker."""
+    starts = _starts(scenario, sheet.system, 0)
+    for some in np.array_split(rows, min(len(rows), 1 + len(rows) * starts[0].size // BATCH_NUMBERS)):
+        for parameters, first in zip(some, _attempt(scenario, sheet, some, *starts, monitor), strict=True):
+            yield _completed(scenario, sheet, parameters, [first], monitor, 1)
+
+
+def _completed(
+    scenario: Scenario, sheet: Sheet, parameters: np.ndarray, attempts: list[Attempt], monitor: Monitor, rounds: int
+) -> Solutions:
+    system, least = sheet.system, 2 if sheet.system.kinks else 1
+    for seed in range(1, max(least, rounds) + 1):
         states, free, singular = map(np.concatenate, zip(*attempts, strict=True))
         found = _gathered(system, states, free, singular, parameters, sizes_of(scenario))
-        if len(attempts) >= least and not found.may_be_more:
+        if seed == max(least, rounds) or (seed >= least and not found.may_be_more):
             break
+        starts = _starts(scenario, system, seed)
+        attempts += _attempt(scenario, sheet, parameters[None], *starts, monitor, rounded=bool(seed % 2))
     # Between two states on one face there is often a third, whose own basin is narrow.
     pairs = [
         (a, b)
@@ -144,7 +161,7 @@ def search(scenario: Scenario, sheet: Sheet, parameters: np.ndarray, monitor: Mo
     if not pairs:
         return found
     between = np.array([a + share * (b - a) for a, b in pairs for share in BETWEEN])
-    attempts.append(_attempt(scenario, sheet, parameters, between, ~system.densities | (between != 0), monitor))
+    attempts += _attempt(scenario, sheet, parameters[None], between, ~system.densities | (between != 0), monitor)
     states, free, singular = map(np.concatenate, zip(*attempts, strict=True))
     return _gathered(system, states, free, singular, parameters, sizes_of(scenario))
 
@@ -152,37 +169,41 @@ def search(scenario: Scenario, sheet: Sheet, parameters: np.ndarray, monitor: Mo
 def _attempt(
     scenario: Scenario,
     sheet: Sheet,
-    parameters: np.ndarray,
-    states: np.ndarray,
-    free: np.ndarray,
+    rows: np.ndarray,
+    starts: np.ndarray,
+    faces: np.ndarray,
     monitor: Monitor,
     *,
     rounded: bool = False,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each start that reached an equilibrium: the state, its face, and whether the Jacobian is singular."""
+) -> list[Attempt]:
+    """One for each row of parameters."""
     system, scale, box = sheet.system, sizes_of(scenario), search_box(scenario)
+    states, free = (np.tile(each, (len(rows), 1)) for each in (starts, faces))
+    row = np.arange(len(rows)).repeat(len(starts))
     # Under min or max, most pieces leave some variable without any effect, and Newton's method has nothing to go by.
     for rounding in ROUNDINGS if system.kinks and rounded else ():
-        newton(system, states, free, parameters, scale, monitor, rounding)
-    solved, singular = newton(system, states, free, parameters, scale, monitor)
+        newton(system, states, free, rows[row], scale, monitor, rounding)
+    solved, singular = newton(system, states, free, rows[row], scale, monitor)
     if system.densities.sum() > MAX_ALL_FACES:
         # Newton's method drives the species that cannot be there towards zero: try again without them.
         fewer = free & ~(system.densities & (np.abs(states) < SQUEEZED_OUT * scale))
         again = np.where(fewer, states, 0.0)
-        more = newton(system, again, fewer, parameters, scale, monitor)
-        states, free = np.vstack([states, again]), np.vstack([free, fewer])
+        more = newton(system, again, fewer, rows[row], scale, monitor)
+        states, free, row = np.vstack([states, again]), np.vstack([free, fewer]), np.tile(row, 2)
         solved, singular = np.append(solved, more[0]), np.append(singular, more[1])
+    is_doubted = np.isin(row[solved], row[singular])
+    states, free, row, singular = states[solved], free[solved], row[solved], singular[solved]
     states[np.abs(states) < ZERO * scale] = 0.0
-    if singular.any():  # a variable that was on its way to zero may have hidden that
-        singular |= newton(system, states.copy(), free, parameters, scale, monitor)[1]
-        _onto_the_boundary(system, states, free, singular, parameters, scale, monitor)
+    if is_doubted.any():  # a variable that was on its way to zero may have hidden that
+        singular |= is_doubted & newton(system, states.copy(), free, rows[row], scale, monitor)[1]
+        _onto_the_boundary(system, states, free, singular, rows[row], scale, monitor)
     margin = SAME * scale
-    solved &= ((states >= box[0] - margin * system.signed) & (states <= box[1] + margin)).all(axis=1)
-    solved &= ~(system.densities & free & (states == 0)).any(axis=1)
+    kept = ((states >= box[0] - margin * system.signed) & (states <= box[1] + margin)).all(axis=1)
+    kept &= ~(system.densities & free & (states == 0)).any(axis=1)
     if sheet.sliding:
-        share = sheet.sliding(with_parameters(states, parameters))[:, 0]
-        solved &= (share > -SAME) & (share < 1 + SAME)
-    return states[solved], free[solved], singular[solved]
+        share = sheet.sliding(with_parameters(states, rows[row]))[:, 0]
+        kept &= (share > -SAME) & (share < 1 + SAME)
+    return [(states[own], free[own], singular[own]) for own in kept & (row == np.arange(len(rows))[:, None])]
 
 
 def _onto_the_boundary(
@@ -199,8 +220,8 @@ def _onto_the_boundary(
     rows = np.flatnonzero(faint.any(axis=1))
     if len(rows):
         without = np.where(faint, 0.0, states)[rows]
-        solved = newton(system, without, (free & ~faint)[rows], parameters, scale, monitor)[0]
-        solved &= ~(faint[rows] & (system.balance(with_parameters(without, parameters)) != 0)).any(axis=1)
+        solved = newton(system, without, (free & ~faint)[rows], parameters[rows], scale, monitor)[0]
+        solved &= ~(faint[rows] & (system.balance(with_parameters(without, parameters[rows])) != 0)).any(axis=1)
         states[rows[solved]] = without[solved]
 
 
@@ -214,7 +235,7 @@ def _gathered(
 ) -> Solutions:
     found: list[np.ndarray] = []
     continua, may_be_more = [], False
-    for face in np.unique(free, axis=0):
+    for face in map(np.array, sorted(set(map(tuple, free.tolist())))):
         on_face = (free == face).all(axis=1)
         doubtful = _distinct(states[on_face & singular], scale, 100 * SAME)[0]
         if len(doubtful) >= CONTINUUM:
@@ -222,7 +243,7 @@ def _gathered(
             doubtful = []
         regular, hits = _distinct(states[on_face & ~singular], scale, SAME)
         found += [*regular, *doubtful]
-        may_be_more = may_be_more or (face.any() and 1 in hits)
+        may_be_more = may_be_more or bool(face.any() and 1 in hits)
     if not found:
         return Solutions([], continua, False)
     candidates = np.array(sorted(found, key=lambda x: (np.count_nonzero(x[~system.signed]), *(x == 0), *x)))
@@ -231,7 +252,7 @@ def _gathered(
         balanced = (np.abs(system.balance(with_parameters(candidates, parameters))) < ZERO)[:, face].all(axis=1)
         on_its_edge = ~candidates[:, ~face].any(axis=1) & (candidates[:, face & system.densities] == 0).any(axis=1)
         kept &= ~(balanced & on_its_edge)
-    return Solutions(_distinct(candidates[kept], scale, SAME / 10)[0], continua, bool(may_be_more))
+    return Solutions(_distinct(candidates[kept], scale, SAME / 10)[0], continua, may_be_more)
 
 
 def _faces(system: System) -> np.ndarray:
@@ -246,10 +267,9 @@ def _faces(system: System) -> np.ndarray:
     return faces
 
 
-def _starts(
-    system: System, faces: np.ndarray, scale: np.ndarray, box: np.ndarray, seed: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Half of them of ordinary size, half spread over many orders of magnitude."""
+def _starts(scenario: Scenario, system: System, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """With their faces. Half of them are of ordinary size, half spread over many orders of magnitude."""
+    faces, scale, box = _faces(system), sizes_of(scenario), search_box(scenario)
     counts = np.array([1, *STARTS_PER_FACE])[np.minimum(faces.sum(axis=1), len(STARTS_PER_FACE))]
     counts = counts + STARTS_IN_BOX * min(5, int(system.signed.sum()))
     most = MAX_STARTS * min(1, (8 / system.size) ** 2)

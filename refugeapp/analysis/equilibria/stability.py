@@ -31,11 +31,13 @@ def spectrum(
     if not np.isfinite(jacobian[np.ix_(index, index)]).all():
         return np.full(len(index), complex(np.nan, 0))
     if system.lags and len(index):
-        results = system.delayed_jacobians(np.append(point, time)[None])[0]
-        lags = results[: len(system.lags)]
-        matrices = results[len(lags) :].reshape(-1, system.size, system.size)[:, index][:, :, index]
-        return characteristic_roots(np.append(0.0, lags), matrices)
+        return delayed_spectrum(system, point, index, time)
     return system.clock.in_order(np.linalg.eigvals(jacobian[np.ix_(index, index)]))
+
+
+def delayed_spectrum(system: System, point: np.ndarray, among: np.ndarray, time: float = 0.0) -> np.ndarray:
+    [lags], [matrices] = system.lags_and_slopes(point[None], time)
+    return characteristic_roots(lags, matrices[:, among][:, :, among])
 
 
 def characteristic_roots(lags: np.ndarray, matrices: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 from refugeapp.analysis.common.batch import Vary, parameter_rows
 from refugeapp.analysis.common.parallel import each_done
 from refugeapp.analysis.common.totals import totals_of
-from refugeapp.analysis.thresholds import branches
+from refugeapp.analysis.equilibria import search
 from refugeapp.analysis.thresholds.equilibrium_branches import EquilibriumBranches
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict.fates import Fates
@@ -58,7 +58,7 @@ class Gap:
 
 
 def equilibrium_thresholds(scenario: Scenario, vary: Vary, monitor: Monitor) -> list[float]:
-    if len(scenario.start) > MOST_VARIABLES or branches.SCOPE.refusal(scenario.model):
+    if len(scenario.start) > MOST_VARIABLES or search.SCOPE.refusal(scenario.model):
         return []
     steady = EquilibriumBranches(scenario, vary, monitor, SEARCHES)
     with contextlib.suppress(NotApplicableError):

@@ -21,6 +21,7 @@ SLOWLY, STEADY = 0.2, 2e-3
 LAST, FADING, RISING = 0.1, 0.95, 1.02
 # The greatest second difference, as a share of the height: a wave of about 11 cells, or of 7 where movement is exact.
 ROUGH = {False: 0.16, True: 0.4}
+TREMBLING, LONG_ENOUGH = 10.0, 20.0
 HELD_AT_ZERO, FEWEST_CELLS_IN_A_WAVE = 1e-2, 6
 _TROUBLES = {
     "diverged": "The run diverged at time {}: a density grew without bound.",
@@ -68,7 +69,9 @@ def fate_of(habitat: Habitat, run: SpaceRun, frames: np.ndarray, heights: np.nda
     sizes, heights = sizes[left], heights[:, left] / sizes[left]
     changes = [_change(frames[: len(frames) - back], window)[left] / sizes for back in (0, window)]
     changes[0] = np.maximum(changes[0], np.ptp(late[:, left], axis=0) / sizes)
-    has_slowed = (changes[0] < ROUNDING) | (changes[0] < FADING * changes[1])
+    # The steps themselves tremble this much; but in a short run, so small a change may be all that there was time for.
+    trembling = TREMBLING * run.tolerance if run.time * habitat.pace > LONG_ENOUGH else 0.0
+    has_slowed = (changes[0] <= trembling) | (changes[0] < FADING * changes[1])
     is_steady = bool((has_slowed & (changes[0] < STEADY * np.maximum(heights[-1], UNIFORM))).all())
     lately, before = heights[-window:].max(), heights[-2 * window : -window].max(initial=0)
     if max(ROUNDING, RISING * before) < lately < FAINT:

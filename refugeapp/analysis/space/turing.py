@@ -27,6 +27,8 @@ from refugeapp.words import brief, in_words, listing
 SCOPE = Scope("Turing's analysis", Trait.FLOW | Trait.SPACE | Trait.SWITCHES, "uniform steady state", True)
 DRAWN, DRAWN_BEYOND, MOST_ORDERS = 400, 1.5, 2000
 THROUGH_ZERO, TURNING = 1e-7, 1e-7
+# Of the range. The steps do not feel a hump coming, so a narrower window of instability can be missed.
+LONGEST_STEP = 0.01
 
 
 @dataclass(frozen=True)
@@ -169,6 +171,11 @@ class _TuringBranches(EquilibriumBranches):
     def __init__(self, scenario: Scenario, vary: Vary, monitor: Monitor) -> None:
         super().__init__(scenario, vary, monitor)
         self.matrices, self.points = Matrices(scenario), list[TuringPoint]()
+
+    def _problem(self, free: np.ndarray, sheet: int) -> Steady:
+        problem = super()._problem(free, sheet)
+        problem.longest_parameter_step = LONGEST_STEP
+        return problem
 
     def _curve(self, problem: Steady, point: Point) -> Dispersion:
         [jacobian], [diffusion] = self.matrices.at(problem.full(point.z)[None])

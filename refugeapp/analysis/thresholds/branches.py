@@ -4,16 +4,35 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, freed, watching
 from refugeapp.analysis.common.scope import STEADY, Scope
-from refugeapp.analysis.thresholds.cycle_branches import CycleBranches
+from refugeapp.analysis.thresholds.cycle_branches import CycleBranches, FoundOnCycle
 from refugeapp.analysis.thresholds.equilibrium_branches import EquilibriumBranches
-from refugeapp.analysis.thresholds.results import Branch, Branches, Threshold
+from refugeapp.analysis.thresholds.results import Branch, Branches
+from refugeapp.errors import NotApplicableError
+from refugeapp.model.model import Model
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
 
 MAX_VARIABLES_FOR_CYCLES = 12
-SCOPE = Scope("Continuation", STEADY, "equilibria to follow")
-CYCLES = Scope("Branches of cycles", STEADY & ~(Trait.DELAYS | Trait.SWITCHES))
+SCOPE = Scope("Continuation", STEADY | Trait.SEASONS | Trait.SERIES, "states to follow")
+CYCLES = Scope("Branches of cycles", SCOPE.handles & ~(Trait.DELAYS | Trait.SWITCHES))
+
+
+def obstacle_to_cycles(model: Model) -> str:
+    if len(model.variables) > MAX_VARIABLES_FOR_CYCLES:
+        return f"Cycles are followed for {MAX_VARIABLES_FOR_CYCLES} variables at most."
+    return CYCLES.refusal(model)
+
+
+def check(model: Model) -> None:
+    """With seasons, every state is a cycle."""
+    SCOPE.check(model)
+    if Trait.SEASONS in model.traits and (obstacle := obstacle_to_cycles(model)):
+        raise NotApplicableError(obstacle)
+
+
+def faces_of(model: Model, found: list[Branch]) -> list[np.ndarray]:
+    return [np.isin(model.variable_names, branch.present) for branch in found]
 
 
 def branches(scenario: Scenario, vary: Vary, cycles: bool = False, *, monitor: Monitor | None = None) -> Branches:
@@ -21,35 +40,30 @@ def branches(scenario: Scenario, vary: Vary, cycles: bool = False, *, monitor: M
 
     With `cycles`, also the cycles born at those points or found by simulation, up to four loops long (32 steps
     for a map). A closed branch that lies wholly between two of the 13 searches can be missed.
+    With seasons, the branches are of states that repeat each season; with `cycles`, also within up to eight.
     """
-    monitor, scenario = watching(monitor), freed(scenario, vary)
-    SCOPE.check(scenario.model)
-    steady = EquilibriumBranches(scenario, vary, monitor.quiet())
+    monitor, scenario, model = watching(monitor), freed(scenario, vary), scenario.model
+    check(model)
+    is_seasonal, steady = Trait.SEASONS in model.traits, EquilibriumBranches(scenario, vary, monitor.quiet())
     found: list[Branch] = []
-    cycle_points: list[Threshold] = []
+    on_cycles: list[FoundOnCycle] = []
     notes = steady.notes
 
     def result(*, complete: bool = False) -> Branches:
-        points = sorted([*(each.threshold for each in steady.found), *cycle_points], key=lambda point: point.value)
-        return Branches(vary.name, list(found), points, list(notes), complete)
+        points = [*(each.threshold for each in steady.found), *(each.threshold for each in on_cycles)]
+        return Branches(vary.name, list(found), sorted(points, key=lambda point: point.value), list(notes), complete)
 
-    for branch in steady:
+    for branch in () if is_seasonal else steady:
         found.append(branch)
         monitor.report(steady.progress * (0.1 if cycles else 1), result)
-    if cycles and (obstacle := _obstacle_to_cycles(scenario)):
+    if cycles and (obstacle := obstacle_to_cycles(model)):
         notes.append(obstacle)
-    elif cycles:
-        faces = [np.isin(scenario.model.variable_names, branch.present) for branch in found]
-        periodic = CycleBranches(scenario, vary, steady.found, faces, monitor.quiet())
-        cycle_points = periodic.points
+    elif cycles or is_seasonal:
+        faces, most = faces_of(model, found), None if cycles else 1
+        periodic = CycleBranches(scenario, vary, steady.found, faces, monitor.quiet(), most_loops=most)
+        on_cycles = periodic.found
         for branch in periodic:
             found.append(branch)
             monitor.report(0.1 + 0.9 * periodic.progress, result)
         notes += periodic.notes
     return result(complete=True)
-
-
-def _obstacle_to_cycles(scenario: Scenario) -> str:
-    if len(scenario.start) > MAX_VARIABLES_FOR_CYCLES:
-        return f"Cycles are followed for {MAX_VARIABLES_FOR_CYCLES} variables at most."
-    return CYCLES.refusal(scenario.model)

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary
-from refugeapp.analysis.thresholds.follow import Point
+from refugeapp.analysis.thresholds.follow import Point, remembered
 from refugeapp.analysis.thresholds.steady import Steady
+from refugeapp.model.clock import Clock
 from refugeapp.model.scenario import Scenario
 
 SLOWEST_TURN = 1e-5
+NO_FREQUENCY = "the oscillation's frequency runs out"
 
 
 def bialternate(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -26,8 +28,17 @@ def bialternate(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return (minors(a, b) + minors(b, a)) / 2
 
 
+def neutral_pair(values: np.ndarray, clock: Clock) -> tuple[complex, complex]:
+    """The two eigenvalues that sum to zero; for a map, that multiply to one."""
+    i, j = np.triu_indices(len(values), 1)
+    best = np.abs(clock.combined(values[i], values[j]) - clock.still).argmin()
+    return values[i[best]], values[j[best]]
+
+
 class Critical(Steady):
     """`tested` are the variables whose Jacobian is watched: the free ones, or at an invasion the invaders."""
+
+    longest_parameter_step = 0.012
 
     def __init__(
         self, scenario: Scenario, axes: Sequence[Vary], free: np.ndarray, kind: str, tested: np.ndarray, sheet: int
@@ -68,21 +79,14 @@ class Critical(Steady):
         return jacobian - shift * identity, slopes
 
     def pair(self, point: Point) -> tuple[complex, complex]:
-        """The two eigenvalues that sum to zero; for a map, that multiply to one."""
-        values = self.eigenvalues(point)
-        i, j = np.triu_indices(len(values), 1)
-        best = np.abs(self.system.clock.combined(values[i], values[j]) - self.system.clock.still).argmin()
-        return values[i[best]], values[j[best]]
+        return neutral_pair(self.eigenvalues(point), self.system.clock)
 
     def limits(self, point: Point) -> Sequence[tuple[float, str]]:
         if self.kind not in ("hopf", "neimark-sacker"):
             return super().limits(point)
         a, b = self.pair(point)
         # Positive while the pair is complex; beyond, the curve goes on as one of neutral saddles.
-        return [
-            *super().limits(point),
-            (float(-(((a - b) / self.pace) ** 2).real), "the oscillation's frequency runs out"),
-        ]
+        return [*super().limits(point), (float(-(((a - b) / self.pace) ** 2).real), NO_FREQUENCY)]
 
     def is_resolved(self, a: Point, b: Point) -> bool:
         return True
@@ -91,9 +95,9 @@ class Critical(Steady):
         """On a fold of a flow, changes sign where a second eigenvalue passes through zero."""
         return float(np.poly(self.eigenvalues(point) / self.pace).real[-2])
 
-    def first_lyapunov(self, point: Point) -> float:
-        if "l1" not in point.memo:
-            eigenvalue = 1j * abs(self.pair(point)[0].imag)
-            turning = eigenvalue.imag > SLOWEST_TURN * max(self.pace, np.abs(self.eigenvalues(point)).max())
-            point.memo["l1"] = self.local(point).first_lyapunov(eigenvalue).share if turning else np.nan
-        return float(point.memo["l1"])
+    @remembered
+    def criticality(self, point: Point) -> float:
+        """On a Hopf curve, changes sign with the first Lyapunov coefficient."""
+        eigenvalue = 1j * abs(self.pair(point)[0].imag)
+        turning = eigenvalue.imag > SLOWEST_TURN * max(self.pace, np.abs(self.eigenvalues(point)).max())
+        return self.first_lyapunov(point, eigenvalue).share if turning else np.nan

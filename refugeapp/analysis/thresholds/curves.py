@@ -1,128 +1,122 @@
 """How thresholds move when a second parameter changes."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from refugeapp.analysis.common.batch import Vary, freed, watching
-from refugeapp.analysis.common.scope import STEADY, Scope
-from refugeapp.analysis.thresholds import follow
-from refugeapp.analysis.thresholds.critical import Critical
+from refugeapp.analysis.common.batch import Effort, Vary, freed, watching
+from refugeapp.analysis.thresholds.branches import check, faces_of, obstacle_to_cycles
+from refugeapp.analysis.thresholds.cycle_branches import CycleBranches
+from refugeapp.analysis.thresholds.cycle_curves import JOINED, ORIGINS, follow_cycle_threshold
+from refugeapp.analysis.thresholds.diagram import Diagram
 from refugeapp.analysis.thresholds.equilibrium_branches import EquilibriumBranches, Found
-from refugeapp.analysis.thresholds.follow import LostError, Point, changes_sign, locate
-from refugeapp.analysis.thresholds.normal_forms import CANCELLED
-from refugeapp.analysis.thresholds.results import Curve, CurvePoint, Curves
+from refugeapp.analysis.thresholds.equilibrium_curves import follow_threshold
+from refugeapp.analysis.thresholds.follow import LostError
+from refugeapp.analysis.thresholds.loops import REASONS
+from refugeapp.analysis.thresholds.results import CurvePoint, Curves
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
 
-MAX_VARIABLES = 12
-# Thresholds are first sought along lines across the plane, at these shares of each range.
-LINES = (0.43, 0.013, 0.987, 0.21, 0.71)
-SEARCHES_PER_LINE = 5
-JUST_NEUTRAL, TEST_ROUNDING, THROUGH_ZERO = 1e-5, 1e-12, 1e-3
-SCOPE = Scope("Curves of thresholds", STEADY & ~Trait.DELAYS, "equilibria to follow")
+MAX_VARIABLES, MAX_CURVES = 12, 40
+# Thresholds are first sought along lines across the plane, at these shares of each range; cycles along the first.
+LINES, LINES_FOR_CYCLES = (0.43, 0.013, 0.987, 0.21, 0.71), 10
+SEARCHES_PER_LINE, SIMULATIONS_PER_LINE, MOST_LOOPS = 5, 6, Effort(flow=2, map=4, delay=0)
+# How far from a special point the cycles are sought, along its Hopf curve.
+BESIDE = (0.04, 0.012)
 
 
-def curves(scenario: Scenario, first: Vary, second: Vary, *, monitor: Monitor | None = None) -> Curves:
+@dataclass(frozen=True, eq=False)
+class _Line:
+    scenario: Scenario
+    along: Vary
+    origins: list[Found] = field(default_factory=list)
+    faces: list[np.ndarray] = field(default_factory=list)
+
+
+def curves(
+    scenario: Scenario, first: Vary, second: Vary, cycles: bool = False, *, monitor: Monitor | None = None
+) -> Curves:
     """Curves of Hopf, fold, transcritical, flip and Neimark-Sacker points in the plane of two parameters.
 
-    A closed curve that crosses none of ten lines across the plane is missed.
+    With `cycles` or seasons, also the doublings, folds, torus points and invasions of stable cycles of up to two loops;
+    and homoclinic and heteroclinic loops. A closed curve that crosses none of ten lines across the plane is missed.
     """
-    monitor, scenario = watching(monitor), freed(scenario, first, second)
-    SCOPE.check(scenario.model)
+    monitor, scenario, model = watching(monitor), freed(scenario, first, second), scenario.model
+    check(model)
     if len(scenario.start) > MAX_VARIABLES:
         raise NotApplicableError(f"Curves are followed for {MAX_VARIABLES} variables at most.")
-    tracer = _Tracer(scenario, (first, second), monitor)
-    lines = [(share, along, across) for share in LINES for along, across in ((first, second), (second, first))]
-    for done, (share, along, across) in enumerate(lines, 1):
-        line = scenario.with_parameters({across.name: across.low + share * (across.high - across.low)})
-        steady = EquilibriumBranches(line, along, monitor.quiet(), SEARCHES_PER_LINE)
-        list(steady)
+    plane, obstacle = _Plane(scenario, (first, second), monitor.quiet()), obstacle_to_cycles(model)
+    with_cycles = (cycles or Trait.SEASONS in model.traits) and not obstacle
+    plane.diagram.notes |= {obstacle} if cycles and obstacle else set()
+
+    def report(fraction: float) -> None:
+        monitor.report(fraction, lambda: plane.diagram.result(complete=False), at_once=True)
+
+    lines: list[_Line] = []
+    for share, side in ((share, side) for share in LINES for side in (0, 1)):
+        lines.append(plane.line(side, share))
+        report(len(lines) / (2 * len(LINES)) * (0.1 if with_cycles else 1))
+    for done, line in enumerate(lines[:LINES_FOR_CYCLES] if with_cycles else ()):
+        for _ in plane.follow_cycles(line, SIMULATIONS_PER_LINE):
+            report(0.1 + 0.8 * done / LINES_FOR_CYCLES)
+    for point in list(plane.diagram.points) if with_cycles else ():
+        for line in plane.lines_beside(point):
+            for _ in plane.follow_cycles(line, 0):
+                report(0.95)
+    return plane.diagram.result(complete=True)
+
+
+class _Plane:
+    def __init__(self, scenario: Scenario, axes: tuple[Vary, Vary], monitor: Monitor) -> None:
+        self.scenario, self.axes, self.monitor, self.diagram = scenario, axes, monitor, Diagram(axes)
+
+    def line(self, side: int, share: float) -> _Line:
+        """Along one axis, at a share of the other. The thresholds of equilibria on it are followed."""
+        along, across = self.axes[side], self.axes[1 - side]
+        scenario = self.scenario.with_parameters({across.name: across.low + share * (across.high - across.low)})
+        if Trait.SEASONS in scenario.model.traits:
+            return _Line(scenario, along)
+        steady = EquilibriumBranches(scenario, along, self.monitor, SEARCHES_PER_LINE)
+        faces = faces_of(scenario.model, list(steady))
         for found in steady.found:
             with contextlib.suppress(LostError):
-                tracer.follow(found)
-        monitor.report(done / len(lines), lambda: tracer.result(complete=False))
-    return tracer.result(complete=True)
+                follow_threshold(self.diagram, self.scenario, found, self.monitor)
+        return _Line(scenario, along, steady.found, faces)
 
-
-class _Tracer:
-    def __init__(self, scenario: Scenario, axes: tuple[Vary, Vary], monitor: Monitor) -> None:
-        self.scenario, self.axes, self.monitor = scenario, axes, monitor
-        self.names = (axes[0].name, axes[1].name)
-        self.curves: list[Curve] = []
-        self.points: dict[tuple, CurvePoint] = {}
-        self.notes: set[str] = set()
-        self.paths: dict[tuple, list[np.ndarray]] = {}
-
-    def result(self, *, complete: bool) -> Curves:
-        return Curves(self.names, list(self.curves), list(self.points.values()), sorted(self.notes), complete)
-
-    def follow(self, found: Found) -> None:
-        if found.threshold.type == "boundary":
-            self.notes.add("The values at which an equilibrium meets a switch are not followed.")
-            return
-        problem = self._problem(found)
-        if problem is None:
-            self.notes.add("A crossing of two branches at which no variable is zero is not followed.")
-            return
-        full = found.problem.full(found.point.z)
-        guess = problem.scaled(full, full[problem.columns[-2:]])
-        key = problem.kind, problem.sheet_number, problem.free.tobytes(), problem.tested.tobytes()
-        paths = self.paths.setdefault(key, [])
-        if any(follow.distance_to_path(guess, path) < follow.ON_CURVE for path in paths):
-            return
-        points, ends = follow.trace(
-            problem, follow.settle(problem, guess), self.monitor, lambda a, b: self._inspect(problem, a, b)
+    def follow_cycles(self, line: _Line, simulations: int) -> Iterator[None]:
+        """Pauses after each threshold."""
+        most, done = MOST_LOOPS.of(line.scenario.model), 0
+        periodic = CycleBranches(
+            line.scenario, line.along, line.origins, line.faces, self.monitor, most_loops=most, simulations=simulations
         )
-        paths.append(np.array([point.z for point in points]))
-        for end in (points[0], points[-1]) if problem.kind == "hopf" else ():
-            if abs(problem.limits(end)[-1][0]) < follow.AT_LIMIT:
-                self._mark("bogdanov-takens", problem, end)
-        values = dict(zip(self.names, np.array([problem.values(point) for point in points]).T, strict=True))
-        visible = np.array([problem.unstable_count(point, JUST_NEUTRAL) == 0 for point in points])
-        self.curves.append(Curve(problem.kind, problem.present, values, visible, ends))
+        for _ in periodic:
+            for found in (
+                each for each in periodic.found[done:] if each.threshold.visible or each.threshold.type in REASONS
+            ):
+                if len(self.diagram.curves) >= MAX_CURVES:
+                    self.diagram.notes.add(f"Only the first {MAX_CURVES} curves were followed.")
+                    return
+                with contextlib.suppress(LostError):
+                    follow_cycle_threshold(self.diagram, self.scenario, found, self.monitor)
+                yield
+            done = len(periodic.found)
 
-    def _problem(self, found: Found) -> Critical | None:
-        kind, free, model = found.threshold.type, found.problem.free, self.scenario.model
-        tested = found.problem.among
-        if kind in ("transcritical", "pitchfork"):
-            zero, invader = free & (np.array(list(found.threshold.state.values())) == 0), found.threshold.invader
-            if invader and not free[model.variable_index(invader)]:
-                tested = np.array([model.variable_index(invader)])
-            else:
-                free, tested = free & ~zero, np.flatnonzero(zero)
-        return (
-            Critical(self.scenario, self.axes, free, kind, tested, found.problem.sheet_number) if len(tested) else None
-        )
+    def lines_beside(self, point: CurvePoint) -> Iterator[_Line]:
+        """Across the Hopf curve on either side of a point, until the curve that is born there has been found."""
+        diagram, place = self.diagram, self.diagram.places(point.values)
 
-    def _inspect(self, problem: Critical, a: Point, b: Point) -> list[Point]:
-        special = []
-        for kind, test in self._tests(problem, a):
-            with contextlib.suppress(LostError), np.errstate(all="ignore"):
-                if changes_sign(test(a), test(b), CANCELLED if kind == "generalized-hopf" else TEST_ROUNDING):
-                    point = locate(problem, a, b, test)
-                    # The first Lyapunov coefficient also changes sign through a pole.
-                    if abs(test(point)) < THROUGH_ZERO * max(abs(test(a)), abs(test(b))):
-                        self._mark(kind, problem, point)
-                        special.append(point)
-        return special
+        def nearest(kinds: set[str]) -> list[np.ndarray]:
+            paths = (diagram.places(each.values) for each in diagram.curves if each.type in kinds)
+            return [path for path in paths if np.abs(path - place).max(axis=1).min() < JOINED]
 
-    def _tests(self, problem: Critical, a: Point) -> Iterator[tuple[str, Callable[[Point], float]]]:
-        if problem.kind == "fold":
-            # In the plane of the parameters, the curve turns straight back at a cusp.
-            yield "cusp", lambda point: float(point.tangent[-2:] @ a.tangent[-2:])
-            if not problem.system.clock.stepped and len(problem.among) > 1:
-                yield "bogdanov-takens", problem.second_zero
-        if problem.kind == "hopf":
-            yield "generalized-hopf", problem.first_lyapunov
-
-    def _mark(self, kind: str, problem: Critical, point: Point) -> None:
-        if kind == "cusp" and np.abs(point.tangent[-2:]).max() > follow.SAME:
-            return  # only a sharp bend
-        if any(known[0] == kind and np.abs(point.z[-2:] - known[1:]).max() < follow.SAME for known in self.points):
-            return
-        values = dict(zip(self.names, problem.values(point).tolist(), strict=True))
-        self.points[kind, *point.z[-2:]] = CurvePoint(kind, values, problem.state(point))
+        born = {kind for kind, origin in ORIGINS.items() if origin == point.type}
+        for distance, path in ((each, path) for each in BESIDE for path in nearest({"hopf"}) if born):
+            is_far = np.linalg.norm(path - place, axis=1) > distance
+            for index in np.flatnonzero(np.diff(is_far)):
+                if not nearest(born):
+                    side = int(np.abs(path[index + 1] - path[index]).argmin())
+                    yield self.line(side, float(path[index + is_far[index + 1], 1 - side]))

@@ -11,7 +11,7 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, parameter_rows
 from refugeapp.analysis.common.totals import totals_in_words
-from refugeapp.analysis.equilibria.search import MAX_ALL_FACES, MAY_BE_MORE, search
+from refugeapp.analysis.equilibria.search import MAX_ALL_FACES, MAY_BE_MORE, search, searches
 from refugeapp.analysis.equilibria.sheets import sheets_of
 from refugeapp.analysis.equilibria.stability import TURNING
 from refugeapp.analysis.thresholds import follow
@@ -22,7 +22,6 @@ from refugeapp.analysis.thresholds.results import Branch, Threshold
 from refugeapp.analysis.thresholds.steady import Steady
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.scenario import Scenario
-from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
 
 SEARCHES = 13
@@ -47,30 +46,34 @@ class Found:
 class EquilibriumBranches:
     """Iterating follows the branches one by one. They start from searches across the range, and at crossings."""
 
-    def __init__(self, scenario: Scenario, vary: Vary, monitor: Monitor, searches: int = SEARCHES) -> None:
-        self.scenario, self.vary, self.monitor, self.searches = scenario, vary, monitor, searches
+    def __init__(self, scenario: Scenario, vary: Vary, monitor: Monitor, count: int = SEARCHES) -> None:
+        self.scenario, self.vary, self.monitor, self.searches = scenario, vary, monitor, count
         self.sheets = sheets_of(scenario, [vary])
         self.system = self.sheets[0].system
         self.found: list[Found] = []
         self.notes: list[str] = []
         self.progress = 0.0
         self._paths: dict[tuple[int, bytes], list[np.ndarray]] = {}
+        self._problems: dict[tuple[int, bytes], Steady] = {}
         self._seeds: deque[tuple[Steady, np.ndarray, np.ndarray | None]] = deque()
 
     def __iter__(self) -> Iterator[Branch]:
         count, continua, doubts = 0, 0, 0
-        for number in range(self.searches):
-            # The golden ratio spreads the searches evenly and keeps them off round, special values.
-            value = self.vary.low + (self.vary.high - self.vary.low) * ((0.47 + 0.6180339887 * number) % 1)
-            parameters = parameter_rows(self.scenario, {self.vary.name: np.array([value])})[0]
-            for index, sheet in enumerate(self.sheets):
-                if sheet.second_order:
-                    continue
-                found = search(self.scenario, sheet, parameters, self.monitor)
-                continua += bool(found.continua) and not sheet.sliding
+        # The golden ratio spreads the searches evenly and keeps them off round, special values.
+        shares = (0.47 + 0.6180339887 * np.arange(self.searches)) % 1
+        values = self.vary.low + (self.vary.high - self.vary.low) * shares
+        rows = parameter_rows(self.scenario, {self.vary.name: values})
+        searched = {
+            index: searches(self.scenario, sheet, rows, self.monitor)
+            for index, sheet in enumerate(self.sheets)
+            if not sheet.second_order
+        }
+        for number, value in enumerate(values):
+            for index, found in ((index, next(each)) for index, each in searched.items()):
+                continua += bool(found.continua) and not self.sheets[index].sliding
                 doubts += found.may_be_more
                 for state in found.states:
-                    problem = Steady(self.scenario, [self.vary], ~self.system.densities | (state != 0), index)
+                    problem = self._problem(~self.system.densities | (state != 0), index)
                     self._seeds.append((problem, problem.scaled(state, [value]), None))
             while self._seeds and count < MAX_BRANCHES:
                 if branch := self._follow(*self._seeds.popleft()):
@@ -94,6 +97,11 @@ class EquilibriumBranches:
                 "The equilibria are not isolated: they form a continuum, so there is no branch to follow."
             )
 
+    def _problem(self, free: np.ndarray, sheet: int) -> Steady:
+        if (key := (sheet, free.tobytes())) not in self._problems:
+            self._problems[key] = Steady(self.scenario, [self.vary], free, sheet)
+        return self._problems[key]
+
     def _follow(self, problem: Steady, guess: np.ndarray, direction: np.ndarray | None) -> Branch | None:
         paths = self._paths.setdefault((problem.sheet_number, problem.free.tobytes()), [])
         if direction is None and any(follow.distance_to_path(guess, path) < follow.ON_CURVE for path in paths):
@@ -114,7 +122,7 @@ class EquilibriumBranches:
         if min(np.abs(shares).max(), np.abs(1 - shares).max()) < follow.SAME:
             return None  # a line of states at an end of the range
         stable = np.array([problem.is_stable(p) for p in points])
-        neutral, sliding = np.array([problem.is_neutral(p) for p in points]), bool(problem.sheet.sliding)
+        neutral, sliding = ~stable & [not problem.unstable_count(p) for p in points], bool(problem.sheet.sliding)
         for end, inner in ((points[0], points[1]), (points[-1], points[-2])) if sliding and len(points) > 1 else ():
             if min(problem.on_switch(end)) < follow.AT_LIMIT:
                 self._add(self._found(problem, end, "boundary", inner.z[-1] > end.z[-1], type="boundary"))
@@ -167,14 +175,14 @@ class EquilibriumBranches:
 
     def _invasions(self, problem: Steady, a: Point, b: Point) -> Iterator[Found]:
         before, after = problem.invasion(a), problem.invasion(b)
-        for index in np.flatnonzero(
-            (before * after < 0) & (np.maximum(np.abs(before), np.abs(after)) > ROUNDING * problem.pace)
-        ):
+        for index in (before * after < 0).nonzero()[0]:
+            if max(abs(before[index]), abs(after[index])) <= ROUNDING * problem.pace:
+                continue
             point = locate(problem, a, b, lambda point, index=index: problem.invasion(point)[index])  # type: ignore[misc]
             if point.detail[index] < -1:
                 continue  # a multiplier of -1 would make the density alternate in sign
             free = problem.free | (np.arange(self.system.size) == index)
-            wider, full = Steady(self.scenario, [self.vary], free, problem.sheet_number), problem.full(point.z)
+            wider, full = self._problem(free, problem.sheet_number), problem.full(point.z)
             z, resists_above = wider.scaled(full, problem.values(point)), _falls(before[index], after[index], a, b)
             invader = self.scenario.model.variable_names[index]
             # The rate may jump at a switch, or the invader act by a root of its density.
@@ -232,7 +240,7 @@ class EquilibriumBranches:
         """The k-th largest growth rate is continuous along the branch, however the eigenvalues swap."""
         before, after = problem.growth(a), problem.growth(b)
         count = min(len(before), len(after))
-        for k in np.flatnonzero(before[:count] * after[:count] < 0):
+        for k in (before[:count] * after[:count] < 0).nonzero()[0]:
             ends = problem.eigenvalues(a)[k], problem.eigenvalues(b)[k]
             if all(each.imag == 0 and (each.real > 0 or not self.system.clock.stepped) for each in ends):
                 continue
@@ -240,11 +248,10 @@ class EquilibriumBranches:
             eigenvalue, calmer = problem.eigenvalues(point)[k], _falls(before[k], after[k], a, b)
             if abs(problem.growth(point)[k]) > JUST_NEUTRAL * abs(eigenvalue):
                 continue  # a jump, not a crossing
-            local = problem.local(point)
             if eigenvalue.imag > TURNING * np.abs(problem.eigenvalues(point)).max():
-                yield self._hopf(problem, point, local, eigenvalue, calmer)
+                yield self._hopf(problem, point, eigenvalue, calmer)
             elif self.system.clock.stepped and eigenvalue.imag == 0 and eigenvalue.real < 0:
-                cubic = local.cubic(-1.0)
+                cubic = problem.local(point).cubic(-1.0)
                 event = _FLIP_EVENTS[cubic.criticality(1)]
                 details = {
                     "type": "flip",
@@ -254,15 +261,15 @@ class EquilibriumBranches:
                 }
                 yield self._found(problem, point, event, calmer, -1, **details)
 
-    def _hopf(self, problem: Steady, point: Point, local: Local, eigenvalue: complex, calmer: bool) -> Found:
-        l1 = None if Trait.DELAYS in self.system.traits else local.first_lyapunov(eigenvalue)
+    def _hopf(self, problem: Steady, point: Point, eigenvalue: complex, calmer: bool) -> Found:
+        l1 = problem.first_lyapunov(point, eigenvalue)
         details = {
             "type": self.system.clock.oscillation,
-            "coefficient": l1 and l1.value,
-            "criticality": l1 and l1.criticality(),
+            "coefficient": l1.value,
+            "criticality": l1.criticality(),
             "period": math.tau / self.system.clock.frequency(eigenvalue),
         }
-        event = _HOPF_EVENTS[l1.criticality() if l1 else "degenerate"]
+        event = _HOPF_EVENTS[l1.criticality()]
         return self._found(problem, point, event, calmer, eigenvalue, **details)
 
     def _found(

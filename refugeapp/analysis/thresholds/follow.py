@@ -1,13 +1,18 @@
 """Pseudo-arclength continuation of m equations in m + 1 unknowns, with steps that choose themselves."""
 
+import functools
+import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from refugeapp.analysis.common.parallel import unthreaded_algebra
 from refugeapp.solvers.monitor import Monitor
 
+T = TypeVar("T")
 NEWTON_ITERATIONS = 9
 # The tangent may turn this far in a step (radians).
 MAX_TURN = 0.2
@@ -17,7 +22,7 @@ ON_CURVE = 4e-3
 # In the scaled unknowns: the same point; on a limit; past it; a step too short to hide anything.
 SAME, AT_LIMIT, PAST_LIMIT, FINEST_STEP = 1e-6, 1e-8, -1e-10, 1e-3
 TINY = 1e-300
-NEARLY = 0.98
+NEARLY, CRAWL = 0.98, 30
 LOST = "it could not be followed further"
 
 
@@ -44,19 +49,25 @@ class Problem:
 
     parameter_count = 1
     tolerance = 1e-11
-    first_step = 0.01
+    # At an ordinary step, Newton's last change may be this large. It is made, but the rest is as it was before it.
+    step_tolerance = 0.0
+    first_step = math.pi / 300  # so that no step lands on a round value, where a threshold may lie exactly
     longest_step = 0.1
-    longest_parameter_step = 0.012
+    longest_parameter_step: float
     most_steps = 3000
+    # A curve whose parameters move less than this in CRAWL steps is given up.
+    least_progress = 0.0
+    # The unknowns by which a curve is seen to have closed.
+    telling = slice(None)
 
     def linearise(self, z: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
-        """Residual, Jacobian and detail. `anchor` is the guess that Newton's method began from."""
+        """Residual, Jacobian and detail. `anchor` is the guess that is being corrected."""
         raise NotImplementedError
 
     def limits(self, point: Point) -> Sequence[tuple[float, str]]:
         """Quantities that are positive while the curve may go on, each with the reason why it ends there."""
-        ends = point.z[-self.parameter_count :]
-        return [(float(margin), "") for margin in (*ends, *(1 - ends))]
+        ends = point.z[-self.parameter_count :].tolist()
+        return [*((end, "") for end in ends), *((1 - end, "") for end in ends)]
 
     def step_limit(self, point: Point) -> float:
         return self.longest_step
@@ -69,6 +80,10 @@ class Problem:
         """A reason to stop here, without locating an exact end."""
         return ""
 
+    def adapted(self, point: Point) -> tuple["Problem", Point]:
+        """The same place on the curve, in the form that suits the next step."""
+        return self, point
+
     def exact_end(self, a: Point, b: Point, limit: int) -> Point:
         try:
             return locate(self, a, b, lambda point: self.limits(point)[limit][0])
@@ -77,25 +92,37 @@ class Problem:
             return between(self, a, b, NEARLY * inside / (inside - outside))
 
 
-def correct(problem: Problem, guess: np.ndarray, normal: np.ndarray) -> Point:
-    """The solution in the plane through `guess` across `normal`, with its tangent on the normal's side."""
-    z, previous = guess, np.inf
-    right = np.zeros((len(z), 2))
-    right[-1, 1] = 1
+def correct(
+    problem: Problem, guess: np.ndarray, normal: np.ndarray, enough: float = 0.0, bend: np.ndarray | float = 0.0
+) -> Point:
+    """The solution in the plane through `guess` across `normal`, with its tangent on the normal's side.
+
+    `bend` is a hint of where in that plane it lies.
+    """
+    z, previous = guess + bend, np.inf
+    matrix, right = np.empty((len(z), len(z))), np.zeros((len(z), 2))
+    matrix[-1], right[-1, 1] = normal, 1
     with np.errstate(all="ignore"):
         for _ in range(NEWTON_ITERATIONS):
             right[:-1, 0], jacobian, detail = problem.linearise(z, guess)
+            matrix[:-1] = jacobian
             try:
-                change, tangent = np.linalg.solve(np.vstack([jacobian, normal]), right).T
+                change, tangent = np.linalg.solve(matrix, right).T
             except np.linalg.LinAlgError:
                 break
             size = np.abs(change).max()
             if size < problem.tolerance or previous / 2 < size < 100 * problem.tolerance:
-                return Point(z, tangent / np.linalg.norm(tangent), jacobian, detail)
+                return Point(z, tangent / length_of(tangent), jacobian, detail)
+            if size < enough:
+                return Point(z - change, tangent / length_of(tangent), jacobian, detail)
             if not size < min(1.0, 2 * previous):
                 break
             z, previous = z - change, size
     raise LostError
+
+
+def length_of(vector: np.ndarray) -> float:
+    return math.sqrt(vector @ vector)
 
 
 def settle(problem: Problem, guess: np.ndarray) -> Point:
@@ -141,26 +168,32 @@ class Walk:
         self.problem, self.start, self.monitor = problem, start, monitor
         self.reason = ""
         self.closed = False
+        self._before: Point | None = None
 
     def __iter__(self) -> Iterator[tuple[Point, Point]]:
-        problem, a, length = self.problem, self.start, self.problem.first_step
-        for count in range(problem.most_steps):
+        a, length, most = self.start, self.problem.first_step, self.problem.most_steps
+        moves: deque[float] = deque([np.inf], CRAWL)
+        for count in range(most):
             self.monitor.check()
+            problem = self.problem
             try:
                 b, length = self._step(a, length)
                 end = self._end_within(a, b)
             except LostError:
                 self.reason = next((why for margin, why in problem.limits(a) if why and margin < SAME), LOST)
                 return
-            self.closed = not end and count > 5 and _passes(a, b, self.start)
+            self.closed = not end and count > 5 and _passes(a, b, self.start, problem.telling)
             last = self.start if self.closed else end or b
-            if np.abs(last.z - a.z).max() > SHORTEST_STEP / 10:
+            if np.abs(last.z[problem.telling] - a.z[problem.telling]).max() > SHORTEST_STEP / 10:
                 yield a, last
             self.reason = self.reason if end else "it closes on itself" if self.closed else problem.exhausted(b)
+            moves.append(length_of(b.z[-problem.parameter_count :] - a.z[-problem.parameter_count :]))
+            self.reason = self.reason or (LOST if sum(moves) < problem.least_progress and not end else "")
             if end or self.reason:
                 return
-            a = b
-        self.reason = f"it was followed for the limit of {problem.most_steps} steps"
+            self.problem, onward = problem.adapted(b)
+            self._before, a = a if onward is b else None, onward
+        self.reason = f"it was followed for the limit of {most} steps"
 
     def _step(self, a: Point, length: float) -> tuple[Point, float]:
         """The next point, and a length for the step after it."""
@@ -170,30 +203,42 @@ class Walk:
         while length > SHORTEST_STEP:
             guess = a.z + length * a.tangent
             try:
-                b = correct(problem, guess, a.tangent)
+                b = correct(problem, guess, a.tangent, problem.step_tolerance, self._bend(a, length))
             except LostError:
                 length /= 2
                 continue
-            turn = max(np.linalg.norm(b.tangent - a.tangent), 2 * np.linalg.norm(b.z - guess) / length)
+            turn = max(length_of(b.tangent - a.tangent), 2 * length_of(b.z - guess) / length)
             if turn < MAX_TURN and (length < FINEST_STEP or problem.is_resolved(a, b)):
                 return b, length * min(2.0, 0.7 * MAX_TURN / max(float(turn), TINY))
             length /= 2
         raise LostError
 
+    def _bend(self, a: Point, length: float) -> np.ndarray | float:
+        """How far the cubic through the last two points leaves the tangent."""
+        if not self._before:
+            return 0.0
+        back = (a.z - self._before.z) @ a.tangent
+        gap = self._before.z - a.z + back * a.tangent
+        turn, share = back * (self._before.tangent / (self._before.tangent @ a.tangent) - a.tangent), length / back
+        return share**2 * (3 * gap + turn + share * (2 * gap + turn))
+
     def _end_within(self, a: Point, b: Point) -> Point | None:
-        end = None
-        for index in range(len(self.problem.limits(b))):
-            margin, reason = self.problem.limits(end or b)[index]
+        end, at_b = None, self.problem.limits(b)
+        for index in range(len(at_b)):
+            margin, reason = (self.problem.limits(end) if end else at_b)[index]
             if margin < PAST_LIMIT:
                 inside = self.problem.limits(a)[index][0] > 0
                 end, self.reason = self.problem.exact_end(a, end or b, index) if inside else a, reason
         return end
 
 
-def _passes(a: Point, b: Point, start: Point) -> bool:
-    along = (start.z - a.z) @ (b.z - a.z) / np.sum((b.z - a.z) ** 2)
-    near = distance_to_path(start.z, np.array([a.z, b.z])) < 0.05 * np.linalg.norm(b.z - a.z)
-    return bool(0 < along <= 1 and near and start.tangent @ a.tangent > 0.9)
+def _passes(a: Point, b: Point, start: Point, telling: slice) -> bool:
+    here, there, home = (point.z[telling] for point in (a, b, start))
+    chord, heading = there - here, start.tangent[telling]
+    length, along = length_of(chord), (home - here) @ chord
+    if not (0 < along <= length**2 and chord @ heading > 0.9 * length * length_of(heading)):
+        return False
+    return bool(np.linalg.norm(here + along / length**2 * chord - home) < 0.05 * length)
 
 
 def distance_to_path(z: np.ndarray, path: np.ndarray) -> float:
@@ -217,14 +262,27 @@ def trace(
     halves, reasons = [], []
     for first in [start, start.turned()] if both_ways else [start]:
         walk, points = Walk(problem, first, monitor), []
-        for a, b in walk:
-            points += [*sorted(inspect(a, b), key=lambda point, a=a: float(point.z @ a.tangent)), b]  # type: ignore[misc]
+        with unthreaded_algebra():
+            for a, b in walk:
+                points += [*sorted(inspect(a, b), key=lambda point, a=a: float(point.z @ a.tangent)), b]  # type: ignore[misc]
         halves.append(points)
         reasons.append(walk.reason)
         if walk.closed:
             break
     backwards = halves[1][::-1] if len(halves) > 1 else []
     return [*backwards, start, *halves[0]], [reason for reason in reasons if reason]
+
+
+def remembered(method: Callable[[Any, Point], T]) -> Callable[[Any, Point], T]:
+    """For what a problem derives from a point."""
+
+    @functools.wraps(method)
+    def recall(problem: Any, point: Point) -> T:
+        if method.__name__ not in point.memo:
+            point.memo[method.__name__] = method(problem, point)
+        return point.memo[method.__name__]
+
+    return recall
 
 
 def changes_sign(a: float, b: float, noise: float = 0.0) -> bool:

@@ -12,17 +12,19 @@ from refugeapp.analysis.common.batch import Vary, parameter_rows
 from refugeapp.analysis.common.scales import pace_of, sizes_of
 from refugeapp.analysis.equilibria import stability
 from refugeapp.analysis.equilibria.sheets import sheets_of
-from refugeapp.analysis.thresholds.follow import AT_LIMIT, TINY, LostError, Point, Problem, changes_sign
-from refugeapp.analysis.thresholds.normal_forms import Local
+from refugeapp.analysis.thresholds.follow import AT_LIMIT, TINY, LostError, Point, Problem, changes_sign, remembered
+from refugeapp.analysis.thresholds.normal_forms import Coefficient, DelayedLocal, Local
 from refugeapp.model.clock import NEUTRAL
 from refugeapp.model.scenario import Scenario
 from refugeapp.words import brief
 
-UNBOUNDED, ABSENT, SLOW = np.arcsinh(1e9), 1e-11, 1e-3
+UNBOUNDED, ABSENT = np.arcsinh(1e9), 1e-11
 
 
 class Steady(Problem):
     """Unknowns: asinh(x/scale) of the variables `free`, which suits any size; then the parameters."""
+
+    longest_parameter_step = 0.025
 
     def __init__(self, scenario: Scenario, axes: Sequence[Vary], free: np.ndarray, sheet: int = 0) -> None:
         self.sheet_number, self.sheet = sheet, sheets_of(scenario, axes)[sheet]
@@ -38,6 +40,9 @@ class Steady(Problem):
         self.units = self.pace * np.where(self.system.densities[self.among], 1.0, self.scale)
         self.low, self.span = np.array([(axis.low, axis.high - axis.low) for axis in axes]).T
         self.base = np.append(np.zeros(size), parameter_rows(scenario))
+        self._is_density, self._could_invade = self.system.densities[free], self.system.densities & ~free
+        plain = (each for each in enumerate(self.present) if not self.system.signed[self.among[each[0]]])
+        self._floors = [(place, f"{scenario.model.species(name)} falls to zero") for place, name in plain]
 
     @property
     def present(self) -> tuple[str, ...]:
@@ -47,17 +52,17 @@ class Steady(Problem):
         """The state and all parameters."""
         point, count = self.base.copy(), len(self.among)
         point[self.columns[:count]] = self.scale * np.sinh(z[:count])
-        point[self.columns[count:]] = self.low + self.span * z[count:]
+        point[self.columns[count:]] = self.low + self.span * z[-self.parameter_count :]
         return point
 
     def scaled(self, state: np.ndarray, values: Sequence[float] | np.ndarray) -> np.ndarray:
         return np.append(np.arcsinh(state[self.among] / self.scale), (np.array(values) - self.low) / self.span)
 
     def stretch(self, z: np.ndarray) -> np.ndarray:
-        return np.append(self.scale * np.cosh(z[: len(self.among)]), self.span)
+        return np.concatenate((self.scale * np.cosh(z[: len(self.among)]), self.span))
 
     def values(self, point: Point) -> np.ndarray:
-        return self.low + self.span * point.z[len(self.among) :]
+        return self.low + self.span * point.z[-self.parameter_count :]
 
     def state(self, point: Point) -> dict[str, float]:
         state = self.full(point.z)[: self.system.size]
@@ -66,6 +71,10 @@ class Steady(Problem):
 
     def local(self, point: Point) -> Local:
         return Local(self.system, self.full(point.z), self.among, self.sizes)
+
+    def first_lyapunov(self, point: Point, eigenvalue: complex) -> Coefficient:
+        local = DelayedLocal if self.system.lags else Local
+        return local(self.system, self.full(point.z), self.among, self.sizes).first_lyapunov(eigenvalue)
 
     def linearise(self, z: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
         balance, slopes = self.system.balance.linearised(self.full(z)[None], self.columns)
@@ -76,12 +85,7 @@ class Steady(Problem):
         )
 
     def limits(self, point: Point) -> Sequence[tuple[float, str]]:
-        model = self.scenario.model
-        positive = [
-            (float(point.z[place]), f"{model.species(model.variable_names[index])} falls to zero")
-            for place, index in enumerate(self.among)
-            if not self.system.signed[index]
-        ]
+        positive = [(point.z[place], reason) for place, reason in self._floors]
         return [*super().limits(point), *positive, *((each, "it leaves the switch") for each in self.on_switch(point))]
 
     def on_switch(self, point: Point) -> tuple[float, ...]:
@@ -100,52 +104,52 @@ class Steady(Problem):
     def step_limit(self, point: Point) -> float:
         return self.longest_step * max(1.0, np.abs(point.z).max() / 2)
 
+    @remembered
     def eigenvalues(self, point: Point) -> np.ndarray:
         """Within the face, least stable first."""
-        if "eigenvalues" not in point.memo:
-            full, count = self.full(point.z), len(self.among)
-            factor = np.where(self.system.densities, full[: self.system.size], 1.0)[self.among]
-            within = (factor * self.units)[:, None] * point.jacobian[:count, :count] / self.stretch(point.z)[:count]
-            jacobian = np.zeros((self.system.size,) * 2)
-            jacobian[np.ix_(self.among, self.among)] = within + self.system.clock.still * np.eye(count)
-            point.memo["eigenvalues"] = stability.spectrum(self.system, full, jacobian, self.among)
-        return np.asarray(point.memo["eigenvalues"])
+        full, count, clock = self.full(point.z), len(self.among), self.system.clock
+        factor = np.where(self._is_density, full[self.among], 1.0) * self.units
+        within = factor[:, None] * point.jacobian[:count, :count] / self.stretch(point.z)[:count]
+        if not np.isfinite(within).all():
+            return np.full(count, complex(np.nan, 0))
+        if self.system.lags and count:
+            return stability.delayed_spectrum(self.system, full, self.among)
+        return clock.in_order(np.linalg.eigvals(within) + clock.still)
 
+    @remembered
     def growth(self, point: Point) -> np.ndarray:
         """Of disturbances within the face; shifted a hair, so that a centre's rounding has no sign changes."""
         eigenvalues = self.eigenvalues(point)
         hair = self.system.clock.band_of(eigenvalues) / 1000
         return self.system.clock.growth_rates(eigenvalues) - hair
 
+    @remembered
     def invasion(self, point: Point) -> np.ndarray:
         """Positive for each absent species that could invade; -1 for the others."""
         rates = np.abs(point.detail + 1) - 1 if self.system.clock.stepped else point.detail
-        return np.where(self.free | ~self.system.densities, -1.0, rates)
+        return np.where(self._could_invade, rates, -1.0)
 
     def unstable_count(self, point: Point, margin: float = 0.0) -> int:
         """With a margin, those that are just neutral are not counted."""
-        rates = np.append(self.growth(point), self.invasion(point)[~self.free])
-        return int(
-            (~(rates <= margin * max(SLOW * self.pace, np.abs(self.growth(point)).max(initial=self.pace)))).sum()
-        )
+        growth = self.growth(point).tolist()
+        level = margin * max([self.pace, *map(abs, growth)])
+        return sum(not rate <= level for rate in (*growth, *self.invasion(point)[self._could_invade].tolist()))
 
     def is_stable(self, point: Point) -> bool:
         """Neutral counts as stable only at isolated points, so a centre's branch is not stable."""
         return self.unstable_count(point) == 0 and self.system.clock.is_stable(self.eigenvalues(point))
 
-    def is_neutral(self, point: Point) -> bool:
-        return self.unstable_count(point) == 0 and not self.is_stable(point)
-
     def is_resolved(self, a: Point, b: Point) -> bool:
         """A rate that nears zero by more than what is left of it might dip through and return."""
         count = min(len(self.growth(a)), len(self.growth(b)), 4)
-        before, after = (np.append(self.growth(point)[:count], self.invasion(point)) for point in (a, b))
-        return not (
-            (before * after > 0) & (np.abs(after) < 0.3 * np.abs(before)) & (np.abs(before) > NEUTRAL * self.pace)
-        ).any()
+        before, after = ([*self.growth(point)[:count].tolist(), *self.invasion(point).tolist()] for point in (a, b))
+        pairs = zip(before, after, strict=True)
+        return not any(abs(old) > NEUTRAL * self.pace and 0 < new / old < 0.3 for old, new in pairs)
 
     def crosses_branch(self, a: Point, b: Point) -> bool:
-        return changes_sign(*(np.linalg.slogdet(np.vstack([point.jacobian, point.tangent]))[0] for point in (a, b)))
+        matrices = np.empty((2, len(a.z), len(a.z)))
+        matrices[:, :-1], matrices[:, -1] = (a.jacobian, b.jacobian), (a.tangent, b.tangent)
+        return changes_sign(*np.linalg.slogdet(matrices)[0])
 
     def branch_point(self, a: Point, b: Point) -> Point:
         """Where two branches cross on this face. Moore's extended system is regular there."""

@@ -60,14 +60,14 @@ class SpaceRun:
         from refugeapp.solvers.space.waves import Waves  # SciPy's transforms take long to import
 
         self.planes, self.monitor, self._pace = Planes(formulas, grid, values), monitor, pace
-        self._tolerance = min(LOOSEST, TOLERANCE_FACTOR * tolerance)
+        self.tolerance = min(LOOSEST, TOLERANCE_FACTOR * tolerance)
         system, diffusion = self.planes.code.system, _constant_diffusion(formulas, values)
         self._is_signed, self._floors = system.signed, np.where(system.densities, 0.0, FLOOR_SHARE * sizes)
         self._volumes: Volumes | None = None
         self._waves = None
         if diffusion is not None and grid.space.edges != LETHAL:
             finest = math.sqrt(pace / diffusion.min()) if diffusion.min() > 0 else math.inf
-            self._waves = Waves(self.planes, diffusion, self._tolerance, finest)
+            self._waves = Waves(self.planes, diffusion, self.tolerance, finest)
         self.time, self.outcome, self.steps, self._step, self._longest = 0.0, "", 0, FIRST_STEP / pace, math.inf
         self.times: list[float] = []
         self.means: list[np.ndarray] = []
@@ -131,7 +131,7 @@ class SpaceRun:
     def _try(self, step: float, arrival: float | None) -> None:
         method = self._method
         errors, sizes = method.attempt(self.time, step)
-        error = float((errors / (sizes + self._floors)).max()) / self._tolerance
+        error = float((errors / (sizes + self._floors)).max()) / self.tolerance
         factor = SAFETY * (error + FLUSHED) ** (-1 / method.order) if math.isfinite(error) else 0.0
         self.steps += 1
         if not error <= 1:

@@ -8,8 +8,7 @@ from refugeapp.analysis.common.batch import Vary
 from refugeapp.analysis.thresholds import follow
 from refugeapp.analysis.thresholds.branches import branches
 from refugeapp.analysis.thresholds.curves import curves
-from refugeapp.analysis.thresholds.cycle_branches import shooting_guess
-from refugeapp.analysis.verdict.search import find_fates
+from refugeapp.analysis.thresholds.cycle_starts import FIRST_SHARE, simulated
 from refugeapp.errors import NotApplicableError
 from refugeapp.solvers.monitor import Monitor
 from tests.support import LOGISTIC, REFERENCE, assert_within, complexes, entries, scenario_of, shipped, typed
@@ -51,8 +50,8 @@ def test_reference_scans_with_none_missed_and_none_spurious(scan):
 def test_reference_multipliers(entry):
     scenario, monitor = scenario_of(entry), Monitor()
     name, value = next(iter(scenario.parameters.items()))
-    fate = find_fates(scenario, None, None, monitor)[0]
-    problem, guess = shooting_guess(scenario, Vary(name, value, value + 1), value, fate, monitor)
+    [start] = simulated(scenario, Vary(name, value - FIRST_SHARE, value + 1 - FIRST_SHARE), [], 1, 64, monitor)
+    problem, guess = start.problem, start.guess
     cycle = follow.correct(problem, guess, np.eye(len(guess))[-1])
     assert_within(problem.period(cycle.z), entry["period"], entry["tol"]["period"])
     assert_within(problem.all_multipliers(cycle), complexes(entry["multipliers"]), entry["tol"]["multipliers"])
