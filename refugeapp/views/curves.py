@@ -54,12 +54,20 @@ def _names(found: Curves, x: Vary, y: Vary, *, on_map: bool) -> Iterator[Text]:
         seen = (np.column_stack(each) / span for each in pieces(*split_where(curve.visible, *curve.values.values())[0]))
         path = max(seen, key=lambda each: np.ptp(each, axis=0).max(), default=np.zeros((1, 2)))
         gone = np.append(0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1)))
-        places = (path[np.searchsorted(gone, share * gone[-1])] for share in (0.5, 0.3, 0.7) if gone[-1] > NAMED_FROM)
-        place = next((at for at in places if all(np.abs(at - other).max() > NAMES_APART for other in taken)), None)
-        if place is not None:
-            taken.append(place)
-            (short, meaning), (across, up) = TYPES[curve.type], place * span
-            yield Text(across, up, short, (-0.2, -0.15), colour=CYCLES_ON_MAP if on_map else INK, meaning=meaning)
+        tried = np.searchsorted(gone, gone[-1] * np.array([0.5, 0.3, 0.7])) if gone[-1] > NAMED_FROM else ()
+        free = [at for at in tried if all(np.abs(path[at] - other).max() > NAMES_APART for other in taken)]
+        for at in free[:1]:
+            taken.append(path[at])
+            (short, meaning), (across, up) = TYPES[curve.type], path[at] * span
+            rises = np.prod(path[at] - path[at - 1]) > 0
+            yield Text(
+                across,
+                up,
+                short,
+                (1.2 if rises else -0.2, -0.15),
+                colour=CYCLES_ON_MAP if on_map else INK,
+                meaning=meaning,
+            )
 
 
 def curve_layers(found: Curves, x: Vary, y: Vary, *, on_map: bool) -> list[Layer]:

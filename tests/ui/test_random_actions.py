@@ -1,5 +1,6 @@
 """Whatever the order and the haste of a user's actions, the plots end up showing the present values."""
 
+import os
 import random
 
 import numpy as np
@@ -24,9 +25,14 @@ from refugeapp.session.sessions import save_session
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.views.view import computed, drawn
 from tests.support import FIXTURES
+from tests.test_contract import CLASSES, scenario_of
 from tests.ui.figures import Author
+from ui.dialogs.base import Dialog
+from ui.dialogs.habitat import HabitatDialog
 
-ACTIONS, CHECK_EVERY = 1000, 100
+# A longer run also needs pytest's option -o faulthandler_timeout=0.
+ACTIONS, SEED = int(os.environ.get("REFUGE_ACTIONS", 1000)), int(os.environ.get("REFUGE_SEED", 1))
+CHECK_EVERY = 100
 TEXTS = ["0", "0.2", "0,7", "1", "2.5", "30", "-1", "1e-9", "1e9", "", "x", "1/0", "0.5 to 2"]
 BLOCKING = QFileDialog | QColorDialog | QInputDialog
 QUICK = ("phase", "series", "equilibria", "plane", "sensitivity")
@@ -61,6 +67,17 @@ class Monkey:
 
     def do_model(self):
         self.user.choose_model(self.rng.choice(built_in_names()))
+
+    def do_model_of_any_class(self):
+        self.window.commands.use_model(scenario_of(self.rng.choice(CLASSES)).as_model())
+
+    def do_add_to_the_model(self):
+        self.user.menu(self.rng.choice(["Add an event", "Spread over space"]))
+        for dialog in self.user.dialogs(Dialog):
+            if isinstance(dialog, HabitatDialog):
+                self.user.type(dialog.cells, "16")
+                self.work(self.rng.choice([dialog.shape, dialog.edges, dialog.add, *dialog.sizes]))
+            dialog.ok.click()
 
     def do_preset(self):
         self.window.commands.use_preset(self.rng.choice(list(presets())))
@@ -146,8 +163,8 @@ def numbers(figure):
     return np.concatenate([[], *(np.r_[each.x, each.y] for each in layers)])
 
 
-def test_a_thousand_random_actions(user, tmp_path):
-    monkey, compared, figures = Monkey(user, tmp_path, seed=1), 0, 0
+def test_random_actions(user, tmp_path):
+    monkey, compared, figures = Monkey(user, tmp_path, SEED), 0, 0
     for count in range(1, ACTIONS + 1):
         monkey.act()
         if count % CHECK_EVERY == 0:
