@@ -1,7 +1,7 @@
 """Prose with formulas, as plain data; and as HTML and text. Users' words stay words."""
 
 import html
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from refugeapp.model.expr import Expr
@@ -44,14 +44,6 @@ VERDICT_COLOURS = {True: "#1b8a5a", False: "#d1495b"}
 
 def said(*parts: str | Expr) -> Paragraph:
     return Paragraph(parts)
-
-
-def formulas_in(blocks: Sequence[Block]) -> Iterator[Expr]:
-    for block in blocks:
-        if isinstance(block, Paragraph):
-            yield from (part for part in block.parts if isinstance(part, Expr))
-        elif isinstance(block, Line):
-            yield block.formula
 
 
 def remark_of(line: Line) -> str:

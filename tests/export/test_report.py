@@ -10,7 +10,7 @@ import pytest
 from refugeapp.export.report.contents import contents
 from refugeapp.export.report.writing import write_report
 from refugeapp.model.scenario import Scenario
-from refugeapp.plots.document import Heading, Picture, formulas_in
+from refugeapp.plots.document import Heading, Line, Paragraph, Picture
 from refugeapp.session.opening import open_source
 from refugeapp.session.sessions import Session
 from refugeapp.solvers.monitor import Monitor
@@ -18,6 +18,14 @@ from refugeapp.study.study import Study
 from tests.support import FIXTURES, typed
 
 AWKWARD = r"50% of <b>β</b> \input{x} & $_# 鹿"
+
+
+def formulas_in(blocks):
+    for block in blocks:
+        if isinstance(block, Paragraph):
+            yield from (part for part in block.parts if not isinstance(part, str))
+        elif isinstance(block, Line):
+            yield block.formula
 
 
 def awkward_session():

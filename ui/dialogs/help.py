@@ -1,8 +1,10 @@
 """Offline help, from the same files as docs/; and the About box."""
 
 from pathlib import Path
+from typing import Any
 
-from PySide6.QtCore import Qt, QUrl
+from PySide6.QtCore import QByteArray, Qt, QUrl
+from PySide6.QtGui import QImage, QTextDocument
 from PySide6.QtWidgets import QDialog, QListWidget, QMessageBox, QTextBrowser, QWidget
 
 from refugeapp.about import NAME, VERSION, shipped
@@ -10,9 +12,19 @@ from refugeapp.about import NAME, VERSION, shipped
 from ..widgets.basic import named, row
 from .messages import message_box
 
-FIRST_PAGES = ("tutorial.md", "panels.md", "models.md", "formulas.md", "data.md", "figures.md")
+FIRST_PAGES = (
+    "tutorial.md",
+    "panels.md",
+    "models.md",
+    "formulas.md",
+    "data.md",
+    "figures.md",
+    "continuation.md",
+    "space.md",
+)
 FOR_DEVELOPERS = ("architecture.md", "packaging.md", "paper-files.md", "performance.md")
 LICENCES = "licences.md"
+PICTURE_WIDTH = 680
 
 
 def help_pages() -> dict[Path, str]:
@@ -22,6 +34,18 @@ def help_pages() -> dict[Path, str]:
         key=lambda path: ((*FIRST_PAGES, path.name).index(path.name), len(path.parts), path.name),
     )
     return {path: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ") for path in paths}
+
+
+class _Pages(QTextBrowser):
+    def loadResource(self, kind: int, name: QUrl | str) -> Any:
+        """Qt would show a picture at its full size."""
+        found = super().loadResource(kind, name)
+        if kind != QTextDocument.ResourceType.ImageResource or not isinstance(found, QByteArray):
+            return found
+        ratio, image = self.devicePixelRatioF(), QImage.fromData(found)
+        image = image.scaledToWidth(round(PICTURE_WIDTH * ratio), Qt.TransformationMode.SmoothTransformation)
+        image.setDevicePixelRatio(ratio)
+        return image
 
 
 class HelpWindow(QDialog):
@@ -34,7 +58,7 @@ class HelpWindow(QDialog):
         self.contents.addItems(list(self.pages.values()))
         self.contents.setFixedWidth(230)
         self.contents.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.browser = named(QTextBrowser(), "Help page")
+        self.browser = named(_Pages(), "Help page")
         self.browser.document().setDocumentMargin(14)
         self.contents.currentRowChanged.connect(
             lambda index: self.browser.setSource(QUrl.fromLocalFile(list(self.pages)[index]))

@@ -15,7 +15,7 @@ from refugeapp.errors import NotApplicableError
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
 
-CLASSES = NONE, STABLE, TURING, UNSTABLE = range(4)
+NONE, STABLE, TURING, UNSTABLE = range(4)
 NODES, FINER, WAVES, BEYOND, CHUNK = 81, 5, 48, 30.0, 400
 SEEDED_AT, MOST_SEEDS, MAX_VARIABLES = (0.47, 0.07, 0.93), 24, 8
 SAME, NEUTRAL = 1e-6, 1e-10
@@ -23,7 +23,7 @@ SAME, NEUTRAL = 1e-6, 1e-10
 
 @dataclass(frozen=True, eq=False)
 class TuringRegion:
-    """`cells` [row, column] hold CLASSES, for the uniform states that have two species or more."""
+    """`cells` [row, column] hold one of the four classes, for the uniform states that have two species or more."""
 
     cells: np.ndarray
 
