@@ -73,7 +73,7 @@ def _solving(folder: Path) -> Iterator[str]:
 
 def _managing() -> Iterator[str]:
     spread = api.uncertainty(api.load("hutchinson").with_parameters({"tau": 0.5}), [api.Vary("K", 1, 2)], 64)
-    yield _expect("sample uncertain values", np.allclose(spread.sobol_total, 1, atol=0.2))
+    yield _expect("sample uncertain values", np.allclose(spread.sobol_total[0], 1, atol=0.2))
 
 
 def _in_space(folder: Path, monitor: Monitor) -> Iterator[str]:

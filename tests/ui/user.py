@@ -29,7 +29,14 @@ class User:
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
 
     def settle(self):
-        self.wait(lambda: self.window.jobs.is_idle() and all(each.is_current for each in self.active_panels()))
+        try:
+            self.wait(lambda: self.window.jobs.is_idle() and all(each.is_current for each in self.active_panels()))
+        except Exception as error:
+            late = [each.view.key for each in self.active_panels() if not each.is_current]
+            error.add_note(
+                f"Waiting for {late}, at {self.window.jobs.progress()}: {self.study.scenario} {self.study.options}"
+            )
+            raise
 
     def verdict(self):
         self.wait(lambda: self.window.status.verdict)
