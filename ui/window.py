@@ -50,7 +50,8 @@ class MainWindow(QMainWindow):
         self.desk = Desk(self.store, self.jobs)
         self.loan = Loan(self.desk, self.workspaces)
         self.figures = FiguresTab(self.desk, self.loan.begin, self._add_explored)
-        self.figures.said.connect(lambda text: self.status.showMessage(text, 4000))
+        for said in (self.figures.said, self.workspaces.said, self.documents.said):
+            said.connect(lambda text: self.status.showMessage(text, 6000))
         self.commands.figure_wanted.connect(self.figures.save)
         self.documents.adopted.connect(self.loan.end)
         self.workspaces.added_to_figure.connect(self._add_to_figure)
@@ -97,8 +98,10 @@ class MainWindow(QMainWindow):
 
     def _show_tab(self) -> None:
         self.figures.setVisible(self.workspaces.current == FIGURES)
-        for widget in (self.workspaces, self.sidebar):
+        # The sidebar first, or the panels would be arranged for a width that they then lose.
+        for widget in (self.sidebar, self.workspaces):
             widget.setVisible(self.workspaces.current != FIGURES)
+        self._splitter.refresh()
 
     def _add_to_figure(self, *views: str) -> None:
         with told_to_user(self, "Add to figure"):

@@ -129,7 +129,7 @@ def caption(arrangement: Arrangement) -> str:
     for cell, letter in zip(arrangement.cells, letters_of(arrangement.places, arrangement.format), strict=True):
         letters.setdefault(cell.part.number, []).append(letter.strip("()"))
     cells = [cell for cell in arrangement.cells if not cell.stack]
-    facts = [_facts(cell.part.study) for cell in cells]
+    facts = [[] if cell.plots[0].values else _facts(cell.part.study) for cell in cells]
     models = list(dict.fromkeys(cell.part.study.model.name for cell in cells))
     common = {
         name: set.intersection(
@@ -144,7 +144,7 @@ def caption(arrangement: Arrangement) -> str:
         model = f"{study.model.name}. " if len(models) > 1 and study.model.name != last else ""
         last = study.model.name
         varied = tuple(f"{name_in_unicode(axis.name)} = " for plot in cell.plots for axis in (plot.x, plot.y))
-        differing = ", ".join(
+        differing = cell.plots[0].values or ", ".join(
             fact[1] for fact in own if not (fact in common[study.model.name] or fact[1].startswith(varied))
         )
         sentences.append(f"{mark}{model}{described(cell.part.view, study)}{differing and f'; {differing}'}.")

@@ -106,7 +106,8 @@ def with_zone(model: Model, index: int, low: Sequence[float], high: Sequence[flo
     if not any(isinstance(end, str) for side in sides for end in side):
         sides[0] = 0.0, symbol
     zone = replace(zone, low=tuple(a for a, _ in sides), high=tuple(b for _, b in sides), is_round=is_round)
-    size = Parameter(symbol, width, (0.0, max(width, space.size[0])), f"size of {zone.name}")
+    measure = "diameter" if is_round and len(sides) > 1 else "length"
+    size = Parameter(symbol, width, (0.0, max(width, space.size[0])), f"{measure} of {zone.name}")
     return _with_zones(model, [*space.zones[:index], zone, *space.zones[index + 1 :]], [size])
 
 

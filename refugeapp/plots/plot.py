@@ -135,7 +135,7 @@ class Axis:
 class Plot:
     """A `bare` plot has no axes of its own, and equal units along both. `weight` is its share of a stack's height.
 
-    A plot that `is_map` has axes, and equal units too.
+    A plot that `is_map` has axes, and equal units too. One that is not of the present values states its own `values`.
     """
 
     x: Axis
@@ -145,6 +145,7 @@ class Plot:
     bare: bool = False
     weight: float = 1.0
     is_map: bool = False
+    values: str = ""
 
     def limits(self) -> tuple[Range, Range]:
         """Those that were chosen; otherwise around all that is framed."""

@@ -180,7 +180,10 @@ def with_notes(stack: Sequence[Plot], notes: Sequence[Note], first: int) -> list
     for number, plot in enumerate(stack, first):
         own = ((f"{NOTE_KEY}{index}", note) for index, note in enumerate(notes) if note.plot == number)
         added = [replace(layer, key=key) for key, note in own for layer in _layers_of(note, plot)]
-        plots.append(replace(plot, layers=[*plot.layers, *added]))
+        # A shaded range lies beneath the data, but over a map.
+        at = max((index + 1 for index, each in enumerate(plot.layers) if isinstance(each, Raster)), default=0)
+        shades, others = ([each for each in added if isinstance(each, Shape) == side] for side in (True, False))
+        plots.append(replace(plot, layers=[*plot.layers[:at], *shades, *plot.layers[at:], *others]))
     return plots
 
 

@@ -56,8 +56,7 @@ def unused_name(present: Study, wanted: str) -> str:
     return next(name for name in names if name not in taken)
 
 
-def with_copy(present: Study) -> Study:
+def with_copy(present: Study, remark: str = "") -> Study:
     """Of the present model, under a name of its own."""
-    return replace(
-        present, others=(renamed(present.alone(), unused_name(present, present.model.name)), *present.others)
-    )
+    name = unused_name(present, ", ".join(filter(None, [present.model.name, remark])))
+    return replace(present, others=(renamed(present.alone(), name), *present.others))

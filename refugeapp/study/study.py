@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -93,11 +94,10 @@ class Study:
         return changed
 
     def with_model(self, model: Model) -> Study:
-        """An edited model. Zooms go, and so do the pins if the equations have changed."""
+        """An edited model. Zooms go; the pins keep the values in which they differed."""
         stale = [key for key in self.options if key.endswith((".limits", ".starts")) or key.startswith("range.")]
         stale += [span for span, axis in SPANS_OF_AXES.items() if axis not in self.options]
-        is_same = model.text == self.model.text and model.parameter_names == self.model.parameter_names
-        pins = tuple(replace(pin, model=model) for pin in self.pins if is_same)
+        pins = tuple(dict.fromkeys(_carried_over(pin, self.scenario, Scenario.of(model)) for pin in self.pins))
         return Study(
             Scenario.of(model),
             self.with_options(dict.fromkeys(stale)).options,
@@ -138,6 +138,16 @@ class Study:
         chosen = self.options.get("data.match")
         pairs = tuple((str(header), str(name)) for header, name in chosen.items()) if isinstance(chosen, dict) else ()
         return self.data and matched_to(self.data, self.model, pairs)
+
+
+def _carried_over(pin: Scenario, old: Scenario, new: Scenario) -> Scenario:
+    """Ties are the model's, and may no longer hold."""
+    own = {name: value for name, value in pin.parameters.items() if value != old.parameters[name]}
+    free = {name for name, tie in zip(new.parameters, new.ties, strict=True) if not tie}
+    starts = {name: value for name, value in pin.initial.items() if name in new.initial and value != old.initial[name]}
+    with contextlib.suppress(RefugeError):
+        return new.with_parameters({name: own[name] for name in free & set(own)}).with_initial(starts)
+    return new
 
 
 def _own_values(scenario: Scenario) -> dict[str, float]:

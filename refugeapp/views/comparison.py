@@ -9,14 +9,15 @@ from refugeapp.analysis.fitting.errors import ERROR_MODELS
 from refugeapp.analysis.fitting.results import Fit
 from refugeapp.plots.colours import INK, colour_of
 from refugeapp.plots.plot import Curve, Figure, Layer, Plot, Table, broken, padded
+from refugeapp.plots.styles import with_shared_scales
 from refugeapp.study.study import Option, Study
 from refugeapp.study.tasks import Task
 from refugeapp.views import shared
-from refugeapp.views.fit import ERRORS, LOG, MOST_STACKED, ZEROS, counted_axis, counts_of, dots, fit_task
+from refugeapp.views.fit import ERRORS, LOG, MOST_STACKED, ZEROS, counted_axis, counts_of, dots, fit_in_words, fit_task
 from refugeapp.views.view import MAIN, Results, View, failure, usable
 from refugeapp.words import brief, listing, shorten
 
-MOST_COMPARED, CLEAR_DIFFERENCE = 8, 2.0
+MOST_COMPARED, MOST_SIDE_BY_SIDE, CLEAR_DIFFERENCE = 8, 3, 2.0
 
 
 def rivals(study: Study) -> dict[str, Study]:
@@ -56,15 +57,9 @@ class ComparisonView(View):
         return {name: found for number, name in enumerate(rivals(study)) if (found := usable(results, _key(number)))}
 
     def figure(self, study: Study, results: Results) -> Figure:
-        fits, data, log, names = self._fits(study, results), counts_of(study), LOG.of(study), list(rivals(study))
-        ranks, time, plots = compare(fits), shared.calendar_axis(study, padded([data.time, np.zeros(1)])), []
-        for column, (name, counts) in enumerate(list(data.series.items())[:MOST_STACKED]):
-            layers: list[Layer] = [dots(data.time, shared.logged(counts, log), INK, "counts")]
-            for label, found in fits.items():
-                runs = [list(each.curves.values())[column][1] for each in found.groups.values()]
-                line = broken(each.time for each in found.groups.values()), shared.logged(broken(runs), log)
-                layers.append(Curve(*line, colour_of(names.index(label) + 1), shorten(label, 48)))
-            plots.append(Plot(time, counted_axis(study.model, name, log), layers))
+        fits, groups, names = self._fits(study, results), counts_of(study).groups, list(rivals(study))
+        ranks, is_parted = compare(fits), 1 < len(groups) <= MOST_SIDE_BY_SIDE
+        stacks = [self._stack(study, fits, group) for group in (groups if is_parted else [None])]
         notes = [f"{name}: {why}" for number, name in enumerate(names) if (why := failure(results, _key(number)))]
         if others := [
             each.model.name
@@ -86,7 +81,28 @@ class ComparisonView(View):
         ]
         table = Table(["Model", "Fitted", "k", "AICc", "ΔAICc", "Weight"], rows)
         is_waiting = any(_key(number) not in results for number in range(len(names)))
-        return Figure([plots], notes, [table], "The models are still being fitted." if is_waiting else _answer(ranks))
+        return Figure(
+            with_shared_scales(stacks, [0] * len(stacks)),
+            notes,
+            [table],
+            "The models are still being fitted." if is_waiting else _answer(ranks),
+        )
+
+    def _stack(self, study: Study, fits: dict[str, Fit], group: str | None) -> list[Plot]:
+        """Of one group, or with None of all."""
+        data, log, names, plots = counts_of(study), LOG.of(study), list(rivals(study)), []
+        time = shared.calendar_axis(study, padded([data.time, np.zeros(1)]))
+        rows = slice(None) if group is None else data.group == data.groups.index(group)
+        for column, (name, counts) in enumerate(list(data.series.items())[:MOST_STACKED]):
+            layers: list[Layer] = [dots(data.time[rows], shared.logged(counts[rows], log), INK, "counts")]
+            for label, found in fits.items():
+                runs = [run for own, run in found.groups.items() if group in (None, own)]
+                heights = shared.logged(broken(list(each.curves.values())[column][1] for each in runs), log)
+                colour = colour_of(names.index(label) + 1)
+                layers.append(Curve(broken(each.time for each in runs), heights, colour, shorten(label, 48)))
+            plots.append(Plot(time, counted_axis(study, name, log), layers))
+        values = ". ".join(f"{label}, {fit_in_words(found)}" for label, found in fits.items())
+        return [replace(plots[0], title=group or "", values=values), *plots[1:]]
 
     def numbers(self, study: Study, results: Results) -> Table:
         fits = self._fits(study, results)

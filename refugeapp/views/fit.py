@@ -17,7 +17,7 @@ from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Model, Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.plots.colours import colour_of
-from refugeapp.plots.plot import Axis, Cloud, Curve, Figure, Layer, Markers, Plot, Rule, Table, band, padded
+from refugeapp.plots.plot import Axis, Cloud, Curve, Figure, Layer, Markers, Plot, Rule, Shape, Table, band, padded
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Option, Study, is_number, toggle
 from refugeapp.study.tasks import Task, task
@@ -26,7 +26,7 @@ from refugeapp.views.series import MOST_MARKERS
 from refugeapp.views.view import MAIN, Results, View
 from refugeapp.words import brief, capital, in_words, listing, shorten
 
-MOST_NAMED_GROUPS, MOST_STACKED = 8, 4
+MOST_NAMED_GROUPS, MOST_STACKED, LONGEST_HEADER, BAND_ROOM = 8, 4, 28, 0.3
 _about = (
     "Lognormal: errors grow with the count, as is usual for abundances. Normal: they are of one size. "
     "Poisson and negative binomial: for whole individuals, zeros too."
@@ -119,8 +119,19 @@ def dots(x: np.ndarray, y: np.ndarray, colour: str, label: str = "") -> Layer:
     )
 
 
-def counted_axis(model: Model, name: str, log: bool) -> Axis:
-    return shared.axis(model, name, log=log) if name in model.variable_names else Axis(name_in_unicode(name), log=log)
+def counted_axis(study: Study, name: str, log: bool) -> Axis:
+    """Where the model gives a variable no meaning, the table's header does."""
+    model, header = study.model, shorten(counts_of(study).columns.get(name, ""), LONGEST_HEADER)
+    axis = shared.axis(model, name, log=log) if name in model.variable_names else Axis(name_in_unicode(name), log=log)
+    return axis if countable(model).get(name) or not header else replace(axis, label=header)
+
+
+def _with_bands(plot: Plot) -> Plot:
+    """They are in the picture unless they would squeeze all else."""
+    low, high = plot.limits()[1]
+    reach = low - BAND_ROOM * (high - low), high + BAND_ROOM * (high - low)
+    bands = padded(np.clip(each.y, *reach) for each in plot.layers if isinstance(each, Shape))
+    return plot.within(None, (min(low, bands[0]), max(high, bands[1])))
 
 
 def _values(found: Fit, model: Model) -> Iterator[tuple[str, str, float, Range]]:
@@ -160,8 +171,9 @@ class FitView(View):
         notes = [_summary(found), *found.warnings]
         remark = " ".join([_not_fitted(found), *counts_of(study).account()]).strip()
         answer = f"The best fit found has {in_words({words: value for _, words, value, _ in values}, 3, 6)}."
+        first, *others = self._plots(study, found)
         return Figure(
-            [self._plots(study, found)],
+            [[replace(first, values=fit_in_words(found)), *others]],
             list(filter(None, notes)),
             [Table(["Fitted", "Value", "95 % interval"], rows, remark=remark)],
             answer,
@@ -185,13 +197,13 @@ class FitView(View):
                 ]
                 left.append(dots(data.time[rows], found.misses[name][rows], colour))
         if len(fitted) == 1 or (data.groups and len(fitted) <= MOST_STACKED):
-            plots = [Plot(time, counted_axis(model, name, log), layers, weight=2) for name, layers in fitted.items()]
+            plots = [Plot(time, counted_axis(study, name, log), layers, weight=2) for name, layers in fitted.items()]
         else:
             plots = [
                 Plot(time, Axis("Density", log=log), [each for layers in fitted.values() for each in layers], weight=2)
             ]
         residual = "Residual (log)" if found.errors == "lognormal" else "Residual"
-        return [*plots, *([Plot(time, Axis(residual), left)] if chosen["residuals"] else [])]
+        return [*map(_with_bands, plots), *([Plot(time, Axis(residual), left)] if chosen["residuals"] else [])]
 
     def numbers(self, study: Study, results: Results) -> Table:
         found, data = results[MAIN], counts_of(study)
@@ -225,16 +237,34 @@ def _summary(found: Fit) -> str:
     return f"{found.count:,} counts, {ERROR_MODELS[found.errors]} errors: {measure} {brief(found.sse, 6)}, {criteria}."
 
 
-def _not_fitted(found: Fit) -> str:
+def _held(found: Fit) -> dict[str, float]:
     scenario = found.scenario
     held = {
         name: value for (name, value), tie in zip(scenario.parameters.items(), scenario.ties, strict=True) if not tie
     }
     held |= scenario.initial if len(found.groups) == 1 else {}
-    named = {
+    return {
         name + ("(0)" if name in scenario.initial else ""): held[name] for name in held if name not in found.estimates
     }
-    return f"Not fitted: {in_words(named, 4)}." if named else ""
+
+
+def _not_fitted(found: Fit) -> str:
+    return f"Not fitted: {in_words(held, 4)}." if (held := _held(found)) else ""
+
+
+def fit_in_words(found: Fit) -> str:
+    """For a caption. The starts of groups would be too many."""
+    model, held = found.scenario.model, _held(found)
+    fitted = {
+        words: value
+        for _, words, value, _ in _values(found, model)
+        if len(found.groups) == 1 or words.split()[0] not in model.variable_names
+    }
+    parts = [
+        f"fitted: {in_words(fitted, 4, len(fitted))}" if fitted else "",
+        held and f"fixed: {in_words(held, 6, len(held))}",
+    ]
+    return "; ".join(str(each) for each in parts if each)
 
 
 def _interval(limits: Range) -> str:

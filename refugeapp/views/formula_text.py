@@ -1,5 +1,6 @@
 """The formulas as the sections of a paper, each condition with its present value."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -137,9 +138,11 @@ class Sections:
             )
 
     def theorems(self, *kinds: str) -> Iterator[Block]:
-        for theorem in (each for each in self.derived.theorems if each.kind in kinds):
-            yield Heading(_TITLES[theorem.kind], 3)
-            yield from self._theorem(theorem)
+        chosen = (each for each in self.derived.theorems if each.kind in kinds)
+        for kind, theorems in itertools.groupby(chosen, lambda each: each.kind):
+            yield Heading(_TITLES[kind], 3)
+            for theorem in theorems:
+                yield from self._theorem(theorem)
 
     def _theorem(self, theorem: Theorem) -> Iterator[Block]:
         values = present.defined(theorem.definitions, self.found.values)
@@ -165,7 +168,7 @@ class Sections:
         who = (
             f"{listing(map(name_in_unicode, own))}{' alone' if len(own) == 1 < len(self.names) else ''}"
             if own
-            else "nobody"
+            else "no species"
         )
         return f"equilibrium with {who}" + (f" (case {alike.index(number) + 1})" if len(alike) > 1 else "")
 

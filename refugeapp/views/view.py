@@ -10,7 +10,7 @@ from refugeapp.analysis.common.scope import Scope
 from refugeapp.errors import RefugeError
 from refugeapp.model.traits import Trait
 from refugeapp.plots.colours import colour_of
-from refugeapp.plots.plot import DASHES, Cloud, Curve, Figure, Layer, Marks, Plot, Rule, Shape, Table
+from refugeapp.plots.plot import DASHES, Cloud, Curve, Figure, Layer, Markers, Marks, Plot, Rule, Shape, Table
 from refugeapp.plots.styles import subject_of, with_shared_scales
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Option, Study, as_span
@@ -97,16 +97,28 @@ class View:
         alike = {number: own for number, figure in enumerate(figures) if len(own := figure.plots) == len(last)}
         for place, plot in enumerate(last):
             alone = sum(isinstance(each, Curve) for each in plot.layers) <= 1
+            rivals = [own[place] for own in alike.values()]
             layers = [
-                _restyled(layer, number, parts[number][0], alone=alone)
+                layer if _is_in_all(layer, rivals) else _restyled(layer, number, parts[number][0], alone=alone)
                 for number, own in alike.items()
                 for layer in own[place].layers
-                if number == len(figures) - 1 or (isinstance(layer, Marks) and layer.framed)
+                if number == len(figures) - 1
+                or (isinstance(layer, Marks) and layer.framed and not _is_in_all(layer, rivals))
             ]
             ends = np.array([own[place].limits() for own in alike.values()])
             x, y = zip(ends[..., 0].min(axis=0).tolist(), ends[..., 1].max(axis=0).tolist(), strict=True)
             plots.append(replace(plot, layers=layers).within(x, y))
         return replace(figures[-1], stacks=[plots] if plots else [])
+
+
+def _is_in_all(layer: Layer, plots: Sequence[Plot]) -> bool:
+    """As the counts are, which belong to no scenario."""
+    if len(plots) < 2 or not isinstance(layer, Markers | Cloud):
+        return False
+    dots = ([each for each in plot.layers if isinstance(each, Markers | Cloud)] for plot in plots)
+    return all(
+        any(np.array_equal([each.x, each.y], [layer.x, layer.y], equal_nan=True) for each in own) for own in dots
+    )
 
 
 def _restyled(layer: Layer, number: int, label: str, *, alone: bool) -> Layer:

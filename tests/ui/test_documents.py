@@ -1,5 +1,6 @@
 import errno
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -7,13 +8,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
-from PySide6.QtGui import QDragEnterEvent, QDropEvent
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QTextCursor
+from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 import refugeapp
 from refugeapp.views.view import MAIN
 from tests.support import FIXTURES
 from ui.actions.documents import recent_files
+from ui.dialogs.editor import EditorDialog
 
 
 def drop(user, path):
@@ -123,3 +126,23 @@ def test_an_unexpected_exception_gives_a_dialog_and_a_log(user, home, monkeypatc
     assert str(home / "refuge.log") in user.read_message()
     assert "ZeroDivisionError" in (home / "refuge.log").read_text()
     assert "cycle" in user.verdict()
+
+
+def test_a_half_typed_equation_and_the_pins_come_back_after_a_crash(start, home):
+    first = start()
+    first.press("Ctrl+P")
+    first.set("m1", 0.3)
+    first.menu("Edit equations")
+    editor = first.dialog(EditorDialog)
+    editor.text.moveCursor(QTextCursor.MoveOperation.End)
+    for typed in ("q = w^2", " + (half"):
+        QTest.keyClicks(editor.text, typed)
+        first.wait(lambda: "q = w^2" in first.study.model.text)
+    first.wait(lambda: any("(half" in each.read_text("utf-8") for each in home.glob("autosave/*.json")))
+    shutil.copy(first.window.documents.autosave.path, home / "autosave" / "crashed.json")
+    editor.reject()
+    second = start()
+    second.will_answer("Open")
+    second.window.documents.start(None)
+    assert second.dialog(EditorDialog).text.toPlainText().endswith("q = w^2 + (half")
+    assert [pin.parameters["m1"] for pin in second.study.pins] == [0.08]

@@ -160,3 +160,11 @@ def test_the_export_dialog_remembers_its_choices_even_when_cancelled(user):
     dialog.reject()
     user.choose_model("lotka-volterra")
     assert opened().form.page.grey and not user.dialog(ExportDialog).form.page.wording
+
+
+def test_the_panels_keep_their_widths_over_a_visit(user):
+    before = user.panel("phase").width()
+    for page in ("Figures", "Explore") * 2:
+        user.go_to(page)
+        user.qtbot.wait(50)
+    assert abs(user.panel("phase").width() - before) < 5

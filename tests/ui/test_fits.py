@@ -3,6 +3,7 @@ import pytest
 from PySide6.QtCore import Qt
 
 import refugeapp
+from refugeapp.export.composition import caption
 from refugeapp.session.opening import open_source
 from refugeapp.views.view import MAIN
 from tests.support import FIXTURES, shipped
@@ -40,6 +41,9 @@ def test_rows_groups_and_bounds_are_chosen_in_the_window(user):
     groups = user.panel("fit").results[MAIN].groups
     assert [each.estimates["K"] for each in groups.values()] == pytest.approx([300, 100], rel=0.06)
     assert "K (North) lies at a bound" in user.panel("fit").details.toPlainText()
+    user.click(user.panel("fit").apply)
+    user.menu("The values of South")
+    assert user.study.scenario.parameters["K"] == groups["South"].estimates["K"]
 
 
 def test_a_refuge_is_compared_with_none_and_the_figure_keeps_both(user, tmp_path):
@@ -69,9 +73,12 @@ def test_a_refuge_is_compared_with_none_and_the_figure_keeps_both(user, tmp_path
         and len(table.rows) == 3
         and "most support" in user.panel("comparison").answer.text()
     )
+    assert any(row[0].endswith(", m = 0") for row in table.rows)
     author = Author(user)
     author.add("comparison")
     user.go_to("Figures")
+    words = caption(author.proof().arrangement)
+    assert "fitted: m = 0." in words and "fixed: m = 0," in words and "unless varied" not in words
     author.save(tmp_path / "both.pdf")
     assert len(open_source(tmp_path / "both.pdf").study.figures[0].parts[0].study.others) == 2
 

@@ -90,6 +90,7 @@ class User:
         tabs = self.window.navigator.tabs
         assert tabs.isTabVisible(TABS.index(name))
         QTest.mouseClick(tabs, LEFT, pos=tabs.tabRect(TABS.index(name)).center())
+        assert PAGES[self.window.workspaces.current].tab == name, (tabs.currentIndex(), tabs.geometry())
 
     def go_to(self, page):
         self.open_tab(PAGES[page].tab)

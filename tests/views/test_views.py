@@ -3,8 +3,10 @@ import itertools
 import pytest
 
 from refugeapp.catalogue import ALL_VIEWS, VIEWS
+from refugeapp.data.observations import Observations
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.files.library import built_in_names
+from refugeapp.plots.plot import Markers
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Study
 from refugeapp.views.view import computed, drawn, needed, tabulated
@@ -45,3 +47,11 @@ def test_a_plot_with_pins_has_room_for_all():
     studies = first, first.with_choices({"m": 0.6}), first.pinned().with_choices({"m": 0.6})
     low, high, both = (drawn(view, each, computed(view, each, Monitor())).plots[0].limits()[1] for each in studies)
     assert low[1] < high[0] and both == (low[0], high[1])
+
+
+def test_counts_are_drawn_once_among_pins():
+    counts = Observations.of([1, 2], {"x": [1, 2], "y": [3, 4]})
+    view, study = VIEWS["series"], Study(shipped("rosenzweig-macarthur"), data=counts).pinned().with_choices({"m": 0.5})
+    layers = [each for plot in drawn(view, study, computed(view, study, Monitor())).plots for each in plot.layers]
+    dots = [each for each in layers if isinstance(each, Markers)]
+    assert [each.label for each in dots] == ["counts of x", "counts of y"] and dots[0].colour != dots[1].colour

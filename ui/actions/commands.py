@@ -64,6 +64,7 @@ class Commands(QObject):
         self.store, self.jobs, self.workspaces = documents.store, documents.jobs, documents.workspaces
         self._export_choices: Choices | None = None
         documents.table_chosen.connect(self.import_data)
+        documents.draft_recovered.connect(lambda text: self.edit_model().text.replace_all(text))
         documents.adopted.connect(self._remember_choices)
 
     def use_study(self, study: Study, what: str) -> None:
@@ -102,16 +103,20 @@ class Commands(QObject):
         )
         self.workspaces.set_open("phase", True)
 
-    def edit_model(self) -> None:
-        EditorDialog(
-            self.window, self.store, self.jobs, self.store.study.scenario.as_model(), self.save_to_library
-        ).open()
+    def _editor(self, model: Model, *, fresh: bool) -> EditorDialog:
+        editor = EditorDialog(self.window, self.store, self.jobs, model, self.save_to_library, fresh=fresh)
+        editor.text.textChanged.connect(lambda: self.documents.keep_draft(editor.text.toPlainText()))
+        editor.finished.connect(lambda _: self.documents.keep_draft(None))
+        editor.open()
+        return editor
+
+    def edit_model(self) -> EditorDialog:
+        return self._editor(self.store.study.scenario.as_model(), fresh=False)
 
     def new_model(self) -> EditorDialog:
         model = replace(blank_model(), name=shelf.unused_name(self.store.study, blank_model().name))
-        editor = EditorDialog(self.window, self.store, self.jobs, model, self.save_to_library, fresh=True)
+        editor = self._editor(model, fresh=True)
         editor.accepted.connect(self.workspaces.go_home)
-        editor.open()
         return editor
 
     def build_model(self) -> None:

@@ -29,6 +29,7 @@ from ..state.waiting import wait_for
 
 FIRST_MODEL = "food-chain"
 MOST_RECENT = 8
+DRAFT = "editor.draft"
 
 
 def first_study() -> Study:
@@ -43,6 +44,8 @@ def recent_files() -> list[str]:
 class Documents(QObject):
     table_chosen = Signal(object)
     adopted = Signal()
+    said = Signal(str)
+    draft_recovered = Signal(str)
 
     def __init__(self, window: QWidget, store: Store, jobs: JobPool, workspaces: Workspaces) -> None:
         super().__init__(window)
@@ -50,7 +53,8 @@ class Documents(QObject):
         self.path: Path | None = None
         self.page: Page | None = None
         self._saved: tuple[Study, Page | None] | None = (self.store.study, None)
-        self.autosave = Autosave(jobs, lambda: self.session() if self.is_modified else None, self)
+        self._draft: str | None = None
+        self.autosave = Autosave(jobs, self._unsaved, self)
         self.store.changed.connect(self._touched)
         self._touched()
 
@@ -60,6 +64,16 @@ class Documents(QObject):
 
     def session(self) -> Session:
         return Session(self.store.study, self.page, self.workspaces.layout_now())
+
+    def _unsaved(self) -> Session | None:
+        if self._draft is not None:
+            return replace(self.session(), study=self.store.study.with_options({DRAFT: self._draft}))
+        return self.session() if self.is_modified else None
+
+    def keep_draft(self, text: str | None) -> None:
+        """The editor's text, which is no part of the study until it works."""
+        self._draft = text
+        self.autosave.soon()
 
     def stem(self) -> str:
         """For the names of new files."""
@@ -83,7 +97,7 @@ class Documents(QObject):
             self.open(source)
         for path in self.autosave.abandoned():
             when = datetime.datetime.fromtimestamp(path.stat().st_mtime)
-            question = f"Refuge ended on {when:%d %B at %H:%M} with unsaved work. Open that work now?"
+            question = f"Refuge ended with unsaved work, last changed on {when:%d %B at %H:%M}. Open that work now?"
             answer = ask(
                 self.window, "Recover unsaved work", question, Button.Open | Button.Discard | Button.Cancel, Button.Open
             )
@@ -95,11 +109,14 @@ class Documents(QObject):
 
     def _recover(self, path: Path) -> None:
         with told_to_user(self.window, "The work could not be recovered"):
-            self._adopt(wait_for(self.jobs, self.window, "Opening…", lambda _: open_source(path)), None)
+            session = wait_for(self.jobs, self.window, "Opening…", lambda _: open_source(path))
+            self._adopt(replace(session, study=session.study.with_options({DRAFT: None})), None)
             self._saved = None
             self._touched()
             with contextlib.suppress(OSError):
                 self.autosave.take_over(path)
+            if isinstance(draft := session.study.options.get(DRAFT), str):
+                self.draft_recovered.emit(draft)
 
     def may_discard(self) -> bool:
         if not self.is_modified:
@@ -136,6 +153,8 @@ class Documents(QObject):
                 self.store.apply(switched(self.store.study, session.study), "open a model")
             elif self.may_discard():
                 self._adopt(session, path.resolve() if path.suffix.lower() == ".json" else None)
+                if session.page and path.suffix.lower() != ".json":
+                    self.said.emit("The figure of this file is under Export…, ready to be changed.")
             if path.suffix:
                 self._remember(path)
 

@@ -83,7 +83,10 @@ class EventDialog(Dialog):
 
     def accept(self) -> None:
         if self._model:
-            self.store.apply(self.store.study.with_model(self._model), "add an event")
+            study = self.store.study
+            size = next(each for each in self._model.parameters if each.name not in study.model.parameter_names)
+            varied = {"vary.parameter": size.name, "vary.range": None}
+            self.store.apply(study.with_model(self._model).with_options(varied), "add an event")
             super().accept()
 
 

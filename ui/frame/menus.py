@@ -7,7 +7,7 @@ from typing import Any
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu, QWidget
 
-from refugeapp.catalogue import ALL_VIEWS, TABS
+from refugeapp.catalogue import ALL_VIEWS, PAGES, TABS
 from refugeapp.papers.catalogue import papers
 
 from ..actions.commands import Commands
@@ -19,6 +19,7 @@ from ..widgets.theme import Theme
 from .status import StatusBar
 
 Key = QKeySequence.StandardKey
+HELP = {"Explore": "tutorial.md", "Data": "data.md", "Figures": "figures.md", "Space": "space.md"}
 
 
 def _add(menu: QMenu, text: str, action: Callable[[], Any], shortcut: Key | str = "") -> QAction:
@@ -157,7 +158,7 @@ def _help(menu: QMenu, window: QWidget, workspaces: Workspaces) -> None:
     _add(
         menu,
         "&Help",
-        lambda: show_help(window, "panels.md" if workspaces.current != "Explore" else "tutorial.md"),
+        lambda: show_help(window, HELP.get(PAGES[workspaces.current].tab, "panels.md")),
         "F1",
     )
     _add(menu, "Five-minute &tutorial", lambda: show_help(window, "tutorial.md"))

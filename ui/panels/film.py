@@ -138,3 +138,4 @@ class FilmPanel(Panel):
         with told_to_user(self, "The film was not exported"):
             path = choose_path(self, "Export film", {"Animated GIF": ".gif"}, "film")
             wait_for(self.jobs, self, "Drawing the film…", lambda monitor: write_animation(study, path, monitor, known))
+            self.said.emit(f"Wrote {path}")

@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from PySide6.QtCore import QEvent, Qt, QTimer, QUrl
+from PySide6.QtCore import QEvent, Qt, QTimer, QUrl, Signal
 from PySide6.QtGui import QPainter, QPaintEvent, QPalette, QPen, QResizeEvent, QTextOption
 from PySide6.QtWidgets import QDockWidget, QFrame, QLabel, QSplitter, QTextBrowser, QToolButton, QVBoxLayout, QWidget
 
@@ -48,6 +48,8 @@ def _coordinate(at: float, *, log: bool) -> str:
 
 
 class Panel(QDockWidget):
+    said = Signal(str)
+
     def __init__(self, view: View, store: Store, jobs: JobPool) -> None:
         super().__init__(view.title)
         self.setObjectName(view.key)

@@ -26,6 +26,7 @@ class Workspaces(QMainWindow):
 
     changed = Signal()
     added_to_figure = Signal(str)
+    said = Signal(str)
 
     def __init__(self, store: Store, jobs: JobPool) -> None:
         super().__init__(dockNestingEnabled=True, animated=False)
@@ -72,6 +73,7 @@ class Workspaces(QMainWindow):
             self.panels[key] = panel_for(ALL_VIEWS[key], self.store, self.jobs)
             self.panels[key].setParent(self)
             self.panels[key].hide()
+            self.panels[key].said.connect(self.said)
             on_click(self.panels[key].to_figure, lambda: self.added_to_figure.emit(key))
             for text, action in self.fillers.get(key, {}).items():
                 self.panels[key].add_filler(button(text, action))

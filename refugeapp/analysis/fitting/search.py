@@ -11,11 +11,13 @@ from refugeapp.analysis.fitting.descent import Problem, descend
 from refugeapp.analysis.fitting.guesses import matched, scattered
 from refugeapp.analysis.fitting.misfit import Misfit
 
-CANDIDATES, ATTEMPTS = Effort(flow=72, map=192, delay=16), Effort(flow=6, map=6, delay=1)
+CANDIDATES, ATTEMPTS = Effort(flow=72, map=192, delay=16), Effort(flow=7, map=7, delay=1)
 ENOUGH_AGREE, AGREEING, RETIMING = 3, 1e-3, 0.6
 # With more unknowns times groups than this, there are fewer candidates.
 USUAL_WORK, FEWEST = 12, 12
 HORIZONS, ROUNDS, SURVIVING = (0.12, 0.2, 0.35, 0.6, 1.0), 8, 0.7
+# Which of them each attempt begins with, since the first counts can mislead: cycles drift, and a model may be poor.
+FIRST_HORIZONS = (0, 1, 4, 2, 0, 4, 1)
 FINALISTS, FINAL_ROUNDS, DISTINCT = 6, 40, 0.05
 POLISHING = {"xtol": 1e-13, "ftol": 1e-13, "gtol": None, "max_nfev": 60}
 
@@ -56,8 +58,7 @@ def _search(misfit: Misfit, attempt: int) -> tuple[float, np.ndarray]:
         misfit.allow_steps_like(np.vstack([by_rates[:2], guesses[1:2]]))
     trusted, places = np.vstack([guesses[:2], by_rates]), guesses[2:]
     fewest = max(1.5 * len(misfit.unknowns) / misfit.sample.count, 4 / max(map(len, misfit.sample.rows)))
-    # Real cycles drift, so that the first few can mislead: attempts take turns to begin with more of them.
-    horizons = [each for each in HORIZONS[attempt % 3 :] if each == 1 or each >= fewest]
+    horizons = [each for each in HORIZONS[FIRST_HORIZONS[attempt] :] if each == 1 or each >= fewest]
     for done, horizon in enumerate(horizons, 1):
         places, costs = descend(misfit.rough(horizon), np.vstack([trusted, places]), ROUNDS * (2 if done == 1 else 1))
         places = _distinct(_ranked(misfit, places, costs), max(FEWEST, int(count * SURVIVING**done)))

@@ -8,6 +8,7 @@ import flint
 from refugeapp.analysis.formulas.results import Kind, Scaling
 from refugeapp.model import expr as ex
 from refugeapp.model.expr import Expr, node
+from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Model
 from refugeapp.model.printing import to_text
 
@@ -70,9 +71,11 @@ def scaling_of(model: Model, rates: Sequence[Expr], kinds: Mapping[str, Kind], s
     removed = [name for name in usable if name not in units]
     if not removed:
         return None
-    taken = {*kinds, *(each.name for each in model.equations.statements)}
+    taken = set(map(name_in_unicode, [*kinds, *(each.name for each in model.equations.statements)]))
     fresh = (
-        name for name in (*NEW_NAMES.split(), *(f"kappa{i}" for i in range(1, 2 * len(taken)))) if name not in taken
+        name
+        for name in (*NEW_NAMES.split(), *(f"kappa{i}" for i in range(1, 2 * len(taken))))
+        if name_in_unicode(name) not in taken
     )
     names = {name: next(fresh) if units.get(name) else name for name in used if name not in removed}
     parameters = tuple(

@@ -222,7 +222,7 @@ class Stability:
                     (kind.replace("zero", "transcritical" if is_absent else "fold"), exact, written, invader)
                 )
             if kind == "zero" and is_absent:
-                meaning = f"resistance to {field.model.species(invader)}"
+                meaning = f"the condition that {field.model.species(invader)} cannot invade"
             if written is not ex.ONE:
                 found.append(Condition(written, meaning))
         return found

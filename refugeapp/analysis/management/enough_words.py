@@ -34,7 +34,7 @@ class Words:
         calm = self._where(steady, persist if len(persist) == 1 else [], IN_HEADLINE, persist)
         if calm == "throughout":
             return f"{who} {where}, and {are} always steady."
-        return f"{who} {where}, and {are} steady {calm}."
+        return f"{who} {where}, and {are} steady {'only ' if calm.startswith('at ') else ''}{calm}."
 
     def details(self, floor: float) -> list[str]:
         ranges, name, found = self.ranges, self.parameter, []

@@ -29,11 +29,15 @@ MOST_DIGITS, ROUGH_DIGITS, DOUBTFUL = 5, 2, 0.05
 
 @dataclass(frozen=True)
 class Edge:
-    """A rare species grows on one side of `value`. `error` is how much that moved when the cells were halved."""
+    """A rare species grows on one side of `value`. `error` is how much that moved when the cells were halved.
+
+    It is not `exact` if the rates beside it are means over a run.
+    """
 
     value: float
     grows_above: bool
     error: float
+    exact: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,7 @@ def reserve(scenario: Scenario, vary: Vary, species: str | None = None, *, monit
     monitor, model, scenario = watching(monitor), scenario.model, freed(scenario, vary)
     SCOPE.check(model)
     species, usual = species or likely_species(model), Habitat(scenario)
-    group, sides, are_exact = stages_of(usual, species), len(usual.space.size), []
+    group, sides, are_exact = stages_of(usual, species), len(usual.space.size), dict[float, bool]()
     shrinking = max(sides, max(usual.grid().cells) / MOST_CELLS[sides])
     coarse = Grid(usual.space, tuple(max(8, round(each / shrinking)) for each in usual.grid().cells))
     fine = Grid(usual.space, tuple(2 * each for each in coarse.cells))
@@ -75,7 +79,7 @@ def reserve(scenario: Scenario, vary: Vary, species: str | None = None, *, monit
     @functools.cache
     def rate(value: float, grid: Grid = coarse) -> float:
         found = invasion(Habitat(scenario.with_parameters({vary.name: value})), grid, group, monitor.quiet())
-        are_exact.append(found.exact)
+        are_exact[value] = found.exact
         return found.rate - NEUTRAL * usual.pace
 
     values = np.linspace(vary.low, vary.high, max(2, min(vary.count, MOST_VALUES[sides])))
@@ -86,22 +90,24 @@ def reserve(scenario: Scenario, vary: Vary, species: str | None = None, *, monit
     grows, span, points = found.rates > NEUTRAL * usual.pace, vary.high - vary.low, []
     for index in np.flatnonzero(np.diff(grows)).tolist():
         low, high = values[index : index + 2].tolist()
-        rough = brentq(rate, low, high, xtol=(LOCATED if all(are_exact) else SLOPE_STEP) * span)
+        rough = brentq(rate, low, high, xtol=(LOCATED if are_exact[low] and are_exact[high] else SLOPE_STEP) * span)
         beside = rough + SLOPE_STEP * span * (1 if grows[index + 1] else -1)
         beside = min(max(beside, vary.low), vary.high)
         with np.errstate(all="ignore"):
             shift = np.float64(rate(rough, fine)) * (beside - rough) / (rate(rough) - rate(beside))
         shift = float(np.clip(np.nan_to_num(shift), low - high, high - low))
-        points.append(Edge(min(max(rough + shift, vary.low), vary.high), bool(grows[index + 1]), abs(shift)))
+        points.append(
+            Edge(min(max(rough + shift, vary.low), vary.high), bool(grows[index + 1]), abs(shift), are_exact[rough])
+        )
     least = vary.low if grows[0] else points[0].value if points else None
     found = replace(found, points=points, least=least)
-    return _worded(model, found, bool(grows[0]), all(are_exact), len(group) < len(model.variables))
+    return _worded(model, found, bool(grows[0]), all(are_exact.values()), len(group) < len(model.variables))
 
 
 def _worded(model: Model, found: Reserve, grows_at_first: bool, is_exact: bool, has_residents: bool) -> Reserve:
     def text(edge: Edge) -> str:
         digits = -math.log10(max(edge.error / (abs(edge.value) or 1), 10.0**-MOST_DIGITS))
-        is_rough = digits < ROUGH_DIGITS or not is_exact
+        is_rough = digits < ROUGH_DIGITS or not edge.exact
         return f"about {brief(edge.value, ROUGH_DIGITS)}" if is_rough else brief(edge.value, int(digits))
 
     who, name, points = model.species(found.species), found.parameter, found.points
@@ -110,7 +116,9 @@ def _worded(model: Model, found: Reserve, grows_at_first: bool, is_exact: bool, 
         how = f"grows when rare at every {name}" if grows_at_first else f"cannot grow when rare at any {name}"
         sentence = f"{subject} {how} tried, {whole}."
     elif len(points) == 1 and points[0].grows_above and name in extents_of(model):
-        sentence = f"The least size is {name} = {text(points[0])}: above it, {who} grows when rare, and so persists."
+        about = model.parameters[model.parameter_index(name)].about
+        size = f"{name} = {text(points[0])}{about and f' ({about})'}"
+        sentence = f"The least size is {size}: above it, {who} grows when rare, and so persists."
     else:
         ends = [*([""] if grows_at_first else []), *map(text, points), ""]
         ranges = (
@@ -120,7 +128,7 @@ def _worded(model: Model, found: Reserve, grows_at_first: bool, is_exact: bool, 
         sentence = f"{subject} grows when rare, and so persists, if {name} is {listing(ranges, 'or')}."
     notes = ["The other species live as they do without it, from the present start."] if has_residents else []
     if not is_exact:
-        notes.append("Some rates are means over a long run, since the others or the seasons do not settle.")
+        notes.append("At some values the rate is a mean over a run, since the rest had not come to a steady state.")
     if any(each.error > DOUBTFUL * abs(each.value) for each in points):
         notes.append("The threshold moved much on a finer grid. Make the habitat smaller, or the range narrower.")
     if (found.rates <= 0).any():

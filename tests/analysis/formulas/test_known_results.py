@@ -152,3 +152,8 @@ def test_it_can_be_cancelled_and_has_a_limit():
         api.formulas(typed("x' = x*(7 - x)"), monitor=monitor)
     with pytest.raises(NotApplicableError, match="120"):
         api.formulas(typed("\n".join(f"x{i}' = a{i} - x{i}" for i in range(61)), **{f"a{i}": 1 for i in range(61)}))
+
+
+def test_scaled_parameters_do_not_take_the_letters_of_typed_ones():
+    scaled = api.formulas(typed("x' = α*x*(1 - x/K) - β*x*y\ny' = y*(x - δ)", α=1, β=1, δ=1, K=3)).scaled
+    assert scaled["parameters"] and not set(scaled["parameters"]) & {"alpha", "beta", "delta"}
