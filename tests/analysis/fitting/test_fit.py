@@ -6,6 +6,7 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 from scipy.optimize import curve_fit, least_squares, minimize
 
+from refugeapp import simulate
 from refugeapp.analysis.fitting.comparison import compare
 from refugeapp.analysis.fitting.fit import fit
 from refugeapp.data.observations import Observations
@@ -188,9 +189,9 @@ def test_a_poor_model_is_not_misled_by_the_first_counts():
     """Without its refuge, the model suits the early counts best with values that are far worse in the end."""
     equations = "F = (1 - m)*N/(1 + a*(1 - m)*N)\nN' = r*N*(1 - N/K) - b*F*P - 0.2*N\nP' = P*(c*b*F - d)"
     scenario = typed(equations, {"N": 20, "P": 5}, r=1.2, K=50, b=0.6, a=0.25, c=0.5, d=0.4, m=0)
-    runs = [refugeapp.simulate(scenario.with_parameters({"m": m}), 30, 31) for m in (0.6, 0.85)]
+    runs = [simulate(scenario.with_parameters({"m": m}), 30, 31) for m in (0.6, 0.85)]
     series = {name: np.concatenate([run.series[name] for run in runs]) for name in "NP"}
     counts = Observations.of(np.tile(runs[0].time, 2), series, labels=["open"] * 31 + ["moss"] * 31)
     free = ["r", "K", "a", "c", "d", "N", "P"]
     near = scenario.with_parameters({"r": 2.75, "K": 87, "a": 0.046, "c": 0.07, "d": 0.3})
-    assert refugeapp.fit(scenario, counts, free).sse < 1.01 * min(60, refugeapp.fit(near, counts, free).sse)
+    assert fit(scenario, counts, free).sse < 1.01 * min(60, fit(near, counts, free).sse)
