@@ -6,13 +6,13 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 from scipy.optimize import curve_fit, least_squares, minimize
 
-from refugeapp import simulate
+from refugeapp import read_data
 from refugeapp.analysis.fitting.comparison import compare
 from refugeapp.analysis.fitting.fit import fit
 from refugeapp.data.observations import Observations
 from refugeapp.errors import RefugeError
 from tests.analysis.fitting.synthetic import best_from_truth, logs_at, series
-from tests.support import shipped, typed
+from tests.support import FIXTURES, shipped, typed
 
 VOLTERRA = "H' = (alpha - beta*L)*H\nL' = (delta*H - gamma)*L"
 TRUTH = {"alpha": 0.55, "beta": 0.028, "gamma": 0.8, "delta": 0.024, "H": 33, "L": 6}
@@ -186,12 +186,10 @@ def test_fits_are_ranked_by_aicc():
 
 
 def test_a_poor_model_is_not_misled_by_the_first_counts():
-    """Without its refuge, the model suits the early counts best with values that are far worse in the end."""
-    equations = "F = (1 - m)*N/(1 + a*(1 - m)*N)\nN' = r*N*(1 - N/K) - b*F*P - 0.2*N\nP' = P*(c*b*F - d)"
-    scenario = typed(equations, {"N": 20, "P": 5}, r=1.2, K=50, b=0.6, a=0.25, c=0.5, d=0.4, m=0)
-    runs = [simulate(scenario.with_parameters({"m": m}), 30, 31) for m in (0.6, 0.85)]
-    series = {name: np.concatenate([run.series[name] for run in runs]) for name in "NP"}
-    counts = Observations.of(np.tile(runs[0].time, 2), series, labels=["open"] * 31 + ["moss"] * 31)
-    free = ["r", "K", "a", "c", "d", "N", "P"]
-    near = scenario.with_parameters({"r": 2.75, "K": 87, "a": 0.046, "c": 0.07, "d": 0.3})
-    assert fit(scenario, counts, free).sse < 1.01 * min(60, fit(near, counts, free).sse)
+    """Synthetic counts with a refuge. One valley of the fit without it lies at 524; a plain simulation gives 198.4."""
+    eaten = "b*(1 - m)*N*P/(1 + a*(1 - m)*N)"
+    equations = f"N' = r*N*(1 - N/K) - {eaten} - h*N\nP' = c*{eaten} - d*P"
+    scenario = typed(equations, {"N": 10, "P": 3}, r=1.2, K=50, b=0.6, m=0, a=0.25, h=0.2, c=0.5, d=0.4)
+    columns = {"N": "Prey (per ml)", "P": "Predators (per ml)"}
+    counts = read_data(FIXTURES / "tables" / "jars.csv", scenario, columns, group="Treatment")
+    assert fit(scenario, counts, ["r", "K", "a", "c", "d", "N", "P"]).sse < 198.4
