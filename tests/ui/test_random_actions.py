@@ -1,7 +1,9 @@
 """Whatever the order and the haste of a user's actions, the plots end up showing the present values."""
 
+import contextlib
 import os
 import random
+import time
 
 import numpy as np
 from PySide6.QtCore import QPoint, Qt, QTimer
@@ -18,12 +20,13 @@ from PySide6.QtWidgets import (
 )
 
 from refugeapp.catalogue import ALL_VIEWS
+from refugeapp.errors import RefugeError
 from refugeapp.model.files.library import built_in_names
 from refugeapp.papers.catalogue import presets
 from refugeapp.plots.plot import Marks
 from refugeapp.session.sessions import save_session
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.views.view import computed, drawn
+from refugeapp.views.view import computed, drawn, needed
 from tests.support import FIXTURES
 from tests.test_contract import CLASSES, scenario_of
 from tests.ui.figures import Author
@@ -32,7 +35,7 @@ from ui.dialogs.habitat import HabitatDialog
 
 # A longer run also needs pytest's option -o faulthandler_timeout=0.
 ACTIONS, SEED = int(os.environ.get("REFUGE_ACTIONS", 1000)), int(os.environ.get("REFUGE_SEED", 1))
-CHECK_EVERY = 100
+CHECK_EVERY, LONG_WORK_SECONDS = 100, 15
 TEXTS = ["0", "0.2", "0,7", "1", "2.5", "30", "-1", "1e-9", "1e9", "", "x", "1/0", "0.5 to 2"]
 BLOCKING = QFileDialog | QColorDialog | QInputDialog
 QUICK = ("phase", "series", "equilibria", "plane", "sensitivity")
@@ -163,6 +166,17 @@ def numbers(figure):
     return np.concatenate([[], *(np.r_[each.x, each.y] for each in layers)])
 
 
+def close_what_takes_long(user):
+    """Random values can ask for any amount of work. It must then stop when its panel is closed."""
+    jobs, deadline = user.window.jobs, time.monotonic() + LONG_WORK_SECONDS
+    user.wait(lambda: jobs.progress() is None or time.monotonic() > deadline)
+    for panel in (each for each in user.active_panels() if not each.is_current):
+        with contextlib.suppress(RefugeError):
+            if jobs.progress(needed(panel.view, user.study).values()) is not None:
+                print("still computing:", panel.view.key, user.study.scenario, user.study.options)
+                panel.close()
+
+
 def test_random_actions(user, tmp_path):
     monkey, compared, figures = Monkey(user, tmp_path, SEED), 0, 0
     for count in range(1, ACTIONS + 1):
@@ -170,6 +184,7 @@ def test_random_actions(user, tmp_path):
         if count % CHECK_EVERY == 0:
             user.menu("Resume")
             user.qtbot.wait(300)  # a zoom is reported after a pause
+            close_what_takes_long(user)
             user.settle()
             for panel in user.active_panels():
                 assert not panel.canvas.stale
