@@ -1,6 +1,8 @@
 """What Windows and macOS ask of the window."""
 
 import codecs
+import subprocess
+import sys
 import threading
 from concurrent.futures import Future
 from pathlib import Path
@@ -59,3 +61,23 @@ def test_the_window_explains_the_wait_for_a_solver(start, monkeypatch):
     arrived.set()
     late.set_result(real(kernel_store.FLOWS).result())
     assert user.verdict().startswith("Chaos")
+
+
+IMPORT_AND_THEN_USE = """
+from PySide6.QtWidgets import QApplication, QWidget
+from ui.state import jobs
+from ui.state.waiting import wait_for
+application, parent, jobs.QUICK_THREADS = QApplication([]), QWidget(), 1
+pool, run = jobs.JobPool(parent), lambda work: wait_for(pool, parent, "", lambda _: work())
+contourpy = run(lambda: __import__("contourpy"))
+litter = run(lambda: [bytes(size) for size in range(200, 1000) for _ in range(20)])
+print(len(run(lambda: contourpy.contour_generator(z=[[0, 0], [1, 1]]).lines(0.5))))
+pool.close()
+"""
+
+
+def test_a_compiled_library_can_be_used_on_the_thread_that_imported_it_in_an_earlier_job():
+    done = subprocess.run(
+        [sys.executable, "-c", IMPORT_AND_THEN_USE], cwd=Path(__file__).parents[2], capture_output=True
+    )
+    assert (done.returncode, done.stdout.strip()) == (0, b"1")

@@ -4,10 +4,11 @@ import functools
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Any
 
-from PySide6.QtCore import QAbstractEventDispatcher, QObject, Qt, QThreadPool, QTimer, Signal
+from PySide6.QtCore import QAbstractEventDispatcher, QObject, Qt, QTimer, Signal
 
 from refugeapp.analysis.common.parallel import give_way
 from refugeapp.errors import CancelledError, RefugeError
@@ -21,7 +22,7 @@ HESITATION_MS = 90
 # Finished results are kept for each analysis, so that a trajectory never pushes out a map.
 KEPT_RESULTS, KEPT_BYTES = 12, 100_000_000
 HURRY_MS = 150
-EXIT_WAIT_MS = 3000
+EXIT_WAIT_SECONDS = 3
 STACK_BYTES = 16 * 2**20
 
 
@@ -53,10 +54,14 @@ class JobPool(QObject):
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        self._pools = {True: QThreadPool(self), False: QThreadPool(self)}
-        for quick, pool in self._pools.items():
-            pool.setMaxThreadCount(QUICK_THREADS if quick else SLOW_THREADS)
-            pool.setStackSize(STACK_BYTES)
+        # Python's threads, not Qt's. Those get a new Python state for each job, but pybind11, and so matplotlib and
+        # SciPy, remembers the state in which it was imported, and crashes when that thread comes back with another.
+        threading.stack_size(STACK_BYTES)
+        self._pools = {
+            True: ThreadPoolExecutor(QUICK_THREADS, "refuge-quick"),
+            False: ThreadPoolExecutor(SLOW_THREADS, "refuge-slow", give_way),
+        }
+        self._running: set[Future[None]] = set()
         self._wanted: dict[object, set[Task]] = {}
         self._jobs: dict[Task, _Job] = {}
         self._kept: dict[Callable[..., Any], OrderedDict[Task, _Result]] = {}
@@ -125,12 +130,12 @@ class JobPool(QObject):
 
     def _start(self, job: _Job) -> None:
         job.started = True
-        self._pools[job.task.quick].start(lambda: self._run(job))
+        if not self._closed:
+            self._running.add(running := self._pools[job.task.quick].submit(self._run, job))
+            running.add_done_callback(self._running.discard)
 
     def _run(self, job: _Job) -> None:
         """On a worker's thread."""
-        if not job.task.quick:
-            give_way()
         try:
             job.monitor.check()
             result = job.task.run(job.monitor)
@@ -219,10 +224,11 @@ class JobPool(QObject):
         self._closed = True
         self.cancel()
         for pool in self._pools.values():
-            pool.waitForDone(EXIT_WAIT_MS)
+            pool.shutdown(wait=False)
+        wait(self._running.copy(), EXIT_WAIT_SECONDS)
 
     def is_idle(self) -> bool:
-        return not self._jobs and not any(pool.activeThreadCount() for pool in self._pools.values())
+        return not self._jobs and all(each.done() for each in self._running.copy())
 
 
 def _size(result: Any) -> int:
