@@ -125,9 +125,25 @@ def check_equilibria(peer):
             assert each.stable == (peer.growth(each.values)[0] < 0), each.state
 
 
+def check_seasonal(peer, name, found):
+    """Each stable state comes back after its period; and at each threshold, a disturbance keeps its size."""
+    for branch in (each for each in found.branches if each.stable.any()):
+        at = np.flatnonzero(branch.stable)[branch.stable.sum() // 2]
+        state, there = np.array([each[at, 0] for each in branch.orbit.values()]), {name: branch.values[at]}
+        assert peer.same(Peer(peer.table, **there).run(state, branch.period[at], 2)[-1], state), branch
+    for each in (each for each in found.points if each.visible and not each.invader):
+        state, other = np.array(list(each.state.values())), Peer(peer.table, **{name: each.value})
+        steps = np.exp(1e-4 * np.eye(len(state)))
+        ends = np.log([[other.run(state * step**way, each.period, 2)[-1] for step in steps] for way in (1, -1)])
+        assert np.abs(np.abs(np.linalg.eigvals((ends[0] - ends[1]) / 2e-4)) - 1).min() < 0.01, each
+
+
 def check_branches(peer):
     vary = across(peer.table, 2)
-    points = api.branches(peer.scenario, vary, cycles=True).points
+    found = api.branches(peer.scenario, vary, cycles=True)
+    if "sin" in peer.table["equations"]:
+        return check_seasonal(peer, vary.name, found)
+    points = found.points
     for each in (each for each in points if each.highest is None and each.type != "boundary"):
         assert Peer(peer.table, **{vary.name: each.value}).is_critical(each.state), each
     values = vary.low + (vary.high - vary.low) * np.linspace(0.013, 0.983, 9)
@@ -143,6 +159,7 @@ def check_branches(peer):
     for index in range(len(values) - 1):
         if kinds[index] != kinds[index + 1]:
             assert any(values[index] < each.value < values[index + 1] for each in points), f"none after {values[index]}"
+    return None
 
 
 def check_curves(peer):

@@ -16,6 +16,7 @@ def test_a_cull_is_added_without_syntax_marked_and_undone(user):
     assert "interval must be above zero" in dialog.message.text() and not dialog.ok.isEnabled()
     user.type(dialog.when, "50")
     user.click(dialog.ok)
+    assert user.study.options["vary.parameter"] == "cull"
     user.set("cull", 0.9)
     user.wait(lambda: user.panel("series").is_current)
     [marks] = [each for plot in user.panel("series").figure.plots for each in plot.layers if isinstance(each, Markers)]

@@ -84,7 +84,7 @@ class EventDialog(Dialog):
     def accept(self) -> None:
         if self._model:
             study = self.store.study
-            size = next(each for each in self._model.parameters if each.name not in study.model.parameter_names)
+            *_, size = (each for each in self._model.parameters if each.name not in study.model.parameter_names)
             varied = {"vary.parameter": size.name, "vary.range": None}
             self.store.apply(study.with_model(self._model).with_options(varied), "add an event")
             super().accept()
