@@ -125,7 +125,7 @@ def check_equilibria(peer):
             assert each.stable == (peer.growth(each.values)[0] < 0), each.state
 
 
-def check_seasonal(peer, name, found):
+def assert_seasonal(peer, name, found):
     """Each stable state comes back after its period; and at each threshold, a disturbance keeps its size."""
     for branch in (each for each in found.branches if each.stable.any()):
         at = np.flatnonzero(branch.stable)[branch.stable.sum() // 2]
@@ -142,7 +142,7 @@ def check_branches(peer):
     vary = across(peer.table, 2)
     found = api.branches(peer.scenario, vary, cycles=True)
     if "sin" in peer.table["equations"]:
-        return check_seasonal(peer, vary.name, found)
+        return assert_seasonal(peer, vary.name, found)
     points = found.points
     for each in (each for each in points if each.highest is None and each.type != "boundary"):
         assert Peer(peer.table, **{vary.name: each.value}).is_critical(each.state), each
