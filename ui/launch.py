@@ -44,7 +44,7 @@ def _check_screen() -> None:
 def launch(source: str | None) -> int:
     _check_screen()
     gc.disable()
-    from PySide6.QtCore import QTimer
+    from PySide6.QtCore import QEventLoop, QTimer
     from PySide6.QtGui import QIcon
     from PySide6.QtWidgets import QApplication
 
@@ -57,12 +57,14 @@ def launch(source: str | None) -> int:
     from .system.finder import FinderEvents
     from .window import MainWindow
 
-    window = MainWindow()
+    window = MainWindow(with_panels=False)
     sys.excepthook = window.mishaps.report_uncaught
     if sys.platform == "darwin":
         application.installEventFilter(FinderEvents(window.documents.open, source, window))
     window.show()
     threading.Thread(target=prepare_all, daemon=True).start()
+    application.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+    window.workspaces.reset()
     gc.freeze()  # what has been loaded stays, so no collection need walk through it
     QTimer.singleShot(0, lambda: window.documents.start(source))
     status = application.exec()

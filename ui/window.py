@@ -32,7 +32,8 @@ SIDEBAR_WIDTH = 310
 
 
 class MainWindow(QMainWindow):
-    def __init__(self) -> None:
+    def __init__(self, *, with_panels: bool = True) -> None:
+        """Without, it is on the screen sooner; `workspaces.reset` then adds them."""
         super().__init__()
         self.setAcceptDrops(True)
         self.interpreter, self.theme, self.mishaps = Interpreter(self), Theme(self), Mishaps(self)
@@ -65,7 +66,9 @@ class MainWindow(QMainWindow):
         self.workspaces.fillers["harvest"] = {"Add a harvest…": self.commands.add_harvest}
         self._lay_out()
         build_menus(self.commands, self.status, self.theme, self.reset_layout)
-        self.workspaces.go_home()
+        self.workspaces.changed.emit()
+        if with_panels:
+            self.workspaces.reset()
 
     def _lay_out(self) -> None:
         right = QWidget()

@@ -1,7 +1,10 @@
 """The docked panels, arranged in pages."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QByteArray, Qt, Signal
 from PySide6.QtWidgets import QMainWindow
@@ -14,8 +17,9 @@ from refugeapp.session.sessions import Layout
 from ..state.jobs import JobPool
 from ..state.store import Store
 from ..widgets.basic import button, on_click
-from .interactive import panel_for
-from .panel import Panel
+
+if TYPE_CHECKING:
+    from .panel import Panel
 
 Rows = Sequence[Sequence[str]]
 FIRST, FIGURES, PAPER, FILM = "Explore", "Figures", "Paper", "Film"
@@ -34,7 +38,7 @@ class Workspaces(QMainWindow):
         self.store, self.jobs = store, jobs
         self.panels: dict[str, Panel] = {}
         self.fillers: dict[str, Mapping[str, Callable[[], None]]] = {}
-        self.current = ""
+        self.current = FIRST
         self.offered: dict[str, Rows] = {}
         self._left_as: dict[str, Layout] = {}
         self._model: Model | None = None
@@ -69,6 +73,8 @@ class Workspaces(QMainWindow):
             self.switch_to(visited[-1] if visited else pages[0])
 
     def panel(self, key: str) -> Panel:
+        from .interactive import panel_for  # only now, since the window need not wait for pyqtgraph
+
         if key not in self.panels:
             self.panels[key] = panel_for(ALL_VIEWS[key], self.store, self.jobs)
             self.panels[key].setParent(self)
@@ -89,9 +95,8 @@ class Workspaces(QMainWindow):
 
     def switch_to(self, name: str) -> None:
         if name != self.current:
-            if self.current:
-                self._left_as.pop(self.current, None)
-                self._left_as[self.current] = self.layout_now()
+            self._left_as.pop(self.current, None)
+            self._left_as[self.current] = self.layout_now()
             self.restore(self._left_as.get(name, Layout(name)))
 
     def show_preset(self) -> None:
