@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 
 from refugeapp.model import expr as ex
 from refugeapp.model.model import Model
+from refugeapp.model.roles import prey_and_predator
 
 SHORTEST_STEM = 4
-BY_INITIAL = "by its first letter only"
+BY_ROLE, BY_INITIAL = "by who eats whom in the equations", "by its first letter only"
 
 
 def countable(model: Model) -> dict[str, str]:
@@ -43,6 +44,7 @@ _RULES: tuple[tuple[str, Callable[[str, str, str], bool]], ...] = (
     ("", lambda name, about, part: part.lower() in (name.lower(), about.lower())),
     ("", lambda name, about, part: _bare(part).lower().rstrip("s") == about.lower().rstrip("s") != ""),
     ("by a word in it", lambda name, about, part: name in _words(_bare(part)) or _has_stem(about, _bare(part))),
+    (BY_ROLE, lambda name, about, part: _has_stem(about, _bare(part))),
     (BY_INITIAL, lambda name, about, part: name.isupper() and part[0] == name and part[1:2].islower()),
 )
 
@@ -52,6 +54,7 @@ def likely(model: Model, headers: Sequence[tuple[str, ...]], *, by_initial: bool
     names = countable(model)
     matched: dict[str, tuple[int, str]] = {}
     for turn, (how, rule) in enumerate(_RULES if by_initial else _RULES[:-1]):
+        species = prey_and_predator(model) if how == BY_ROLE else names
         taken = {index for index, _ in matched.values()}
         fitting = {
             name: [
@@ -59,7 +62,7 @@ def likely(model: Model, headers: Sequence[tuple[str, ...]], *, by_initial: bool
                 for i, parts in enumerate(headers)
                 if i not in taken and any(rule(name, about, part) for part in parts)
             ]
-            for name, about in names.items()
+            for name, about in species.items()
             if name not in matched and (turn < 2 or name in model.variable_names)
         }
         for name, found in fitting.items():

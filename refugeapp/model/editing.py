@@ -93,6 +93,14 @@ def with_values(model: Model, values: Mapping[str, float | str]) -> Model:
     return revised(model, model.text, known)
 
 
+def with_meanings(model: Model, meanings: Mapping[str, str]) -> Model:
+    return replace(
+        model,
+        parameters=tuple(replace(each, about=meanings.get(each.name, each.about)) for each in model.parameters),
+        variables=tuple(replace(each, about=meanings.get(each.name, each.about)) for each in model.variables),
+    )
+
+
 def _guessed(name: str, equations: Equations) -> Parameter:
     """For a share, the usual value 1 would wipe out the term."""
     return Parameter(name, 0.1, SHARES) if is_share(name, equations) else Parameter(name)

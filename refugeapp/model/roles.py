@@ -1,11 +1,13 @@
-"""What a parameter is for, as far as its name and its place in the equations tell."""
+"""What a parameter or a variable is for, as far as its name and its place in the equations tell."""
 
 import functools
 import re
 
 from refugeapp.model import expr as ex
+from refugeapp.model.calculus import derivative
 from refugeapp.model.equations import Equations
 from refugeapp.model.model import Model
+from refugeapp.model.scenario import Scenario
 
 
 def is_share(name: str, equations: Equations) -> bool:
@@ -30,5 +32,24 @@ def refuges_of(model: Model) -> tuple[str, ...]:
     called = [each.name for each in free if re.search(r"refug|shelter", f"{each.name} {each.about}", re.IGNORECASE)]
     in_rates = ex.names_in(model.equations.rates)
     shares = [each.name for each in free if is_share(each.name, model.equations) and each.name in in_rates]
+    called.sort(key=lambda name: name not in shares)
     shares.sort(key=lambda name: name[0] != "m")
     return (*called, *shares, *(each.name for each in free if each.name in levels))
+
+
+@functools.lru_cache(maxsize=16)
+def prey_and_predator(model: Model) -> dict[str, str]:
+    """Of two species, if at the start one helps the other and is harmed by it."""
+    if len(model.variables) != 2:
+        return {}
+    rates = ex.fold(
+        model.written_out(model.equations.rates),
+        lambda old, args: ex.name(old.label) if old.op == "delay" else ex.rebuild(old, args),
+    )
+    scenario, (first, second) = Scenario.of(model), model.variable_names
+    values = dict.fromkeys(("t", *model.coordinates), 0.0) | scenario.parameters | scenario.initial
+    effects = [*derivative(rates[:1], {ex.name(second): ex.ONE}), *derivative(rates[1:], {ex.name(first): ex.ONE})]
+    on_first, on_second = ex.evaluate(effects, values)
+    if on_first < 0 < on_second:
+        return {first: "prey", second: "predator"}
+    return {second: "prey", first: "predator"} if on_second < 0 < on_first else {}

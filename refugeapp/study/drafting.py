@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import dataclass, replace
 
 from refugeapp.errors import EquationError, RefugeError
-from refugeapp.model.editing import doubts, revised, with_values
+from refugeapp.model.editing import doubts, revised, with_meanings, with_values
 from refugeapp.model.model import Model, Parameter, Settings, Variable
 from refugeapp.model.pasted.reading import holds_equations
 from refugeapp.model.pasted.remedies import Remedy, remedy_for
@@ -17,7 +17,7 @@ Entry = Parameter | Variable
 
 @dataclass(frozen=True)
 class Draft:
-    """`entries` were edited in the table, and `values` and `until` came with text. `pasted` has only just arrived."""
+    """`entries` were edited in the table, and `values`, `until` and `meanings` came with text. `pasted` is new."""
 
     original: Model
     text: str
@@ -26,6 +26,7 @@ class Draft:
     values: tuple[tuple[str, float | str], ...] = ()
     until: float | None = None
     pasted: str = ""
+    meanings: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def review(draft: Draft, *, monitor: Monitor) -> Review:
 
 def _model_of(draft: Draft, monitor: Monitor) -> Model:
     typed = revised(draft.original, draft.text, {each.name: each for each in draft.entries})
-    model = replace(with_values(typed, dict(draft.values)), name=draft.title)
+    model = replace(with_meanings(with_values(typed, dict(draft.values)), dict(draft.meanings)), name=draft.title)
     Scenario.of(model)  # its ties must have values
     if draft.until:
         return replace(model, settings=Settings(draft.until, draft.until / 2))

@@ -238,3 +238,14 @@ def test_any_table_is_read_or_refused(table):
         assert "\n" not in str(error)
     else:
         assert (np.diff(data.time) >= 0).all() and " were used, and " in " ".join(data.notes)
+
+
+@pytest.mark.parametrize("rates", ["N' = N - N*P\nP' = N*P - P", "P[n+1] = N*(1 - exp(-P))\nN[n+1] = 2*N*exp(-P)"])
+def test_prey_and_predators_are_told_by_the_equations(rates):
+    data = pasted("t,Predators,Prey\n0,1,20\n1,2,30\n2,3,40", typed(rates))
+    assert data.columns == {"N": "Prey", "P": "Predators"} and "who eats whom" in data.account()[0]
+
+
+def test_competitors_are_not_taken_for_prey_and_predator():
+    with pytest.raises(RefugeError, match="say which"):
+        pasted("t,Predators,Prey\n0,1,20\n1,2,30\n2,3,40", typed("x' = x - x*y\ny' = y - x*y"))

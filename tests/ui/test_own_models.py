@@ -40,7 +40,7 @@ def open_tutorial_model(user):
 
 def test_a_guess_is_turned_round_before_the_model_is_used(user):
     editor = new_editor(user)
-    user.paste(editor.text, "dx/dt = bx(1 − x/K) − hx,  (2)\nK = 7, x(0) = 2")
+    user.paste(editor.text, "dx/dt = bx(1 − x/K) − hx,  (2)\nK = 7, x(0) = 2\nwhere x is the density of voles.")
     dialog = user.dialog(PasteDialog)
     user.wait(dialog.ok.isEnabled)
     assert [each.cursor.selectedText() for each in dialog.text.extraSelections()] == ["bx", "hx"]
@@ -49,6 +49,7 @@ def test_a_guess_is_turned_round_before_the_model_is_used(user):
     finish(user, editor)
     assert user.study.model.text == "dx/dt = b*x*(1 - x/K) - hx\n"
     assert (user.study.scenario.parameters["K"], user.study.scenario.start) == (7, (2,))
+    assert user.study.model.label("x") == "vole, x"
 
 
 def test_a_script_pasted_on_the_window_becomes_a_model(user):

@@ -65,6 +65,7 @@ class EditorDialog(ComputingDialog):
         self.base = switched(self.before, Study(Scenario.of(model))) if fresh else self.before
         self.entries: dict[str, Entry] = {}
         self.values: dict[str, float | str] = {}
+        self.meanings: dict[str, str] = {}
         self.until: float | None = None
         self.remedy: Remedy | None = None
         self._pasted: QTextCursor | None = None
@@ -125,7 +126,8 @@ class EditorDialog(ComputingDialog):
         title = self.title.text().strip() or Model.name
         pasted = self._pasted.selection().toPlainText() if self._pasted else ""
         entries, values = tuple(self.entries.values()), tuple(self.values.items())
-        return Draft(self.original, self.text.toPlainText(), title, entries, values, self.until, pasted)
+        meanings = tuple(self.meanings.items())
+        return Draft(self.original, self.text.toPlainText(), title, entries, values, self.until, pasted, meanings)
 
     def _ask(self) -> None:
         self.request(task(review, self._draft(), quick=True))
@@ -166,6 +168,7 @@ class EditorDialog(ComputingDialog):
     def _confirm(self, place: QTextCursor) -> None:
         def use(found: Translation) -> None:
             self.values |= found.values
+            self.meanings |= found.meanings
             self.until = found.until or self.until
             place.insertText(found.text)
 
@@ -227,6 +230,7 @@ class EditorDialog(ComputingDialog):
             details["history"] = texts[HISTORY]
         self.entries[entry.name] = replace(entry, **details)
         self.values.pop(entry.name, None)
+        self.meanings.pop(entry.name, None)
         self._typed()
 
     def _range(self, entry: Entry, low: str, high: str) -> Range | None:

@@ -122,6 +122,7 @@ def _values_in_words(found: Translation, model: Model) -> str:
     lacking = [label for name, label in labels.items() if name not in found.values]
     lines = [
         ", ".join(given)[:LONGEST_LIST],
+        "; ".join(f"{name_in_unicode(name)}: {meaning}" for name, meaning in found.meanings.items())[:LONGEST_LIST],
         f"It runs to time {found.until:g}." if found.until else "",
         f"No value was given for {listing(lacking)[:LONGEST_LIST]}: set that next, in the table." if lacking else "",
     ]

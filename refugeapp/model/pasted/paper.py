@@ -13,6 +13,7 @@ from refugeapp.model.expr import Expr
 from refugeapp.model.grammar import FUNCTIONS
 from refugeapp.model.pasted.definitions import Definition, definitions_in
 from refugeapp.model.pasted.formulas import Formula
+from refugeapp.model.pasted.meanings import meanings_in
 from refugeapp.model.pasted.tokens import GLUED, Token, tokens_of
 from refugeapp.model.pasted.translation import Translation
 from refugeapp.model.pasted.words import Vocabulary
@@ -79,7 +80,10 @@ class Page:
             if name in bodies and name not in terms
         }
         return Translation(
-            "\n".join(lines) + "\n", values | self.starts(waiting, values), tuple(self.words.guesses.values())
+            "\n".join(lines) + "\n",
+            values | self.starts(waiting, values),
+            tuple(self.words.guesses.values()),
+            meanings=meanings_in(self.text, set(waiting) - terms - set(self.variables), self.variables),
         )
 
     def rewritten(self, start: int, end: int) -> tuple[int, int, Translation] | None:

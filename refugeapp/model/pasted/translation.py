@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from refugeapp.model.editing import blank_model, revised, with_values
+from refugeapp.model.editing import blank_model, revised, with_meanings, with_values
 from refugeapp.model.model import Model, Parameter, Settings, Variable
 from refugeapp.words import listing
 
@@ -32,10 +32,11 @@ class Translation:
     values: Mapping[str, float | str] = field(default_factory=dict)
     guesses: tuple[Guess, ...] = ()
     until: float | None = None
+    meanings: Mapping[str, str] = field(default_factory=dict)
 
     def as_model(self, name: str = Model.name) -> Model:
         bare = revised(replace(blank_model(), parameters=(), variables=(Variable("x"),), text="x' = 0"), self.text)
-        model = with_values(bare, self.values)
+        model = with_meanings(with_values(bare, self.values), self.meanings)
         entries: list[Parameter | Variable] = [*model.parameters, *model.variables]
         lacking = [f"{each.name} = {each.value:g}" for each in entries if each.name not in self.values]
         notes = [f"No value was given for some names, so {listing(lacking[:20])}."] if lacking else []

@@ -13,6 +13,7 @@ from refugeapp.model.equations import parse_equations
 from refugeapp.model.files.library import built_in
 from refugeapp.model.latex import equations_latex
 from refugeapp.model.pasted.reading import translate, values_in
+from refugeapp.model.roles import refuges_of
 from tests.model.pasted.support import assert_same_rates, equation_texts, first_rates
 from tests.support import FIXTURES, PLAIN_MODELS
 
@@ -122,6 +123,37 @@ def test_text_beyond_the_limit_is_refused():
 def test_typed_events_are_kept_with_their_values():
     found = translate("dx/dt = rx\nevery T: x = (1 - q)*x\nwhen prey are rare: see below\nr = 2, T = 3, q = 0.5")
     assert found.text == "dx/dt = r*x\nevery T: x = (1 - q)*x\n" and found.values == {"r": 2, "T": 3, "q": 0.5}
+
+
+MEANINGS = {
+    "where x is the prey density and y is the predator density.": {"x": "prey", "y": "predator"},
+    "x and y denote the densities of prey and top predators at time t, respectively; r is the growth\nrate of prey, "
+    "K the carrying capacity, and a = 1 is the attack rate": {
+        "x": "prey",
+        "y": "top predator",
+        "r": "growth rate of prey",
+        "K": "carrying capacity",
+        "a": "attack rate",
+    },
+    "Here x(t) is the number of hares, which are eaten; d₂ is the death rate (per day)": {
+        "x": "hare",
+        "d2": "death rate",
+    },
+    "r and K are the growth rate and the capacity, respectively.": {"r": "growth rate", "K": "capacity"},
+    "a and d₂ are the attack and death rates. x and y are the healthy and infected prey.": {},
+    "y is the ratio of predators to prey. The equilibrium of x is the origin. r is positive; K is the same.": {},
+}
+
+
+@pytest.mark.parametrize("prose", MEANINGS)
+def test_prose_gives_only_the_meanings_that_it_states(prose):
+    model = translate(f"dx/dt = rx(1 − x/K) − axy\ndy/dt = axy − d₂y\n\n{prose}").as_model()
+    assert {each.name: each.about for each in (*model.variables, *model.parameters) if each.about} == MEANINGS[prose]
+
+
+def test_a_manuscript_says_which_share_is_the_refuge():
+    text = r"$\dot x = (1-m)x - (1-\theta_1)x^2$, where $m$ is the cost of fear and $\theta_{1}>0$ is the refuge."
+    assert refuges_of(translate(text).as_model())[0] == "theta1"
 
 
 @pytest.mark.parametrize("name", PLAIN_MODELS)
