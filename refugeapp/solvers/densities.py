@@ -109,6 +109,13 @@ def factors_of(product: Expr) -> list[Expr]:
     return [each for each, is_factor in found.items() if is_factor]
 
 
+def can_underflow(factor: Expr) -> bool:
+    """As exp(-x) does; and s + exp(-x), where s is zero."""
+    if factor.op == "add":
+        return any(can_underflow(each) for term in factor.args for each in factors_of(term))
+    return factor.op == "exp"
+
+
 def logarithm(product: Expr, known: Mapping[Expr, Expr]) -> Expr:
     """Of its size, taken factor by factor so that nothing underflows."""
 
@@ -119,6 +126,11 @@ def logarithm(product: Expr, known: Mapping[Expr, Expr]) -> Expr:
             return make("add" if current.op == "mul" else "sub", *logs)
         if current.op == "pow":
             return current.args[1] * logs[0]
-        return current.args[0] if current.op == "exp" else make("log", make("abs", current))
+        plain = current.args[0] if current.op == "exp" else make("log", make("abs", current))
+        if current.op == "add" and can_underflow(current):
+            least, greatest = make("min", *logs), make("max", *logs)
+            more = make("if", make("gt", least, -at.HUGE), make("log", 1 + make("exp", least - greatest)), 0)
+            return make("if", make("lt", greatest, math.log(at.TINY)), greatest + more, plain)
+        return plain
 
     return ex.fold([product], visit)[0]

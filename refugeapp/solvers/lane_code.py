@@ -193,7 +193,7 @@ def _against_underflow(
     guarded, logs = list(rates), [ex.ZERO] * len(rates)
     for index, x in enumerate(variables):
         factors = densities.factors_of(growths.get(x, ex.ONE))
-        if any(each.op == "exp" or each in known for each in factors):
+        if any(densities.can_underflow(each) or each in known for each in factors):
             lifted = sum((densities.lifts_of(each) for each in factors if each in known), ex.ZERO)
             doubtful = (
                 ex.make("gt", x, 0) * ex.make("ge", rates[index], 0) * (ex.make("lt", rates[index], at.TINY) + lifted)

@@ -179,7 +179,10 @@ def close_what_takes_long(user):
 
 def test_random_actions(user, tmp_path):
     monkey, compared, figures = Monkey(user, tmp_path, SEED), 0, 0
-    for count in range(1, ACTIONS + 1):
+    # Timing changes the course of the actions, so they go on until enough has been there to compare.
+    for count in range(1, 2 * ACTIONS + 1):
+        if count > ACTIONS and compared >= ACTIONS // CHECK_EVERY and figures:
+            break
         monkey.act()
         if count % CHECK_EVERY == 0:
             user.menu("Resume")

@@ -9,8 +9,9 @@ import numpy as np
 from refugeapp.analysis.common.batch import Vary, chunk_size, freed, parameter_rows, watching
 from refugeapp.analysis.common.parallel import CORES, coarse_first, each_done
 from refugeapp.analysis.common.scales import sizes_of
-from refugeapp.analysis.common.totals import totals_of
+from refugeapp.analysis.common.totals import totals_of, with_same_totals
 from refugeapp.analysis.management.edges import (
+    NO,
     UNKNOWN,
     YES,
     Edge,
@@ -22,15 +23,17 @@ from refugeapp.analysis.management.edges import (
 )
 from refugeapp.analysis.management.enough_words import Words
 from refugeapp.analysis.verdict import fates as regime
-from refugeapp.analysis.verdict.classify import scattered_starts
 from refugeapp.analysis.verdict.fates import Fates, attractor_labels
 from refugeapp.analysis.verdict.search import find_fates
+from refugeapp.analysis.verdict.starts import is_far, scattered_starts, starts_by_equilibria
 from refugeapp.model.model import Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.outcomes import Outcome
 
 OTHER_STARTS = 7
+# Starts beside far equilibria are sought at so many values, and so many of them are tried at all.
+SEARCHED, FAR_STARTS = 5, 3
 # Of each property, so many ranges have their edges located: the widest.
 MOST_RANGES_REFINED = 3
 DISTINCT = 1e-5  # of the range
@@ -81,27 +84,36 @@ def outlook(scenario: Scenario, vary: Vary, floor: float = 0.0, *, monitor: Moni
     monitor, scenario, values = watching(monitor), freed(scenario, vary), vary.values
     fates, judges = Fates.blank(len(values), len(scenario.start)), _judges(scenario, floor)
     depends, done = np.zeros((2, len(values)), dtype=bool)
+    far = _far_starts(scenario, vary, monitor.quiet())
+    runs = 1 + OTHER_STARTS + len(far)
 
     def starts_at(value: float) -> np.ndarray:
         own = scenario.with_parameters({vary.name: value}) if totals_of(scenario) else scenario
-        return np.vstack([scenario.start, scattered_starts(own, OTHER_STARTS)])
+        return np.vstack([scenario.start, scattered_starts(own, OTHER_STARTS), with_same_totals(own, far)])
 
     def work(chunk: np.ndarray, monitor: Monitor) -> Fates:
-        parameters = parameter_rows(scenario, {vary.name: np.repeat(values[chunk], 1 + OTHER_STARTS)})
+        parameters = parameter_rows(scenario, {vary.name: np.repeat(values[chunk], runs)})
         return find_fates(scenario, parameters, np.vstack([starts_at(each) for each in values[chunk]]), monitor)
 
     def result() -> Outlook:
         ranges = {name: _on_grid(values[done], judge(fates[done])) for name, judge in judges.items()}
         return Outlook(vary.name, values[done], fates[done], depends[done], ranges, floor, complete=False)
 
-    size = min(chunk_size(scenario, 256) // (1 + OTHER_STARTS), -(-len(values) // CORES))
+    size = min(chunk_size(scenario, 256) // runs, -(-len(values) // CORES))
     for chunk, found in each_done(work, coarse_first(len(values), size), monitor):
-        fates[chunk], done[chunk] = found[:: 1 + OTHER_STARTS], True
+        fates[chunk], done[chunk] = found[::runs], True
         for index, group in zip(chunk, np.split(np.arange(len(found)), len(chunk)), strict=True):
             attractors = attractor_labels(found[group], sizes_of(scenario))[1]
             depends[index] = len(attractors) + (found.regime[group] == regime.DIVERGED).any() > 1
         monitor.report(0.8 * done.mean(), result)
     return replace(result(), ranges=_exact_ranges(scenario, vary, fates, judges, monitor.quiet()), complete=True)
+
+
+def _far_starts(scenario: Scenario, vary: Vary, monitor: Monitor) -> np.ndarray:
+    middles = vary.low + (vary.high - vary.low) * (np.arange(SEARCHED) + 0.5) / SEARCHED
+    found = np.vstack([starts_by_equilibria(scenario.with_parameters({vary.name: each}), monitor) for each in middles])
+    far = found[is_far(scenario, found)]
+    return far[np.linspace(0, len(far) - 1, min(len(far), FAR_STARTS)).astype(int)]
 
 
 def _judges(scenario: Scenario, floor: float) -> dict[str, Judge]:
@@ -204,7 +216,10 @@ def safe_ranges(scenario: Scenario, found: Outlook) -> SafeRanges:
     ranges["depends_on_start"] = _on_grid(values, found.depends_on_start)
     ranges["chaotic"] = _on_grid(values, found.fates.regime == regime.CHAOS)
     ranges["undecided"] = _on_grid(values, found.fates.regime == regime.UNDECIDED)
-    words = Words(found.parameter, (float(values[0]), float(values[-1])), scenario.signed.count(False), ranges)
+    ends = float(values[0]), float(values[-1])
+    at_ends = _judges(scenario, found.floor)["persist"](found.fates[[0, -1]])
+    failing = tuple(end for end, answer in zip(ends, at_ends, strict=True) if answer == NO)
+    words = Words(found.parameter, ends, scenario.signed.count(False), ranges, failing)
     plain = {name: [(low.value, high.value) for low, high in each] for name, each in ranges.items()}
     del plain["chaotic"], plain["undecided"]
     return SafeRanges(**plain, sentence=words.headline(), details=words.details(found.floor))

@@ -13,10 +13,13 @@ SAME_EDGE = 1e-6  # of the range
 
 @dataclass(frozen=True)
 class Words:
+    """`failing` are the ends of the `whole` range at which not all persist, as at a complete refuge."""
+
     parameter: str
     whole: Range
     species: int
     ranges: dict[str, list[Stretch]]
+    failing: tuple[float, ...]
 
     def headline(self) -> str:
         persist, steady, name = self.ranges["persist"], self.ranges["steady"], self.parameter
@@ -77,7 +80,9 @@ class Words:
             )
         ):
             return "throughout"
-        lows, highs = ([self.whole[side], *(each[side].value for each in within)] for side in (0, 1))
+        lows, highs = (
+            [*({self.whole[side]} - set(self.failing)), *(each[side].value for each in within)] for side in (0, 1)
+        )
         words = []
         for low, high in _widest(ranges, most):
             open_below, open_above = self._is_at(low.value, lows), self._is_at(high.value, highs)

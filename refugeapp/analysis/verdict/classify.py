@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from refugeapp.analysis.common.batch import watching
-from refugeapp.analysis.common.scales import ranges_of, sizes_of
-from refugeapp.analysis.common.totals import totals_in_words, with_same_totals
+from refugeapp.analysis.common.scales import sizes_of
+from refugeapp.analysis.common.totals import totals_in_words
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict import sentences
 from refugeapp.analysis.verdict.fates import REGIMES, Fates, attractor_labels
 from refugeapp.analysis.verdict.search import find_fates
+from refugeapp.analysis.verdict.starts import scattered_starts, starts_by_equilibria
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.words import in_words
@@ -50,40 +51,36 @@ class Verdict:
 def classify(scenario: Scenario, other_starts: int = OTHER_STARTS, *, monitor: Monitor | None = None) -> Verdict:
     """Follow the run until its fate is clear, and see whether `other_starts` scattered starts share it.
 
-    Chaos that lasts tens of thousands of steps and then dies away is taken for chaos.
+    Starts beside the stable equilibria are tried too. Chaos that lasts tens of thousands of steps and then dies away is
+    taken for chaos.
     """
     monitor = watching(monitor)
-    starts = np.vstack([scenario.start, scattered_starts(scenario, other_starts)])
-    fates = Fates.blank(*starts.shape)
-    fates[:1] = find_fates(scenario, None, starts[:1], monitor, polish=True)
-    verdict = verdict_of(scenario, fates[0], starts[0])
+    own = find_fates(scenario, None, None, monitor, polish=True)
+    verdict = verdict_of(scenario, own[0], np.array(scenario.start, dtype=float))
     if verdict.regime == "undecided":
-        named = sentences.threshold(scenario, fates[0], monitor)
+        named = sentences.threshold(scenario, own[0], monitor)
         return replace(verdict, sentence=named, evidence=[verdict.sentence, *verdict.evidence]) if named else verdict
     if not other_starts:
         return verdict
     monitor.report(0.5, lambda: verdict)
-    fates[1:] = find_fates(scenario, None, starts[1:], monitor)
+    starts = np.vstack(
+        [scenario.start, scattered_starts(scenario, other_starts), starts_by_equilibria(scenario, monitor)]
+    )
+    fates = Fates.blank(*starts.shape)
+    fates[:1], fates[1:] = own, find_fates(scenario, None, starts[1:], monitor)
     labels, examples = attractor_labels(fates, sizes_of(scenario))
     escaped = np.flatnonzero(fates.regime == regime.DIVERGED)[:1].tolist()
     others = tuple(verdict_of(scenario, fates[run], starts[run]) for run in [*examples, *escaped] if run)
     same = (labels[1:] == labels[0]) & (fates.regime[1:] == fates.regime[0])
     elsewhere = int((~same & (fates.regime[1:] != regime.UNDECIDED)).sum())
-    evidence = [f"Of {other_starts} other starts, {same.sum()} ended the same way and {elsewhere} elsewhere."]
+    evidence = [f"Of {len(starts) - 1} other starts, {same.sum()} ended the same way and {elsewhere} elsewhere."]
     evidence += totals_in_words(scenario)
     for other in others[:4]:
-        evidence.append(f"From {in_words(other.start, 3)}: {other.sentence}")
+        rest = f" It rests at {in_words(other.state, 4)}." if other.regime == "equilibrium" else ""
+        evidence.append(f"From {in_words(other.start, 3)}: {other.sentence}{rest}")
     only_escapes = all(other.regime == "diverged" for other in others)
     warning = "" if not others else " Some other starts diverge." if only_escapes else " Other starts end elsewhere."
     return replace(verdict, sentence=verdict.sentence + warning, evidence=verdict.evidence + evidence, others=others)
-
-
-def scattered_starts(scenario: Scenario, count: int) -> np.ndarray:
-    """Always the same ones: over each variable's range, and for a density also down to a hundredth of it."""
-    low, high = ranges_of(scenario).T
-    share = np.random.default_rng(1).random((count, len(low)))
-    towards_rarity = (np.arange(count) % 2 == 1)[:, None] & ~np.array(scenario.signed)
-    return with_same_totals(scenario, low + (high - low) * np.where(towards_rarity, 10 ** (2 * share - 2), share))
 
 
 def verdict_of(scenario: Scenario, fate: Fates, start: np.ndarray) -> Verdict:

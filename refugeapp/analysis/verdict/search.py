@@ -128,6 +128,7 @@ class _Search:
             fates.lost[waiting] &= runs.lifted[waiting] == 0
             # A stage has no rate of its own by which its decline could be trusted to go on.
             fates.lost[self.open] &= self.system.densities | self.wandering.vanished[self.open]
+            fates.own_rate[self.open] = np.where(fates.lost, fates.own_rate, np.nan)[self.open]
         everyone, stopped = np.arange(runs.count), np.flatnonzero(~runs.alive)
         fates.note(everyone, status=runs.status, time=runs.time, negative_at=runs.negative_at, gone_at=runs.gone_at)
         fates.note(stopped, state=runs.states[stopped])

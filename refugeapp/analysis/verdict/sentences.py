@@ -25,6 +25,7 @@ MOST_NAMED = 4
 # this power of e in the whole run.
 BESIDE, UNCHANGED = 0.1, 30.0
 EXACTLY = 1e-8
+CRASHED = 1e-100
 
 
 def headline(scenario: Scenario, fate: Fates, start: np.ndarray) -> str:
@@ -93,6 +94,10 @@ def _survivors(scenario: Scenario, fate: Fates, start: np.ndarray) -> str:
         sentences.append(
             f"{capital(text) if text.startswith('the ') else text} {'is' if len(who) == 1 else 'are'} {fact}."
         )
+    crashed = (fate.lowest < CRASHED) & ~fate.lost & system_of(scenario).densities
+    if fate.regime == regime.UNDECIDED and 0 < crashed.sum() <= MOST_NAMED:
+        who = listing(map(model.species, names[crashed]))
+        sentences.append(f"The run took {who} below {CRASHED:g}, where a real population would die out.")
     count = scenario.signed.count(False)
     if sentences or fate.regime in (regime.UNDECIDED, regime.HETEROCLINIC):
         return " ".join(sentences)

@@ -80,3 +80,15 @@ def test_a_seasonal_epidemic():
 
     monodromy = solve_ivp(invaders, (0, 1), np.eye(2).ravel(), rtol=1e-10, atol=1e-12).y[:, -1].reshape(2, 2)
     assert np.abs(np.linalg.eigvals(monodromy)).max() == pytest.approx(1, abs=1e-5)
+
+
+def test_a_complete_refuge_is_not_within_the_safe_range():
+    text = "F = (1 - m)*x*y/(y + (1 - m)*x)\nx' = x*(1 - x) - F/2\ny' = F - y/2"
+    found = enough(typed(text, {"x": 0.5, "y": 0.2}, m=0.1), Vary("m", 0, 1, 11))
+    assert found.sentence.startswith("Both species persist for m below 1,")
+
+
+def test_an_outbreak_is_noticed_though_the_present_value_has_none():
+    """Ludwig's budworm with K = 10 has two stable states for 1/B from 0.384 to 0.560."""
+    found = enough(typed("N' = N*(1 - N/10) - B*N^2/(1 + N^2)", {"N": 1e-4}, B=4), Vary("B", 1, 4, 31))
+    assert found.depends_on_start == [pytest.approx((1.8, 2.6))]

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from refugeapp.analysis.verdict.classify import classify
@@ -147,3 +148,10 @@ def test_the_trembling_of_the_solver_at_rest_is_no_cycle():
     values = {"r": 1.2, "K": 242.1875, "a": 0.02, "m": 0.781171875, "h": 0.5, "e": 0.3, "d": 0.25}
     verdict = classify(typed(f"N' = r*N*(1 - N/K) - {eaten}\nP' = e*{eaten} - d*P", {"N": 100, "P": 0.5}, **values))
     assert (verdict.regime, verdict.extinct, verdict.others) == ("equilibrium", ["P"], ())
+
+
+def test_an_outbreak_far_above_the_run_is_found():
+    r, capacity, most, half = 1.52, 355_000, 110_000, 36_000
+    verdict = classify(typed(f"N' = {r}*N*(1 - N/{capacity}) - {most}*N^2/({half}^2 + N^2)", {"N": 1}))
+    low, _, high = np.sort(np.roots([-r / capacity, r, -r * half**2 / capacity - most, r * half**2]))
+    assert [verdict.state["N"], *(each.state["N"] for each in verdict.others)] == pytest.approx([low, high])

@@ -38,6 +38,19 @@ def test_a_crash_beyond_the_smallest_number_is_no_extinction(r, exponent):
     assert api.lyapunov(case("ricker-wild", r=r)).exponents[0] == pytest.approx(exponent, abs=0.003)
 
 
+def test_a_survival_of_zero_does_not_hide_the_crash():
+    verdict = api.classify(typed("N[n+1] = s*N + N*exp(8*(1 - N))", {"N": 0.3}, s=0))
+    assert (verdict.regime, verdict.extinct) == ("chaos", [])
+    assert verdict.exponent == pytest.approx(0.103, abs=0.015)
+
+
+def test_ever_deeper_crashes_are_neither_extinction_nor_persistence():
+    text = "H[n+1] = 2*H*(m + (1 - m)*exp(-P/10))\nP[n+1] = H*(1 - m)*(1 - exp(-P/10))"
+    verdict = api.classify(typed(text, {"H": 15, "P": 7}, m=0))
+    assert (verdict.regime, verdict.extinct) == ("undecided", [])
+    assert "H and P below 1e-100" in verdict.sentence and "dies out" not in " ".join(verdict.evidence)
+
+
 def test_nicholson_and_bailey_in_logarithms():
     scenario = typed("H[n+1] = 2*H*exp(-P/10)\nP[n+1] = H*(1 - exp(-P/10))", {"H": 15, "P": 7})
     host, parasitoid = math.log(15), math.log(7)
