@@ -1,7 +1,9 @@
+import functools
 import itertools
 
 import pytest
 
+from refugeapp.analysis.management.uncertainty import uncertainty
 from refugeapp.catalogue import ALL_VIEWS, VIEWS
 from refugeapp.data.observations import Observations
 from refugeapp.errors import NotApplicableError
@@ -18,6 +20,15 @@ SMALL |= {"regimes.sharp": False, "basins.sharp": False, "regimes.curves": False
 ALWAYS = ("phase", "series", "bifurcation", "lyapunov", "equilibria", "enough", "regimes")
 
 
+@pytest.fixture
+def few_runs(monkeypatch):
+    """Where the window has no option for their number."""
+    monkeypatch.setattr("refugeapp.views.noise.VALUES", 4)
+    monkeypatch.setattr("refugeapp.views.reserve.VALUES", 3)
+    monkeypatch.setattr("refugeapp.views.uncertainty.uncertainty", functools.partial(uncertainty, runs=500))
+
+
+@pytest.mark.usefixtures("few_runs")
 @pytest.mark.parametrize("key", ALL_VIEWS)
 @pytest.mark.parametrize("name", built_in_names())
 def test_every_panel_works_or_says_why_not(name, key):
