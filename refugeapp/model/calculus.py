@@ -94,25 +94,48 @@ def divided(rate: Expr, variable: Expr) -> Expr | None:
 
 
 def never_negative(rate: Expr, densities: Collection[Expr], others: Collection[Expr]) -> bool:
-    """Whether `rate` is built from densities without subtracting.
+    """Whether `rate` is a sum of gains from densities.
 
-    Parameters count as positive, and so do factors that change with time alone.
+    Parameters count as positive, and so do their differences, such as 1 - m, and factors that change with time alone.
     """
     varying, of_state = dependents([rate], [*densities, *others, TIME]), dependents([rate], [*densities, *others])
 
-    def visit(current: Expr, parts: list[bool]) -> bool:
-        if current not in varying:
-            return current.op != "neg" and current.value >= 0
+    def visit(current: Expr, signs: list[int | None]) -> int | None:
+        if current.op == "number":
+            return (current.value > 0) - (current.value < 0)
         if current.op == "series":
-            return bool(current.args[1].data.points[1].min() >= 0)
-        if current in densities or current.op in ("exp", "abs", "sqrt", "heav"):
-            return True
+            return 1 if current.args[1].data.points[1].min() >= 0 else None
+        if current in densities or current.op in ("exp", "abs", "sqrt"):
+            return 1
         if current.op in ("mul", "div") and current in of_state:
-            return all(
-                part or (arg in varying and arg not in of_state) for part, arg in zip(parts, current.args, strict=True)
-            )
-        if current.op in ("add", "mul", "div", "min"):
-            return all(parts)
-        return (current.op == "max" and any(parts)) or (current.op == "pow" and parts[0])
+            is_timed = [arg in varying and arg not in of_state for arg in current.args]
+            signs = [1 if timed else sign for sign, timed in zip(signs, is_timed, strict=True)]
+        sign = _sign_of(current.op, signs)
+        return 1 if sign is None and current not in varying else sign
 
-    return fold([rate], visit)[0]
+    return fold([rate], visit)[0] in (0, 1)
+
+
+def _sign_of(op: str, signs: list[int | None]) -> int | None:
+    """1 is for what is never negative, -1 for what is never positive, 0 for zero, and None for all else."""
+    first, last = (signs[0], signs[-1]) if signs else (None, None)
+    if op == "heav":
+        return 0 if first == -1 else 1
+    if op in ("gt", "ge", "lt", "le"):  # as where a density of zero is to exceed a refuge
+        return 0 if signs == ([0, 1] if op in ("gt", "ge") else [1, 0]) else None
+    if op == "if":
+        return last if first == 0 else None
+    if op == "max" and (1 in signs or 0 in signs):
+        return 0 if set(signs) <= {0, -1} else 1
+    if (op == "mul" and 0 in signs) or (op in ("div", "pow") and first == 0) or (op == "pow" and first == 1):
+        return 0 if op == "mul" else first
+    if first is None or last is None:
+        return None
+    if op in ("mul", "div"):
+        return first * last
+    if op in ("add", "sub"):
+        last = -last if op == "sub" else last
+        return first or last if first * last >= 0 else None
+    if op == "min":
+        return min(first, last)
+    return -first if op == "neg" else None

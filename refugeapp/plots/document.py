@@ -77,7 +77,7 @@ def as_text(blocks: Sequence[Block]) -> str:
     lines = []
     for block in blocks:
         if isinstance(block, Heading):
-            lines += ["", block.text.upper() if block.level <= 2 else block.text]
+            lines += ["", block.text, *(["=" * len(block.text)] if block.level <= 2 else [])]
         elif isinstance(block, Paragraph):
             lines.append("".join(part if isinstance(part, str) else plainly(part) for part in block.parts))
         elif isinstance(block, Line):

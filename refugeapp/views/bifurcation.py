@@ -204,10 +204,11 @@ def threshold_tables(found: Branches) -> list[Table]:
         tables.append(_listed(found, "Among unstable states only", visible=False))
     ends = []
     for branch in (each for each in found.branches if each.ends):
-        periods = (
-            "" if branch.period is None else f", period {brief(branch.period[0], 4)} to {brief(branch.period[-1], 4)}"
+        span = () if branch.period is None else dict.fromkeys(brief(branch.period[end], 4) for end in (0, -1))
+        periods = f", period {' to '.join(span)}" if span else ""
+        ends.append(
+            (branch.kind + periods, ", ".join(branch.present) or "nobody", "; ".join(dict.fromkeys(branch.ends)))
         )
-        ends.append((branch.kind + periods, ", ".join(branch.present) or "nobody", "; ".join(branch.ends)))
     if ends:
         tables.append(Table(["Branch", "Present", "Why it ends"], ends, "Branches that end inside the range"))
     return tables

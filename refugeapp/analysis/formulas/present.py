@@ -94,23 +94,31 @@ def crossings_of(derived: Derivation, threshold: Threshold, scenario: Scenario) 
         with contextlib.suppress(RefugeError, np.linalg.LinAlgError):
             step = BESIDE * (abs(value) or 1)
             below, above = (
-                _spectra(derived, state, scenario.with_parameters({derived.parameter: value + side}))
+                _spectra(derived, threshold, scenario.with_parameters({derived.parameter: value + side}))
                 for side in (-step, step)
             )
             if threshold.type == "fold":
                 found += [Crossing(value, len(above) < len(below))] if len(above) != len(below) else []
             elif len(above) == len(below):
                 is_pair = threshold.type in ("hopf", "neimark-sacker")
-                changes = [b[is_pair] - a[is_pair] for a, b in zip(below, above, strict=True) if sum(a) != sum(b)]
+                pairs = [(a, b) for a, b in zip(below, above, strict=True) if sum(a) != sum(b)]
+                if threshold.type == "transcritical":  # stages that grow on both sides have no threshold there
+                    pairs = [(a, b) for a, b in pairs if not (sum(a) and sum(b))]
+                changes = [b[is_pair] - a[is_pair] for a, b in pairs]
                 found += [Crossing(value, each > 0) for each in changes if each][:1]
     return found
 
 
-def _spectra(derived: Derivation, state: RestingState, scenario: Scenario) -> list[tuple[int, int]]:
-    """At each point, how many real and how many complex eigenvalues are unstable."""
-    counts, model = [], scenario.model
+def _spectra(derived: Derivation, threshold: Threshold, scenario: Scenario) -> list[tuple[int, int]]:
+    """At each point, how many real and how many complex eigenvalues are unstable; for an invasion, of the invader's."""
+    counts, model, state = [], scenario.model, derived.states[threshold.state]
     for point in existing(state, points_of(state, model.variable_names, values_at(derived, scenario))):
-        eigenvalues = np.linalg.eigvals([[point.get(name, 0.0) for name in row] for row in derived.entry_names])
+        jacobian = np.array([[point.get(name, 0.0) for name in row] for row in derived.entry_names])
+        if threshold.type == "transcritical":
+            reach = np.linalg.matrix_power((jacobian != 0) + np.eye(len(jacobian)), len(jacobian)) > 0
+            stages = (reach & reach.T)[model.variable_index(threshold.invader)]
+            jacobian = jacobian[np.ix_(stages, stages)]
+        eigenvalues = np.linalg.eigvals(jacobian)
         unstable = eigenvalues[np.abs(eigenvalues) > 1 if model.clock.stepped else eigenvalues.real > 0]
         counts.append((int((unstable.imag == 0).sum()), int((unstable.imag != 0).sum())))
     return counts

@@ -85,10 +85,15 @@ def scaling_of(model: Model, rates: Sequence[Expr], kinds: Mapping[str, Kind], s
     left = "{}[n+1]" if model.clock.stepped else "d{}/dt"
     lines = [
         f"{left.format(name)} = {to_text(rate)}\n"
-        for name, rate in zip(model.variable_names, ex.substitute(rates, changes), strict=True)
+        for name, rate in zip(model.variable_names, ex.fold(ex.substitute(rates, changes), _signed), strict=True)
     ]
     sizes = tuple((name, _monomial(units.get(name, {}))) for name in model.variable_names)
     return Scaling("".join(lines), parameters, sizes, _monomial(_combined({}, units.get("t", {}), -1)))
+
+
+def _signed(current: Expr, args: list[Expr]) -> Expr:
+    """What is left of -a*x is -x, and not -1*x."""
+    return -args[1] if current.op == "mul" and args[0] is ex.number(-1) else ex.rebuild(current, args)
 
 
 def _monomial(powers: Powers) -> Expr:

@@ -221,7 +221,8 @@ class Stability:
                 worked.critical.append(
                     (kind.replace("zero", "transcritical" if is_absent else "fold"), exact, written, invader)
                 )
-            if kind == "zero" and is_absent:
+            # Among stages, it decides an invasion alone only if the conditions before it always hold.
+            if kind == "zero" and is_absent and not found:
                 meaning = f"the condition that {field.model.species(invader)} cannot invade"
             if written is not ex.ONE:
                 found.append(Condition(written, meaning))

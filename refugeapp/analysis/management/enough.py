@@ -99,7 +99,7 @@ def outlook(scenario: Scenario, vary: Vary, floor: float = 0.0, *, monitor: Moni
         ranges = {name: _on_grid(values[done], judge(fates[done])) for name, judge in judges.items()}
         return Outlook(vary.name, values[done], fates[done], depends[done], ranges, floor, complete=False)
 
-    size = min(chunk_size(scenario, 256) // runs, -(-len(values) // CORES))
+    size = min(max(1, chunk_size(scenario, 256) // runs), -(-len(values) // CORES))
     for chunk, found in each_done(work, coarse_first(len(values), size), monitor):
         fates[chunk], done[chunk] = found[::runs], True
         for index, group in zip(chunk, np.split(np.arange(len(found)), len(chunk)), strict=True):

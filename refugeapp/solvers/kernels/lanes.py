@@ -114,6 +114,9 @@ def tend_bounds(plan: Plan, lane: Any) -> bool:
             row[at.LIFTS * W] += lifts
             lifted = lifted or lifts != 0
             lower, upper = at.TINY, at.UNLIFT_ABOVE if row[at.LIFTS * W] else at.HUGE
+        elif trait[at.IS_FED] and value > -at.TINY and math.isnan(lane[at.NEGATIVE_AT * W]):
+            # The sign of what has underflowed is noise, which would grow into a negative population.
+            row[at.VALUE * W], lower = abs(value), 0.0
         elif trait[at.IS_NONNEGATIVE] and math.isnan(lane[at.NEGATIVE_AT * W]):
             lower = -NEGATIVE_NOISE * trait[at.FLOOR]
             if value < lower:

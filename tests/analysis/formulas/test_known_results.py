@@ -157,3 +157,18 @@ def test_it_can_be_cancelled_and_has_a_limit():
 def test_scaled_parameters_do_not_take_the_letters_of_typed_ones():
     scaled = api.formulas(typed("x' = α*x*(1 - x/K) - β*x*y\ny' = y*(x - δ)", α=1, β=1, δ=1, K=3)).scaled
     assert scaled["parameters"] and not set(scaled["parameters"]) & {"alpha", "beta", "delta"}
+
+
+@pytest.mark.parametrize(("s", "expected"), [(1.2, {}), (0.2, {("transcritical",): 1.8})])
+def test_a_reserve_that_sustains_itself_has_no_threshold_of_harvest(s, expected):
+    """The empty state's determinant vanishes at E = r + a*s/(b - s); but where s > b, the reserve grows at any E."""
+    scenario = typed(
+        "x' = r*x*(1 - x) - a*x + b*y - E*x\ny' = s*y*(1 - y) + a*x - b*y", r=1.5, s=s, a=0.3, b=0.4, E=0.2
+    )
+    found = {key: each for key, each in thresholds(scenario, "E").items() if key == ("transcritical",)}
+    assert found == pytest.approx(expected)
+
+
+def test_a_removed_parameter_leaves_no_factor_behind():
+    found = api.formulas(typed("H[n+1] = R*H*exp(-a*P)\nP[n+1] = c*H*(1 - exp(-a*P))", R=2, a=0.1, c=1))
+    assert found.scaled["equations"] == "H[n+1] = R*H*exp(-P)\nP[n+1] = H*(1 - exp(-P))\n"

@@ -92,3 +92,9 @@ def test_an_outbreak_is_noticed_though_the_present_value_has_none():
     """Ludwig's budworm with K = 10 has two stable states for 1/B from 0.384 to 0.560."""
     found = enough(typed("N' = N*(1 - N/10) - B*N^2/(1 + N^2)", {"N": 1e-4}, B=4), Vary("B", 1, 4, 31))
     assert found.depends_on_start == [pytest.approx((1.8, 2.6))]
+
+
+def test_a_delayed_predator_with_equilibria_far_from_its_run():
+    text = "x' = x*(1 - x/10) - (1 - m)*x*y\ny' = 0.25*(1 - m)*x(t - 0.1)*y(t - 0.1) - 0.5*y"
+    found = enough(typed(text, {"x": 0.01, "y": 0.01}, m=0), Vary("m", 0, 1, 8))
+    assert found.persist == [pytest.approx((0, 0.8))]

@@ -136,3 +136,13 @@ def test_stages_that_underflow_are_not_lost():
     equations = "x' = 0.001*(1 - x) - x*A\nJ' = 40*x*A - 20*J\nA' = 20*J - 20*A"
     verdict = api.classify(typed(equations, {"x": 0.01, "J": 1e-3, "A": 1e-3}), 0)
     assert verdict.extinct == [] and "unstable" not in verdict.sentence
+
+
+@pytest.mark.parametrize("exposed", ["max(x - m, 0)", "(x - m)", "(x - min(x, m))"])
+@pytest.mark.parametrize("capacity", [100, 1000])
+def test_a_refuge_of_zero_is_no_refuge(exposed, capacity):
+    """However deep the crashes from the other starts, the prey never passes below zero."""
+    text = "F = 0.6*{0}/(1 + 0.02*{0})\nx' = 10*x*(1 - x/K) - F*y\ny' = (0.02*F - 0.09)*y"
+    plain = api.classify(typed(text.format("x"), {"x": 1, "y": 1}, K=capacity), 0)
+    verdict = api.classify(typed(text.format(exposed), {"x": 1, "y": 1}, K=capacity, m=0))
+    assert verdict.period == pytest.approx(plain.period, rel=1e-6) and verdict.others == ()
