@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections import Counter
 
 from refugeapp.model import expr as ex
 from refugeapp.model.calculus import derivative
@@ -22,19 +23,34 @@ def _shares(equations: Equations) -> set[str]:
 
 
 @functools.lru_cache(maxsize=64)
-def refuges_of(model: Model) -> tuple[str, ...]:
-    """Parameters that are called a refuge; then shares, as in (1 - m); then levels, as in x > c or max(x - c, 0)."""
+def levels_of(model: Model) -> dict[str, str]:
+    """Parameters that are a number of some species, as c is in x > c or max(x - c, 0); each with that species.
+
+    A bare x - c counts if several rates have it; in one alone it may be an Allee threshold.
+    """
     variables, parts = set(map(ex.name, model.variable_names)), ex.walk(model.equations.rates)
     cuts = [each for each in parts if each.op in ex.COMPARISONS]
     cuts += [part for each in parts if each.op in ("max", "heav") for part in each.args if part.op == "sub"]
-    levels = {side.label for cut in cuts if variables & set(cut.args) for side in cut.args if side.op == "name"}
+    uses = Counter(each for rate in model.equations.rates for each in ex.walk([rate]) if each.op == "sub")
+    cuts += [each for each, count in uses.items() if count > 1 and each.args[0] in variables]
+    return {
+        level.label: species.label
+        for cut in cuts
+        for level, species in (cut.args, cut.args[::-1])
+        if species in variables and level.op == "name" and level.label in model.parameter_names
+    }
+
+
+@functools.lru_cache(maxsize=64)
+def refuges_of(model: Model) -> tuple[str, ...]:
+    """Parameters that are called a refuge; then shares, as in (1 - m); then levels."""
     free = [each for each in model.parameters if not isinstance(each.value, str)]
     called = [each.name for each in free if re.search(r"refug|shelter", f"{each.name} {each.about}", re.IGNORECASE)]
     in_rates = ex.names_in(model.equations.rates)
     shares = [each.name for each in free if is_share(each.name, model.equations) and each.name in in_rates]
     called.sort(key=lambda name: name not in shares)
     shares.sort(key=lambda name: name[0] != "m")
-    return (*called, *shares, *(each.name for each in free if each.name in levels))
+    return (*called, *shares, *(each.name for each in free if each.name in levels_of(model)))
 
 
 @functools.lru_cache(maxsize=16)

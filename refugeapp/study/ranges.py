@@ -2,12 +2,13 @@
 
 import functools
 import math
+from collections.abc import Mapping
 
 from refugeapp.model import expr as ex
 from refugeapp.model.editing import SHARES
 from refugeapp.model.equations import Equations
 from refugeapp.model.model import Model, Range
-from refugeapp.model.roles import is_share
+from refugeapp.model.roles import is_share, levels_of
 from refugeapp.model.scenario import Scenario
 
 ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
@@ -29,6 +30,12 @@ def _given(scenario: Scenario, name: str) -> Range | None:
     parameter = scenario.model.parameters[scenario.model.parameter_index(name)]
     may_be_share = not parameter.range and not isinstance(parameter.value, str) and 0 <= parameter.value < 1
     return SHARES if may_be_share and is_share(name, scenario.model.equations) else parameter.range
+
+
+def usual_range(scenario: Scenario, name: str, learnt: Mapping[str, Range]) -> Range:
+    """A number of individuals in a refuge runs as far as their species does, once that has been `learnt`."""
+    species = levels_of(scenario.model).get(name, "")
+    return learnt[species] if species in learnt and not _given(scenario, name) else stated_range(scenario, name)
 
 
 def stated_range(scenario: Scenario, name: str) -> Range:
@@ -60,6 +67,10 @@ def fitting_range(scenario: Scenario, name: str, present: Range) -> Range:
     value, (low, high) = scenario.parameters[name], present
     if given := _given(scenario, name):
         return widened(given, value)
-    if value == 0 or WELL_INSIDE[0] <= (value - low) / (high - low) <= WELL_INSIDE[1]:
+    if (
+        value == 0
+        or name in levels_of(scenario.model)
+        or WELL_INSIDE[0] <= (value - low) / (high - low) <= WELL_INSIDE[1]
+    ):
         return widened(present, value)
     return _off_zero(scenario.model, name, widened((0.0, 0.0), value))

@@ -16,7 +16,7 @@ from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Model, Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.study.figures import Composition
-from refugeapp.study.ranges import fitting_range, stated_range, widened
+from refugeapp.study.ranges import fitting_range, usual_range, widened
 from refugeapp.words import brief
 
 MAX_PINS = 7
@@ -50,7 +50,8 @@ class Study:
         """Of a variable's plots, or of a parameter's slider and sweeps. It holds the present value."""
         if name in self.model.variable_names:
             return self.learnt.get(name) or self.scenario.range_of(name)
-        return widened(self.span(f"range.{name}", stated_range(self.scenario, name)), self.scenario.parameters[name])
+        usual = usual_range(self.scenario, name, self.learnt)
+        return widened(self.span(f"range.{name}", usual), self.scenario.parameters[name])
 
     @property
     def sizes(self) -> np.ndarray:
@@ -89,7 +90,7 @@ class Study:
         changed = self.with_choices(values)
         for name in set(values) & set(self.model.parameter_names):
             fitting = fitting_range(changed.scenario, name, self.range_of(name))
-            is_stated = fitting == stated_range(changed.scenario, name)
+            is_stated = fitting == usual_range(changed.scenario, name, self.learnt)
             changed = changed.with_options({f"range.{name}": None if is_stated else list(fitting)})
         return changed
 

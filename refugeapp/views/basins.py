@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary
-from refugeapp.analysis.verdict.basins import WITHOUT_ATTRACTOR, Basins, find_basins
+from refugeapp.analysis.verdict.basins import MAX_ATTRACTORS, WITHOUT_ATTRACTOR, Basins, find_basins
 from refugeapp.analysis.verdict.classify import Verdict
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.model import Model
@@ -47,7 +47,8 @@ def _summed_up(model: Model, found: Basins) -> str:
     shares = [f"{100 * share:.3g} % end in {_summary(model, each)}" for share, each in ends[:MOST_IN_ANSWER]]
     if len(ends) == 1:
         return f"Of these starts, {shares[0]}. No other attractor was found."
-    return f"The start matters: {len(ends)} different ends were found. Of these starts, {'; '.join(shares)}."
+    count = f"{'at least ' if len(ends) >= MAX_ATTRACTORS else ''}{len(ends)}"
+    return f"The start matters: {count} different ends were found. Of these starts, {'; '.join(shares)}."
 
 
 class BasinsView(View):

@@ -13,10 +13,16 @@ def first_sweep(scenario):
     return VIEWS["bifurcation"].chosen(with_learnt_ranges(Study(scenario), Monitor()))["parameter"]
 
 
-@pytest.mark.parametrize("eaten", ["(1 - m)*x", "max(x - m, 0)", "x*(x > m)"])
+@pytest.mark.parametrize("eaten", ["(1 - m)*x", "max(x - m, 0)", "x*(x > m)", "(x - m)"])
 def test_the_first_sweep_is_along_the_refuge(eaten):
     scenario = typed(f"x' = r*x*(1 - x) - {eaten}*y\ny' = {eaten}*y - d*y", r=1, d=0.2, m=0.1)
     assert first_sweep(scenario) == "m"
+
+
+def test_a_refuge_that_is_a_number_runs_as_far_as_the_prey():
+    scenario = typed("x' = x*(1 - x/5000) - max(x - m, 0)*y\ny' = max(x - m, 0)*y/1000 - y", m=0)
+    study = with_learnt_ranges(Study(scenario), Monitor())
+    assert study.range_of("m") == study.with_typed({"m": 10}).range_of("m") == (0, 6000)
 
 
 def test_otherwise_it_is_along_a_parameter_that_changes_something():

@@ -1,7 +1,7 @@
 """How large is each variable, and how quick is the model? Learnt from the dynamics, so that units do not matter.
 
 A short run shows the size of whatever establishes itself. A species that is absent, lost or still rare is as large as
-it would have to be for somebody to feel it.
+it would have to be for somebody to feel it; failing that, as large as it ever was.
 """
 
 import functools
@@ -44,18 +44,22 @@ def _learnt(scenario: Scenario) -> np.ndarray:
     stated, ranged = scenario.scale, np.array([each.range is not None for each in scenario.model.variables])
     system, parameters = system_of(scenario), np.array(list(scenario.parameters.values()))
     with np.errstate(all="ignore"):
-        learnt = _established(scenario, system, parameters)
+        learnt, troughs, peaks = _pilot(scenario, system, parameters)
         largest = np.fmax.reduce((learnt / stated)[ranged], initial=np.nan)
         if largest > NEAR_ENOUGH or (largest < RARE**2 and not np.isnan(learnt).any()):
             ranged = ranged & False
         if ranged.all():
             return stated * np.nan
         learnt = np.where(ranged, stated, learnt)
-        learnt = np.where(learnt < RARE * _felt(system, parameters, learnt), np.nan, learnt)
+        is_rare = learnt < RARE * _felt(system, parameters, learnt)
+        if is_rare.any():  # the others at their peaks can smother an effect, as in exp(-c*A)
+            is_rare &= ~(learnt >= _felt(system, parameters, np.where(np.isnan(learnt), np.nan, troughs)))
+        learnt = np.where(is_rare, np.nan, learnt)
         for by_own_balance in (False, False, True, False, True):
             if np.isnan(learnt).any():
                 felt = _felt(system, parameters, learnt, by_own_balance=by_own_balance)
                 learnt = np.where(np.isnan(learnt), felt, learnt)
+        learnt = np.where(np.isnan(learnt), peaks, learnt)
     return np.where(ranged | (learnt == 0), np.nan, learnt)
 
 
@@ -66,8 +70,8 @@ def sizes_of(scenario: Scenario) -> np.ndarray:
     return np.where(says_little & ~np.isnan(learnt), learnt, stated)
 
 
-def _established(scenario: Scenario, system: System, parameters: np.ndarray) -> np.ndarray:
-    """NaN for the others."""
+def _pilot(scenario: Scenario, system: System, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The sizes of those that are established; their troughs; and the peaks of those that flared up. Else NaN."""
     start = np.array(scenario.start)
     least = np.abs(start[start != 0]).min(initial=1.0)
     runs = Runs(system, parameters, start, PILOT_TOLERANCE, np.where(start != 0, np.abs(start), least))
@@ -79,7 +83,9 @@ def _established(scenario: Scenario, system: System, parameters: np.ndarray) -> 
         steady &= np.abs(rates) * ENDLESS <= RARE * later
     # What settles at zero leaves only the solver's error behind, unless its error is judged relative to itself.
     exact = (system.densities | system.only_fed) & (later > CANDIDATES[0])
-    return np.where(steady & (exact | (later > RARE * first)), np.maximum(earlier, later), np.nan)
+    sizes = np.where(steady & (exact | (later > RARE * first)), np.maximum(earlier, later), np.nan)
+    has_flared = runs.alive[0] & (first > np.abs(start)) & (later < RARE * first)
+    return sizes, legs[-1].lowest[0], np.where(has_flared, first, np.nan)
 
 
 def _felt(system: System, parameters: np.ndarray, known: np.ndarray, *, by_own_balance: bool = False) -> np.ndarray:

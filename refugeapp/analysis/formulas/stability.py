@@ -204,7 +204,7 @@ class Stability:
         symbols = {(a, b): ex.name(entry_name(field, a, b)) for a in block for b in block}
         sums = principal_sums([[symbols[a, b] if entries[a, b].exact else ex.ZERO for b in block] for a in block])
         numbered = {ex.name(f"a{number}"): each for number, each in enumerate(sums, 1)}
-        is_absent, found = all(field.variables[row] in worked.absent for row in block), []
+        is_absent, found = all(field.variables[row] in worked.absent for row in block), list[Condition]()
         invader = field.names[block[0]] if is_absent else ""
         for text, meaning, kind in tests:
             [formula] = ex.substitute([parse_formula(text)], numbered)

@@ -157,6 +157,7 @@ class Steady(Problem):
 
         size = len(a.z)
 
+        @np.errstate(all="ignore")  # a wild step overflows, and is refused below
         def equations(unknowns: np.ndarray) -> np.ndarray:
             z, left, slack = unknowns[:size], unknowns[size:-1], unknowns[-1]
             residual, jacobian, _ = self.linearise(z, z)

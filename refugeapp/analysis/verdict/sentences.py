@@ -96,8 +96,8 @@ def _survivors(scenario: Scenario, fate: Fates, start: np.ndarray) -> str:
         )
     crashed = (fate.lowest < CRASHED) & ~fate.lost & system_of(scenario).densities
     if fate.regime == regime.UNDECIDED and 0 < crashed.sum() <= MOST_NAMED:
-        who = listing(map(model.species, names[crashed]))
-        sentences.append(f"The run took {who} below {CRASHED:g}, where a real population would die out.")
+        text = listing(map(model.species, names[crashed]))
+        sentences.append(f"The run took {text} below {CRASHED:g}, where a real population would die out.")
     count = scenario.signed.count(False)
     if sentences or fate.regime in (regime.UNDECIDED, regime.HETEROCLINIC):
         return " ".join(sentences)

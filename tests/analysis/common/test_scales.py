@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import refugeapp as api
-from tests.support import case
+from refugeapp.analysis.common.scales import fitting_length
+from tests.support import case, typed
 
 
 def thresholds(scenario, name, low, high):
@@ -51,3 +53,19 @@ def test_rates_per_day():
         [0.6667, 0.6667, 0.6667, 1.2595, 2.1166], abs=1e-4
     )
     assert api.simulate(case("per-day")).time[-1] == 200
+
+
+def test_flour_beetles_whose_adults_eat_nearly_all_pupae():
+    text = "L[n+1] = 6.6*A*exp(-0.012*(L + A))\nP[n+1] = 0.8*L\nA[n+1] = P*exp(-0.35*A) + 0.04*A"
+    found = api.equilibria(typed(text, {"L": 250, "P": 5, "A": 100}))
+
+    def larvae(adults):
+        return 1.2 * adults * np.exp(0.35 * adults)
+
+    adults = brentq(lambda each: 6.6 * each * np.exp(-0.012 * (larvae(each) + each)) - larvae(each), 1, 10)
+    assert found.isolated and [each.state["A"] for each in found.points] == pytest.approx([0, adults])
+
+
+def test_an_epidemic_from_one_case_has_the_pace_of_its_wave():
+    text = "S' = -S*I/2e6\nE' = S*I/2e6 - E/5\nI' = E/5 - I/10\nR' = I/10"
+    assert 100 <= fitting_length(typed(text, {"S": 1e6, "E": 0, "I": 1, "R": 0})) <= 1000
