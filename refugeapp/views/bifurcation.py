@@ -183,7 +183,11 @@ def _summed_up(found: Branches) -> str:
 
 
 def _places(name: str, points: list[Threshold]) -> str:
-    places = list(dict.fromkeys(f"{brief(round(each.value, 12), 5)} ({TYPES[each.type][1]})" for each in points))
+    def place(point: Threshold) -> str:
+        kind = f"{'degenerate ' if point.criticality == 'degenerate' else ''}{TYPES[point.type][1]}"
+        return f"{brief(round(point.value, 12), 5)} ({kind})"
+
+    places = list(dict.fromkeys(map(place, points)))
     if len(places) > MOST_IN_ANSWER:
         return f"{len(places)} values of {name}, from {places[0]} to {places[-1]}"
     return f"{name} = {listing(places)}"

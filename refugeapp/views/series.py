@@ -7,6 +7,7 @@ from refugeapp.analysis.management.noise import MAX_RUNS, Ensemble, Noise, ensem
 from refugeapp.analysis.motion.trajectory import Trajectory
 from refugeapp.model.additions import instant_warnings
 from refugeapp.model.latex import name_in_unicode
+from refugeapp.model.model import Settings
 from refugeapp.model.traits import Trait
 from refugeapp.plots.colours import FAINT, colour_of
 from refugeapp.plots.plot import Axis, Cloud, Curve, Figure, Layer, Markers, Plot, Table, band
@@ -20,6 +21,12 @@ MOST_STACKED = 6
 MOST_NAMED = 12
 MOST_MARKERS = 400
 MOST_DOTTED_STEPS = 150
+USUAL_NOISE, FINE_TIME = 0.05, 1e6
+
+
+def _usual_noise(until: float) -> float:
+    """σ² is a rate. Where time is counted in seconds, the usual σ would drown all else."""
+    return USUAL_NOISE if until < FINE_TIME else float(f"{USUAL_NOISE * (Settings.until / until) ** 0.5:.1g}")
 
 
 def noise_options(study: Study, *, prominent: bool) -> list[Option]:
@@ -29,7 +36,7 @@ def noise_options(study: Study, *, prominent: bool) -> list[Option]:
         "noise.strength",
         "σ",
         about,
-        0.0 if study.model.wiener else 0.05,
+        0.0 if study.model.wiener else _usual_noise(study.scenario.settings.until),
         "number",
         allowed=(0, 10),
         prominent=prominent,

@@ -12,7 +12,7 @@ from refugeapp.plots.plot import Markers
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Study
 from refugeapp.views.view import computed, drawn, needed, tabulated
-from tests.support import shipped
+from tests.support import shipped, typed
 
 SMALL = {"regimes.cells": 10, "basins.cells": 10, "noise.runs": 10, "risk.horizon": 20, "thresholds.cycles": False}
 # Their parts have tests of their own.
@@ -66,3 +66,10 @@ def test_counts_are_drawn_once_among_pins():
     layers = [each for plot in drawn(view, study, computed(view, study, Monitor())).plots for each in plot.layers]
     dots = [each for each in layers if isinstance(each, Markers)]
     assert [each.label for each in dots] == ["counts of x", "counts of y"] and dots[0].colour != dots[1].colour
+
+
+def test_the_usual_noise_suits_rates_per_second():
+    scenario = typed("x' = 1e-7*x*(1 - x)", {"x": 1}).with_settings(until=1e9)
+    view, study = ALL_VIEWS["histogram"], Study(scenario, SMALL)
+    edges = computed(view, study, Monitor())["main"].edges[0]
+    assert 0.7 < edges[0] < 1 < edges[-1] < 1.3

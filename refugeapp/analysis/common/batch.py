@@ -2,20 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from refugeapp.analysis.common.scales import sizes_of
+from refugeapp.analysis.common.scales import pace_of, sizes_of
 from refugeapp.errors import RefugeError
 from refugeapp.model.model import Model, check_range
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.solvers.runs import Runs
+from refugeapp.solvers.outcomes import Outcome
+from refugeapp.solvers.runs import Leg, Runs
 from refugeapp.solvers.system import System, system_of
 
 MAX_VALUES = 100_000
 ORDINARY = 0.47  # of a range: near its middle, but no round number
+SPARE_STEPS, STEPS_PER_CHANGE = 300_000, 1000
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,20 @@ def start_runs(
         scenario.settings.tolerance,
         sizes_of(scenario),
     )
+
+
+def advance_or_stall(scenario: Scenario, runs: Runs, monitor: Monitor, until: np.ndarray, **how: Any) -> Leg:
+    """One run that creeps along a singularity must not hold up a whole diagram.
+
+    Only in a plain flow does the model's pace tell how many steps are reasonable.
+    """
+    if runs.system.traits != Trait.FLOW:
+        return runs.advance(monitor, until, **how)
+    which = how.get("which", np.arange(runs.count))
+    changes = (until - runs.time[which]).max() * pace_of(scenario).fastest
+    leg = runs.advance(monitor, until, steps=SPARE_STEPS + STEPS_PER_CHANGE * changes, **how)
+    runs.end(which[runs.alive[which] & (runs.time[which] < until) & (runs.steps_left[which] <= 0)], Outcome.STALLED)
+    return leg
 
 
 def chunk_size(scenario: Scenario, usual: int) -> int:

@@ -200,6 +200,8 @@ def _attempt(
     margin = SAME * scale
     kept = ((states >= box[0] - margin * system.signed) & (states <= box[1] + margin)).all(axis=1)
     kept &= ~(system.densities & free & (states == 0)).any(axis=1)
+    if sheet.held:  # where nobody is present, nobody can be pulled onto a total
+        kept &= states.any(axis=1) | ~sheet.held(with_parameters(states, rows[row])).any(axis=1)
     if sheet.sliding:
         share = sheet.sliding(with_parameters(states, rows[row]))[:, 0]
         kept &= (share > -SAME) & (share < 1 + SAME)

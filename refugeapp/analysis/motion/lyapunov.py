@@ -9,6 +9,7 @@ import numpy as np
 from refugeapp.analysis.common.batch import (
     Effort,
     Vary,
+    advance_or_stall,
     chunk_size,
     end_time,
     freed,
@@ -161,7 +162,7 @@ def _measure(
         steps = max(FEWEST_STEPS, budget.of(scenario.model) * min(1, (4 / size) ** 2.5)) // blocks
     else:
         span = end_time(scenario, until) / blocks
-    runs.advance(monitor, durations_of(scenario)[0] + last_change(runs.system, runs.parameters))
+    advance_or_stall(scenario, runs, monitor, durations_of(scenario)[0] + last_change(runs.system, runs.parameters))
     warm_up, runs.implicit_step_cost = WARM_UP * blocks, IMPLICIT_STEP_COST
     runs.follow_tangents(generic_frame(size)[: _vector_count(scenario)])
     waiting = np.arange(runs.count)

@@ -4,7 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from refugeapp.analysis.common.batch import Vary, chunk_size, freed, parameter_rows, start_runs, watching
+from refugeapp.analysis.common.batch import (
+    Vary,
+    advance_or_stall,
+    chunk_size,
+    freed,
+    parameter_rows,
+    start_runs,
+    watching,
+)
 from refugeapp.analysis.common.endings import outcome_of
 from refugeapp.analysis.common.parallel import coarse_first, each_done
 from refugeapp.analysis.common.recovery import hasten_recovery
@@ -116,8 +124,8 @@ def _long_term(scenario: Scenario, runs: Runs, intervals: np.ndarray | None, mon
     window = np.full(runs.count, length)
     if intervals is not None:
         window = np.maximum(np.ceil(window / intervals), POINTS_KEPT / 2) * intervals
-    runs.advance(monitor, transient + last_change(runs.system, runs.parameters))
-    previous = runs.advance(monitor, runs.time + window, survey=True)
+    advance_or_stall(scenario, runs, monitor, transient + last_change(runs.system, runs.parameters))
+    previous = advance_or_stall(scenario, runs, monitor, runs.time + window, survey=True)
     columns = [_Column([], "")] * runs.count
     which = np.arange(runs.count)
     for doubling in range(1, DOUBLINGS + 1):
@@ -127,7 +135,9 @@ def _long_term(scenario: Scenario, runs: Runs, intervals: np.ndarray | None, mon
             wait = np.maximum(0, span - POINTS_KEPT * intervals[which])
             record = Recording.strobe(POINTS_KEPT, intervals[which], wait)
         logs = runs.logs[which]
-        leg = runs.advance(monitor, runs.time[which] + span, which=which, record=record, survey=True)
+        leg = advance_or_stall(
+            scenario, runs, monitor, runs.time[which] + span, which=which, record=record, survey=True
+        )
         alive = runs.alive[which]
         with np.errstate(all="ignore"):
             extent = np.maximum(leg.highest - leg.lowest, 0.01 * sizes_of(scenario))

@@ -51,3 +51,8 @@ def test_two_totals():
 def test_a_slow_leak_is_no_total():
     assert not totals_of(typed("x' = y - x - 1e-8*x\ny' = x - y"))
     assert not totals_of(shipped("lotka-volterra"))
+
+
+def test_the_empty_state_is_not_within_a_total():
+    found = api.equilibria(typed("x' = x*(y - z)\ny' = y*(z - x)\nz' = z*(x - y)", {"x": 0.5, "y": 0.3, "z": 0.2}))
+    assert [each.values.sum() for each in found.points] == pytest.approx([1] * 4)

@@ -72,3 +72,11 @@ def test_too_many_values_are_refused():
 def test_a_slowly_dying_oscillation_is_counted_as_fading():
     scenario = typed("x' = y\ny' = -x - c*y", {"x": -1, "y": -1}, c=0).with_settings(until=40, transient=20)
     assert [sweep(scenario, Vary("c", c, 1.01 * c, 2)).fading for c in (1e-9, 4e-3, 1)] == [0, 2, 0]
+
+
+def test_a_run_that_creeps_into_a_singularity_does_not_hold_up_the_rest():
+    """Mumby's reef: if corals never die, grazing becomes 0/0 as they cover everything."""
+    text = "M' = 0.1*M*C - 0.3*M/(1 - C) + 0.8*M*(1 - M - C)\nC' = (1 - M - C)*C - d*C - 0.1*M*C"
+    found = sweep(typed(text, {"M": 0.1, "C": 0.5}, d=0.44), Vary("d", 0, 0.4, 3))
+    assert [each[0] for each in found.maxima["C"][1:]] == pytest.approx([0.8, 0.6])
+    assert found.outcomes[0] == "stalled" or found.maxima["C"][0] == pytest.approx([1])
