@@ -7,6 +7,7 @@ from refugeapp.analysis.common.totals import with_same_totals
 from refugeapp.analysis.equilibria import search
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.system import system_of
 
 MOST_BESIDE = 8
 
@@ -25,7 +26,8 @@ def starts_by_equilibria(scenario: Scenario, monitor: Monitor) -> np.ndarray:
     So these lie beside each stable equilibrium, and each far one of all species, round which a cycle may run.
     """
     size, points = len(scenario.start), []
-    if size <= search.MAX_ALL_FACES and not search.SCOPE.refusal(scenario.model):
+    is_quick = size <= search.MAX_ALL_FACES and len(system_of(scenario).kinks) <= search.FEW_KINKS
+    if is_quick and not search.SCOPE.refusal(scenario.model):
         points = search.equilibria(scenario, monitor=monitor).points
     wanted = [each for each in points if each.stable or (each.values.all() and is_far(scenario, each.values))]
     return with_same_totals(scenario, np.reshape(search.starts_beside(scenario, wanted[-MOST_BESIDE:]), (-1, size)))
