@@ -146,6 +146,13 @@ def test_eleven_regions_differ_in_grey_and_keep_their_look_between_maps():
     assert render(stacks, replace(WIDE, grey=True), "svg").count(b"<pattern") >= 7
 
 
+def test_stacked_plots_keep_their_lines_apart_in_a_grey_legend():
+    lines = {"prey": "#009e73", "predator": "#0072b2", "top predator": "#d55e00"}
+    stack = [Plot(Axis("t"), Axis(name), [Curve(X, X, colour, name)]) for name, colour in lines.items()]
+    entries = legend_entries(in_grey([stack])[0])
+    assert [each.label for each in entries] == list(lines) and len({each.dash for each in entries}) == 3
+
+
 @pytest.mark.parametrize(
     ("origin", "until", "expected"),
     [

@@ -20,23 +20,41 @@ def in_grey(stacks: list[list[Plot]]) -> list[list[Plot]]:
     plots = [plot for stack in stacks for plot in stack]
     rasters = (each for plot in plots for each in plot.layers if isinstance(each, Raster))
     regions = list(dict.fromkeys(region for each in rasters for region in _regions(each)))
-    return [[_plot(plot, regions) for plot in stack] for stack in stacks]
+    return [_stack(stack, regions) for stack in stacks]
 
 
 def _regions(raster: Raster) -> list[str]:
     return [label or colour for label, colour in raster.classes]
 
 
-def _plot(plot: Plot, regions: list[str]) -> Plot:
-    """Solid lines also become dashes, unless dashes already mean something."""
-    marks = [each for each in plot.layers if isinstance(each, Marks) and not _is_grey(each.colour)]
-    # Dots drawn last lie on top, and take the darkest shade.
-    in_turn = sorted(enumerate(marks), key=lambda pair: (pair[1].colour != INK, -pair[0] * isinstance(pair[1], Cloud)))
-    colours = list(dict.fromkeys(each.colour for _, each in in_turn))
-    curves = [each for each in marks if isinstance(each, Curve) and not each.key.startswith(NOTE_KEY)]
-    is_plain = all(each.dash == "solid" for each in curves)
-    dashed = [colour for colour in colours if is_plain and any(each.colour == colour for each in curves)]
-    return replace(plot, layers=[_layer(each, colours, regions, dashed) for each in plot.layers])
+def _stack(stack: list[Plot], regions: list[str]) -> list[Plot]:
+    """Its plots share a legend, so a dash stands for one colour in all of them."""
+    dashed = list(dict.fromkeys(colour for plot in stack for colour in _colours_to_dash(plot)))
+    greyed = []
+    for plot in stack:
+        colours, own_dashed = _colours(plot), dashed if _colours_to_dash(plot) else []
+        greyed.append(replace(plot, layers=[_layer(each, colours, regions, own_dashed) for each in plot.layers]))
+    return greyed
+
+
+def _marks(plot: Plot) -> list[Marks]:
+    return [each for each in plot.layers if isinstance(each, Marks) and not _is_grey(each.colour)]
+
+
+def _colours(plot: Plot) -> list[str]:
+    """From the darkest shade to the lightest. Dots drawn last lie on top, and take the darkest."""
+    in_turn = sorted(
+        enumerate(_marks(plot)), key=lambda pair: (pair[1].colour != INK, -pair[0] * isinstance(pair[1], Cloud))
+    )
+    return list(dict.fromkeys(each.colour for _, each in in_turn))
+
+
+def _colours_to_dash(plot: Plot) -> list[str]:
+    """Solid lines become dashes, unless dashes already mean something."""
+    curves = [each for each in _marks(plot) if isinstance(each, Curve) and not each.key.startswith(NOTE_KEY)]
+    if any(each.dash != "solid" for each in curves):
+        return []
+    return [colour for colour in _colours(plot) if any(each.colour == colour for each in curves)]
 
 
 def _is_grey(colour: str) -> bool:
