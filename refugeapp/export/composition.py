@@ -9,6 +9,7 @@ from refugeapp.catalogue import VIEWS
 from refugeapp.errors import RefugeError
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.plots.plot import Plot, Text, is_visible
+from refugeapp.plots.projection import flattened
 from refugeapp.plots.sheet import Format, Place, fitted, letters_of
 from refugeapp.plots.styles import AxisStyle, Stacks, Style, styled, subject_of, with_notes, with_shared_scales
 from refugeapp.plots.symbols import with_symbols
@@ -53,12 +54,12 @@ class Arrangement:
 
 
 def stacks_of(view: str, study: Study, results: Results) -> Stacks:
-    """As on the screen, with the model's symbols in italics."""
+    """As on the screen, with the model's symbols in italics; but 3D plots are still to be flattened."""
     figure = drawn(VIEWS[view], study, results)
     if not figure.stacks:
         raise RefugeError(f"{VIEWS[view].title} has nothing to draw. {' '.join(figure.sentences)}")
     names = (*study.model.variable_names, *study.model.parameter_names, *study.model.coordinates)
-    return [with_symbols(stack, names) for stack in figure.stacks]
+    return [with_symbols([plot.solid or plot for plot in stack], names) for stack in figure.stacks]
 
 
 def computed_stacks(view: str, study: Study, monitor: Monitor, known: Mapping[Task, Any] | None = None) -> Stacks:
@@ -81,7 +82,7 @@ def arranged(figure: Composition, panels: Sequence[Stacks]) -> Arrangement:
             first += len(plots)
     scaled = with_shared_scales([cell.plots for cell in cells], kinds)
     cells = [
-        replace(cell, plots=with_notes(plots, cell.part.style.notes, cell.first))
+        replace(cell, plots=with_notes(list(map(flattened, plots)), cell.part.style.notes, cell.first))
         for cell, plots in zip(cells, scaled, strict=True)
     ]
     arrangement = Arrangement(cells, figure.format)
@@ -158,10 +159,18 @@ def caption(arrangement: Arrangement) -> str:
     return text
 
 
+def _value(given: float | str) -> str:
+    """A value that follows from others is a formula, with its symbols as they are printed elsewhere."""
+    if not isinstance(given, str):
+        return brief(given, 10)
+    symbols = re.sub(r"(?<![\w.])[^\W\d]\w*", lambda word: name_in_unicode(word[0]), given)
+    return re.sub(r"\s*(?<!\*)\*(?!\*)\s*", "·", symbols)
+
+
 def _facts(study: Study) -> list[tuple[str, str]]:
     scenario = study.scenario
     given = zip(scenario.model.parameter_names, scenario.values, strict=True)
-    values = (f"{name_in_unicode(name)} = {each if isinstance(each, str) else brief(each, 10)}" for name, each in given)
+    values = (f"{name_in_unicode(name)} = {_value(each)}" for name, each in given)
     starts = (f"{name_in_unicode(name)}(0) = {brief(each, 10)}" for name, each in scenario.initial.items())
     compared = [("Compared", "; ".join(label for label, _ in study.compared()))] if study.pins else []
     return [*compared, *(("Parameters, unless varied", each) for each in values), *(("Start", each) for each in starts)]

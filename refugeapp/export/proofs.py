@@ -7,9 +7,10 @@ import numpy as np
 
 from refugeapp.export.composition import Arrangement, Cell, caption
 from refugeapp.plots.frames import Box, Frame, Placed
-from refugeapp.plots.plot import Cloud, Curve, Markers, Marks, Raster, Shape, extent
+from refugeapp.plots.plot import Cloud, Curve, Markers, Marks, Plot, Raster, Shape, extent
+from refugeapp.plots.projection import AXIS_KEY
 from refugeapp.plots.sheet import MM_PER_INCH, letters_of
-from refugeapp.plots.styles import NOTE_KEY, off_axis
+from refugeapp.plots.styles import NOTE_KEY, axis_key, off_axis
 
 REACH = 3.0
 
@@ -43,13 +44,18 @@ class Proof:
         """By the number of the plot."""
         return [frame for _, placed in self.cells(part) for frame in placed.frames]
 
-    def axes(self, part: int) -> dict[str, Frame]:
-        found = {}
-        for cell, placed in self.cells(part):
-            if not placed.frames[0].plot.bare:
-                found[f"x{cell.stack}"] = placed.frames[-1]
-                found |= {f"y{number}": frame for number, frame in enumerate(placed.frames, cell.first)}
-        return found
+    def _frames_of_axes(self, part: int) -> dict[str, Frame]:
+        """A stack's x axis is that of its lowest plot."""
+        return {
+            axis_key(side, cell.stack, number): frame
+            for cell, placed in self.cells(part)
+            for number, frame in enumerate(placed.frames, cell.first)
+            for side in (frame.plot.solid or frame.plot).axes
+        }
+
+    def axes(self, part: int) -> dict[str, Plot]:
+        """The plot that has each."""
+        return {key: frame.plot.solid or frame.plot for key, frame in self._frames_of_axes(part).items()}
 
     def lines(self, part: int) -> dict[str, Marks]:
         """All marks that can be styled, and the regions of maps."""
@@ -63,7 +69,9 @@ class Proof:
     def boxes_of(self, target: Target) -> list[Box]:
         """For showing what is chosen."""
         cells = [placed for _, placed in self.cells(target.part)]
-        if target.kind == "axis" and (frame := self.axes(target.part).get(target.key)):
+        if target.kind == "axis" and (frame := self._frames_of_axes(target.part).get(target.key)):
+            if frame.plot.solid:
+                return [box for key, box in frame.texts.items() if key.startswith(AXIS_KEY + target.key[0])]
             outer, box = next(placed.box for placed in cells if frame in placed.frames), frame.box
             is_upright = target.key[0] == "y"
             return [
@@ -108,6 +116,8 @@ class Proof:
         keys = [key for key, box in placed.entries.items() if box.holds(x, y)]
         keys += [key for frame in placed.frames for key in _keys_near(frame, x, y)]
         if key := next(filter(None, keys), ""):
+            if key.startswith(AXIS_KEY):
+                return Target("axis", part, axis_key(key.removeprefix(AXIS_KEY)[0], cell.stack, cell.first))
             is_note = key.startswith(NOTE_KEY)
             return Target("note" if is_note else "line", part, key.removeprefix(NOTE_KEY))
         if not placed.frames[0].plot.bare and y < inner.bottom and x >= inner.left:

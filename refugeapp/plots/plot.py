@@ -31,6 +31,7 @@ class Marks:
     label: str = ""
     framed: bool = True
     key: str = field(default="", kw_only=True)  # by which an author's style finds it
+    z: np.ndarray | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +137,7 @@ class Plot:
     """A `bare` plot has no axes of its own, and equal units along both. `weight` is its share of a stack's height.
 
     A plot that `is_map` has axes, and equal units too. One that is not of the present values states its own `values`.
+    One with a `z` axis is seen from its `angles`; it is drawn as a bare plot, whose `solid` it then is.
     """
 
     x: Axis
@@ -146,11 +148,24 @@ class Plot:
     weight: float = 1.0
     is_map: bool = False
     values: str = ""
+    z: Axis | None = None
+    angles: tuple[float, float] = (0.0, 0.0)
+    solid: Plot | None = None
+
+    @property
+    def axes(self) -> dict[str, Axis]:
+        return {"x": self.x, "y": self.y} | ({"z": self.z} if self.z else {})
+
+    def limits_of(self, side: str) -> Range:
+        """Those that were chosen; otherwise around all that is framed."""
+        marks = (each for each in self.layers if isinstance(each, Marks) and each.framed)
+        return self.axes[side].limits or padded(getattr(each, side) for each in marks)
 
     def limits(self) -> tuple[Range, Range]:
-        """Those that were chosen; otherwise around all that is framed."""
-        marks = [each for each in self.layers if isinstance(each, Marks) and each.framed]
-        return self.x.limits or padded(each.x for each in marks), self.y.limits or padded(each.y for each in marks)
+        return self.limits_of("x"), self.limits_of("y")
+
+    def with_axes(self, axes: dict[str, Axis]) -> Plot:
+        return replace(self, x=axes.get("x", self.x), y=axes.get("y", self.y), z=axes.get("z", self.z))
 
     def within(self, x: Range | None, y: Range | None) -> Plot:
         return replace(self, x=replace(self.x, limits=x or self.x.limits), y=replace(self.y, limits=y or self.y.limits))

@@ -33,7 +33,7 @@ class LineStyle:
 
 @dataclass(frozen=True)
 class AxisStyle:
-    """`key` is x with the number of its stack, or y with that of its plot."""
+    """`key` is x with the number of its stack, or y or z with that of its plot."""
 
     key: str
     label: str | None = None
@@ -97,6 +97,10 @@ def first_year(axis: Axis) -> float:
     return float(axis.origin) if calendar_label(axis.origin) == "Year" else 0.0
 
 
+def axis_key(side: str, stack: int, plot: int) -> str:
+    return f"{side}{stack if side == 'x' else plot}"
+
+
 def _keyed(plot: Plot, number: int) -> list[Layer]:
     """A mark is known by its label; or else by its plot, its kind and its turn."""
     seen: Counter[str] = Counter()
@@ -122,8 +126,8 @@ def styled(stacks: Stacks, style: Style) -> list[list[Plot]]:
             ]
             title = "" if plot is not stack[0] else plot.title if style.title is None else style.title
             plot = replace(plot, layers=layers, title=title)
-            if not plot.bare:
-                plot = _with_axis(_with_axis(plot, "x", style.axis(f"x{place}")), "y", style.axis(f"y{number}"))
+            for side in plot.axes:
+                plot = _with_axis(plot, side, style.axis(axis_key(side, place, number)))
             found[-1].append(plot)
             number += 1
     return found
@@ -150,12 +154,12 @@ def _restyled(layer: Layer, style: Style) -> Layer:
 
 
 def can_be_logarithmic(plot: Plot, side: str) -> bool:
-    axis = getattr(plot, side)
+    axis = plot.axes[side]
     return not (axis.origin or any(isinstance(each, Raster) for each in plot.layers) or (axis.ticks and not axis.name))
 
 
 def _with_axis(plot: Plot, side: str, style: AxisStyle) -> Plot:
-    old: Axis = getattr(plot, side)
+    old = plot.axes[side]
     new, layers = old, plot.layers
     if style.log is not None and style.log != old.log and can_be_logarithmic(plot, side):
         new = replace(old, log=style.log, limits=None)
@@ -165,7 +169,9 @@ def _with_axis(plot: Plot, side: str, style: AxisStyle) -> Plot:
     if style.ticks:
         ticks = zip(on_axis(new, np.array(style.ticks) - first_year(new)).tolist(), style.ticks, strict=True)
         new = replace(new, ticks=tuple((at, tick_text(value)) for at, value in ticks if np.isfinite(at)))
-    return replace(plot, layers=layers, **{side: new if style.label is None else replace(new, label=style.label)})  # type: ignore[arg-type]
+    if style.label is not None:
+        new = replace(new, label=style.label)
+    return replace(plot, layers=layers).with_axes({side: new})
 
 
 def _moved(layer: Any, side: str, old: Axis, new: Axis) -> Layer:
@@ -204,23 +210,24 @@ def _layers_of(note: Note, plot: Plot) -> list[Shape | Curve | Markers | Text]:
 
 def with_shared_scales(stacks: Stacks, kinds: Sequence[Hashable]) -> list[list[Plot]]:
     """Stacks of one kind get the same limits, plot by plot, unless an author has set them. None is no kind."""
-    keys: dict[tuple[int, int, int], Hashable] = {}
+    keys: dict[tuple[int, int, str], Hashable] = {}
     spans: dict[Hashable, list[float]] = {}
     for place, stack in enumerate(stacks):
         for row, plot in enumerate(stack):
-            is_fixed = kinds[place] is None or plot.bare or any(isinstance(each, Raster) for each in plot.layers)
-            for side, (axis, own) in enumerate(zip((plot.x, plot.y), plot.limits(), strict=True)):
+            is_fixed = kinds[place] is None or any(isinstance(each, Raster) for each in plot.layers)
+            for side, axis in plot.axes.items():
                 key = (
                     (place, row, side) if is_fixed or axis.is_set else (kinds[place], row, side, axis.log, axis.origin)
                 )
                 keys[place, row, side] = key
-                spans.setdefault(key, []).extend(own)
+                spans.setdefault(key, []).extend(plot.limits_of(side))
     ends = {where: (min(spans[key]), max(spans[key])) for where, key in keys.items()}
-    return [
-        [plot.within(ends[place, row, 0], ends[place, row, 1]) for row, plot in enumerate(stack)]
-        for place, stack in enumerate(stacks)
-    ]
+
+    def scaled(plot: Plot, place: int, row: int) -> Plot:
+        return plot.with_axes({side: replace(axis, limits=ends[place, row, side]) for side, axis in plot.axes.items()})
+
+    return [[scaled(plot, place, row) for row, plot in enumerate(stack)] for place, stack in enumerate(stacks)]
 
 
 def subject_of(stack: Sequence[Plot]) -> tuple[str, ...]:
-    return tuple(axis.label for plot in stack for axis in (plot.x, plot.y))
+    return tuple(axis.label for plot in stack for axis in plot.axes.values())

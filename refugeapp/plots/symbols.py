@@ -49,7 +49,8 @@ def with_symbols(stack: Sequence[Plot], names: Collection[str]) -> list[Plot]:
             return replace(old, text=typeset(old.text))
         return replace(old, label=typeset(old.label)) if isinstance(old, Marks) and old.label else old
 
-    return [
-        replace(plot, x=axis(plot.x), y=axis(plot.y), title=typeset(plot.title), layers=list(map(layer, plot.layers)))
-        for plot in stack
-    ]
+    def whole(old: Plot) -> Plot:
+        labelled = old.with_axes({side: axis(each) for side, each in old.axes.items()})
+        return replace(labelled, title=typeset(old.title), layers=list(map(layer, old.layers)))
+
+    return list(map(whole, stack))

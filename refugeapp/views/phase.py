@@ -12,7 +12,6 @@ from refugeapp.analysis.verdict.classify import classify
 from refugeapp.model.scenario import Scenario
 from refugeapp.plots.colours import GOLD, INK
 from refugeapp.plots.plot import ORBIT_ARROWS, Axis, Cloud, Curve, Figure, Layer, Markers, Plot, Table, padded
-from refugeapp.plots.projection import Projection
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Option, Study, toggle
 from refugeapp.study.tasks import Task, task
@@ -105,17 +104,9 @@ class PhaseView(View):
         # A run at rest would otherwise be magnified until rounding errors filled the picture.
         least = 0.005 * (np.ones(len(names)) if log else study.sizes[columns])
         limits = [_at_least(padded([side]), 2 * gap) for side, gap in zip(visible.T[columns], least, strict=True)]
-        low, high = np.array(limits).T
-        if len(names) == 3:
-            projection = Projection(limits, *(study.numbers("phase.angles", 2) or ANGLES))
-            points = [
-                each
-                for each in points
-                if ((low <= (at := shared.logged(each.values, log)[columns])) & (at <= high)).all()
-            ]
 
-        def place(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return projection(states[:, columns]) if len(names) == 3 else (states[:, columns[0]], states[:, columns[1]])
+        def place(states: np.ndarray) -> dict[str, Any]:
+            return {side: states[:, column] for side, column in zip("xyz", columns, strict=False)}
 
         layers = [
             layer
@@ -126,14 +117,10 @@ class PhaseView(View):
         run, states = results[MAIN][0], orbits[len(parts) - 1][1]
         hidden = len(run.time) - len(states)
         layers += shared.event_markers(model, run, lambda rows: place(states[rows[rows >= hidden] - hidden]))
-        layers.append(Markers(*place(counts), GOLD, "counts", symbol="diamond", size=4.5))
-        axes = [shared.axis(model, name, limit, log=log) for name, limit in zip(names, limits, strict=True)]
-        plot = (
-            projection.plot(layers, [each.label for each in axes], log=log)
-            if len(names) == 3
-            else Plot(axes[0], axes[1], layers)
-        )
-        return Figure([[plot]], notes)
+        layers.append(Markers(**place(counts), colour=GOLD, label="counts", symbol="diamond", size=4.5))
+        x, y, *z = (shared.axis(model, name, limit, log=log) for name, limit in zip(names, limits, strict=True))
+        azimuth, elevation = study.numbers("phase.angles", 2) or ANGLES
+        return Figure([[Plot(x, y, layers, z=z[0] if z else None, angles=(azimuth, elevation))]], notes)
 
     def _kept(self, study: Study, run: Trajectory, chosen: dict) -> np.ndarray:
         """A run is shown whole if little would be left without its transient, or if it is compared with counts."""
@@ -144,13 +131,12 @@ class PhaseView(View):
         at_rest = all(np.ptp(each[late:]) <= AT_REST * np.ptp(each) for each in run.series.values())
         return states if at_rest else states[late:]
 
-    def _orbit(
-        self, study: Study, xy: tuple[np.ndarray, np.ndarray], number: int, label: str, count: int
-    ) -> list[Layer]:
+    def _orbit(self, study: Study, where: dict[str, Any], number: int, label: str, count: int) -> list[Layer]:
         colour = pin_colour(number)
-        if not study.model.clock.stepped:
-            return [Curve(*xy, colour, label, width=0.7 if count < 3 else 0.4, arrows=ORBIT_ARROWS), *_end(xy, colour)]
-        return [orbit_dots(xy[0], xy[1], colour, label)]
+        if study.model.clock.stepped:
+            return [orbit_dots(**where, colour=colour, label=label)]
+        line = Curve(**where, colour=colour, label=label, width=0.7 if count < 3 else 0.4, arrows=ORBIT_ARROWS)
+        return [line, _end(where, colour)]
 
     def _counts(self, study: Study, names: list[str], log: bool) -> np.ndarray:
         data = study.observed
@@ -169,11 +155,11 @@ class PhaseView(View):
         lag = 1.0 if model.clock.stepped else study.scenario.settings.until / 60
         for number, (label, states) in enumerate(orbits):
             if model.clock.stepped:
-                layers += self._orbit(study, (states[:-1, 0], states[1:, 0]), number, label, len(orbits))
+                layers += self._orbit(study, {"x": states[:-1, 0], "y": states[1:, 0]}, number, label, len(orbits))
             elif number == len(orbits) - 1 and len(states) <= len(run.time):
                 times = run.time[-len(states) :]
                 earlier = np.interp(times - lag, run.time, shared.shown_states(run, log)[:, 0], left=np.nan)
-                layers += self._orbit(study, (earlier, states[:, 0]), number, label, len(orbits))
+                layers += self._orbit(study, {"x": earlier, "y": states[:, 0]}, number, label, len(orbits))
         before = "one step earlier" if model.clock.stepped else f"a time {lag:.3g} earlier"
         return Plot(Axis(f"{now.label}, {before}", log=log), Axis(now.label, log=log), layers)
 
@@ -194,10 +180,10 @@ class PhaseView(View):
         )
 
 
-def _end(xy: tuple[np.ndarray, np.ndarray], colour: str) -> list[Layer]:
+def _end(where: dict[str, Any], colour: str) -> Layer:
     """On paper arrows show the direction, so there the dot stays only for a run that never moves."""
-    is_moving = any(np.ptp(each[np.isfinite(each)]) > 0 for each in xy if np.isfinite(each).any())
-    return [Markers(xy[0][-1:], xy[1][-1:], colour, size=3.5, screen_only=is_moving)]
+    is_moving = any(np.ptp(each[np.isfinite(each)]) > 0 for each in where.values() if np.isfinite(each).any())
+    return Markers(**{side: each[-1:] for side, each in where.items()}, colour=colour, size=3.5, screen_only=is_moving)
 
 
 def _at_least(limits: tuple[float, float], width: float) -> tuple[float, float]:
@@ -205,12 +191,12 @@ def _at_least(limits: tuple[float, float], width: float) -> tuple[float, float]:
     return limits[0] - lacking / 2, limits[1] + lacking / 2
 
 
-def orbit_dots(x: np.ndarray, y: np.ndarray, colour: str = INK, label: str = "") -> Layer:
+def orbit_dots(x: np.ndarray, y: np.ndarray, colour: str = INK, label: str = "", z: np.ndarray | None = None) -> Layer:
     """A few distinct points are drawn large enough to be seen."""
-    tail = np.column_stack([x, y])[-2000:]
+    tail = np.column_stack([each for each in (x, y, z) if each is not None])[-2000:]
     spread = np.nan_to_num(np.abs(tail)).max(initial=0) or 1.0
     few = len(np.unique((tail / spread).round(4), axis=0)) <= MOST_MARKERS
-    return Cloud(x, y, colour, label, size=3.5 if few else 1.8)
+    return Cloud(x, y, colour, label, size=3.5 if few else 1.8, z=z)
 
 
 @command("classify", "the long-term behaviour", *MODEL, TOLERANCE)

@@ -114,7 +114,7 @@ class PlaneView(View):
             (x, y), (u, v) = plane.stable_manifolds.T, plane.unstable_manifolds.T
             layers += [Curve(x, y, VIOLET, "into a saddle"), Curve(u, v, GOLD, "out of a saddle")]
         layers += shared.equilibrium_markers(
-            plane.points, lambda states: (states[:, columns[0]], states[:, columns[1]])
+            plane.points, lambda states: {"x": states[:, columns[0]], "y": states[:, columns[1]]}
         )
         held = ", ".join(f"{name} = {brief(value)}" for name, value in list(plane.held.items())[:6])
         note = (

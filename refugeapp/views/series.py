@@ -151,7 +151,8 @@ class SeriesView(View):
             ]
         elif model.clock.stepped and len(run.time) <= MOST_DOTTED_STEPS:
             layers.append(Markers(run.time, values, colour, size=2.5))
-        return layers + shared.event_markers(model, run, lambda rows: (run.time[rows], values[rows]), name) + counts
+        events = shared.event_markers(model, run, lambda rows: {"x": run.time[rows], "y": values[rows]}, name)
+        return layers + events + counts
 
     def _notes(self, study: Study, spread: Ensemble | None) -> list[str]:
         model, notes = study.model, [*waiting_events(study.scenario), *instant_warnings(study.model)]

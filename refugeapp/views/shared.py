@@ -14,7 +14,6 @@ from refugeapp.model.model import Model, Range
 from refugeapp.model.roles import refuges_of
 from refugeapp.model.scenario import Scenario
 from refugeapp.plots.calendar import calendar_label
-from refugeapp.plots.colours import INK
 from refugeapp.plots.plot import Axis, Layer, Markers, Plot
 from refugeapp.study.ranges import stated_range
 from refugeapp.study.study import Option, Study, as_numbers, named
@@ -24,7 +23,8 @@ from refugeapp.words import capital, shorten
 
 MAX_STARTS, MOST_MARKED = 32, 250
 
-Placing = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+# Gives the x and y of marks, and in 3D their z.
+Placing = Callable[[np.ndarray], dict[str, Any]]
 
 
 def axis(model: Model, name: str, limits: Range | None = None, *, log: bool = False) -> Axis:
@@ -87,7 +87,7 @@ def equilibrium_markers(points: Sequence[Equilibrium], place: Placing) -> list[L
     for stable in (True, False):
         if states := [each.values for each in points if each.stable == stable]:
             label = "stable equilibrium" if stable else "equilibrium, not stable"
-            layers.append(Markers(*place(np.array(states)), INK, label, False, size=5.5, filled=stable))
+            layers.append(Markers(**place(np.array(states)), label=label, framed=False, size=5.5, filled=stable))
     return layers
 
 
@@ -159,16 +159,13 @@ def over(key: str, x: Vary, y: Vary) -> dict[str, Any]:
     return {f"{key}.x": x.name, f"{key}.y": y.name, f"{key}.across": [x.low, x.high], f"{key}.up": [y.low, y.high]}
 
 
-def event_markers(
-    model: Model, run: Trajectory, place: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], name: str = ""
-) -> list[Layer]:
+def event_markers(model: Model, run: Trajectory, place: Placing, name: str = "") -> list[Layer]:
     """Just after each event, or each that changes the variable `name`. `place` is given the samples' numbers."""
     layers: list[Layer] = []
     for event, fired in zip(model.equations.written_events, () if run.fired is None else run.fired.T, strict=False):
         if (not name or name in event.changes) and 0 < fired.sum() <= MOST_MARKED:
             label = shorten(" ".join(model.text[event.start : event.end].partition(":")[0].split()), 30)
             size = 4.5 if fired.sum() < MOST_MARKED / 5 else 2.5
-            layers.append(
-                Markers(*place(np.flatnonzero(fired)), INK, f"event {label}", False, symbol="diamond", size=size)
-            )
+            where = place(np.flatnonzero(fired))
+            layers.append(Markers(**where, label=f"event {label}", framed=False, symbol="diamond", size=size))
     return layers

@@ -11,6 +11,7 @@ from refugeapp.errors import RefugeError
 from refugeapp.model.traits import Trait
 from refugeapp.plots.colours import colour_of
 from refugeapp.plots.plot import DASHES, Cloud, Curve, Figure, Layer, Markers, Marks, Plot, Rule, Shape, Table
+from refugeapp.plots.projection import flattened
 from refugeapp.plots.styles import subject_of, with_shared_scales
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Option, Study, as_span
@@ -187,13 +188,13 @@ def drawn(view: View, study: Study, results: Results) -> Figure:
         titled = [[replace(stack[0], title=label), *stack[1:]] for label, stack in stacks]
         figure = Figure(with_shared_scales(titled, list(map(subject_of, titled))))
     limits = study.options.get(f"{view.key}.limits")
-    if not isinstance(limits, dict):
-        return figure
 
-    def zoomed(index: int, plot: Plot) -> Plot:
-        return plot if plot.bare else plot.within(as_span(limits.get("x")), as_span(limits.get(f"y{index}")))
+    def shown(index: int, plot: Plot) -> Plot:
+        if plot.z or not isinstance(limits, dict):
+            return flattened(plot)
+        return plot.within(as_span(limits.get("x")), as_span(limits.get(f"y{index}")))
 
-    return replace(figure, stacks=[[zoomed(*each) for each in enumerate(stack)] for stack in figure.stacks])
+    return replace(figure, stacks=[[shown(*each) for each in enumerate(stack)] for stack in figure.stacks])
 
 
 def tabulated(view: View, study: Study, results: Results) -> Table:

@@ -14,6 +14,7 @@ from refugeapp.export.composition import caption
 from refugeapp.export.figure_files import arrangement_of, carrying, python_script
 from refugeapp.export.proofs import proof_of
 from refugeapp.plots.plot import Curve, Markers
+from refugeapp.plots.projection import AXIS_KEY, flattened
 from refugeapp.plots.styles import Note, Style
 from refugeapp.session.opening import open_source
 from refugeapp.session.sessions import Session, save_session, session_from_table, session_to_json
@@ -39,6 +40,44 @@ def test_like_panels_share_their_scales_unless_told_otherwise():
     assert tops(PAIR) == pytest.approx([8.3, 8.3], abs=0.1)
     assert tops(replace(PAIR, shared=False)) == pytest.approx([8.3, 2.1], abs=0.1)
     assert tops(PAIR.changed(1, style=Style().with_axis("y0", limits=(0, 50)))) == pytest.approx([50, 2.1], abs=0.1)
+
+
+def decays(**start):
+    """Along a straight line to the origin."""
+    model = typed("u' = -u\nv' = -v\nw' = -w", {"u": 8, "v": 8, "w": 8} | start).with_settings(until=4)
+    return Study(model, {"phase.equilibria": False, "phase.transient": True})
+
+
+def line_in(plot):
+    [line] = (each for each in plot.layers if isinstance(each, Curve) and each.arrows)
+    return np.column_stack([line.x, line.y])
+
+
+def test_3d_panels_share_their_box_so_that_a_state_has_one_place_in_both():
+    pair = Composition("Pair").added("phase", decays()).added("phase", decays(u=8 / np.e, v=8 / np.e, w=8 / np.e))
+    [first], [second] = arrange(pair).stacks
+    begin, end = line_in(first)[[0, -1]]
+    share_after_one_unit = (1 - np.exp(-1)) / (1 - np.exp(-4))
+    assert line_in(second)[0] == pytest.approx(begin + share_after_one_unit * (end - begin), abs=1e-5)
+    [first], [second] = arrange(replace(pair, shared=False)).stacks
+    assert line_in(second)[0] == pytest.approx(line_in(first)[0])
+
+
+def test_the_axes_of_a_3d_panel_take_limits_ticks_and_logarithms():
+    style = Style().with_axis("z0", label="Height", limits=(1, 4), ticks=(1, 2.5), log=True)
+    [plot] = arrange(Composition("One").added("phase", decays()).changed(1, style=style)).stacks[0]
+    assert [each.text for each in plot.layers if each.key.startswith(f"{AXIS_KEY}z")] == ["1", "2.5", "Height"]
+    [solid] = (each for each in plot.solid.layers if isinstance(each, Curve))
+    assert solid.z == pytest.approx(np.log10(solid.x))
+    ends = np.array([4.0, 1.0])
+    expected = flattened(replace(plot.solid, layers=[Curve(ends, ends, arrows=1, z=np.log10(ends))]))
+    inside = line_in(plot)[np.isfinite(line_in(plot)).all(axis=1)]
+    assert inside[[0, -1]] == pytest.approx(line_in(expected), abs=1e-3)
+
+
+def test_a_caption_writes_a_derived_value_in_the_symbols_of_the_others():
+    model = typed("x' = -(alpha1 + k)*x", {"x": 8}, alpha1=1, k=1).with_parameters({"k": "1e-3*alpha1"})
+    assert "α₁ = 1, k = 1e-3·α₁." in caption(arrange(Composition("One").added("series", Study(model))))
 
 
 def test_a_note_stays_on_its_data_when_an_axis_becomes_logarithmic():

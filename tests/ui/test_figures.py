@@ -8,6 +8,7 @@ from PySide6.QtTest import QTest
 
 from refugeapp.export.proofs import Target
 from refugeapp.plots.plot import Curve
+from refugeapp.plots.projection import AXIS_KEY
 from tests.ui.figures import Author
 from ui.dialogs.export import ExportDialog
 
@@ -99,6 +100,20 @@ def test_an_axis_is_changed_by_a_click_and_bad_limits_are_refused(user, author):
         (-1, 1),
         ["0.2", "2"],
     )
+
+
+def test_an_axis_in_3d_is_changed_by_a_click_on_its_numbers(user):
+    author = Author(user)
+    user.choose_model("food-chain")
+    author.add("phase")
+    user.go_to("Figures")
+    number = author.proof().frames(1)[0].texts[f"{AXIS_KEY}z0"]
+    author.click(author.tab.sheet.pixel(number.left + 1, number.bottom + 1).toPoint())
+    assert author.desk.target == Target("axis", 1, "z0")
+    for name, text in (("Limits", "0 to 20"), ("Ticks", "5 15"), ("Label", "Wolves")):
+        user.type(author.field(name), text)
+    layers = author.proof().frames(1)[0].plot.layers
+    assert [each.text for each in layers if each.key.startswith(f"{AXIS_KEY}z")] == ["5", "15", "Wolves"]
 
 
 def test_notes_are_added_moved_and_removed(user, author):

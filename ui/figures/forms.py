@@ -124,7 +124,7 @@ class AxisFields(PartFields):
         self.text("Limits", lambda: _listed(self._own("limits"), " to "), self._set_limits, about)
         about = "Numbers, such as 0 0.5 1. Leave it empty for round ones."
         self.text("Ticks", lambda: _listed(self._own("ticks"), " "), self._set_ticks, about, "automatic")
-        if desk.proof and can_be_logarithmic(desk.proof.axes(part.number)[self.key].plot, self.key[0]):
+        if desk.proof and can_be_logarithmic(desk.proof.axes(part.number)[self.key], self.key[0]):
             self.tick("Logarithmic", self._is_log, self._set_log)
         self.readers.append(self._hint)
 
@@ -132,8 +132,8 @@ class AxisFields(PartFields):
         return getattr(self.part.style.axis(self.key), name)
 
     def _drawn(self) -> Axis:
-        frame = self.desk.proof.axes(self.part.number).get(self.key) if self.desk.proof else None
-        return getattr(frame.plot, self.key[0]) if frame else Axis(limits=(0, 1))
+        plot = self.desk.proof.axes(self.part.number).get(self.key) if self.desk.proof else None
+        return plot.axes[self.key[0]] if plot else Axis(limits=(0, 1))
 
     def _is_log(self) -> bool:
         return bool(_either(self._own("log"), self._drawn().log))

@@ -43,7 +43,7 @@ class Inspector(QWidget):
             if part.number != desk.target.part or not desk.proof:
                 continue
             axes = desk.proof.axes(part.number).items()
-            inside = {("axis", key): f"{key[0]} axis: {getattr(frame.plot, key[0]).label}" for key, frame in axes}
+            inside = {("axis", key): f"{key[0]} axis: {plot.axes[key[0]].label}" for key, plot in axes}
             inside |= {("line", key): each.label or key for key, each in desk.proof.lines(part.number).items()}
             inside |= {("note", str(index)): f"{note.kind} {note.text}" for index, note in enumerate(part.style.notes)}
             for (kind, key), name in inside.items():

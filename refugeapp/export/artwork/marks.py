@@ -139,6 +139,8 @@ def _texts(pen: Pen, frame: Frame, lettering: Lettering) -> None:
         label = lettering.scaled(1.1 if text.angle else 1).label(text.text)
         if text.angle:
             pen.write(label, x, y, text.anchor, text.angle, text.colour)
+            across, up = np.abs([np.cos(np.radians(text.angle)), np.sin(np.radians(text.angle))]) * label.width / 2
+            frame.texts[text.key] = Box(x - across, y - up, x + across, y + up).grown(label.height / 2)
             continue
         anchor = float(np.clip(text.anchor[0], 0, 1)), float(np.clip(text.anchor[1], 0, 1))
         beyond = [BESIDE_POINT * (int(share < 0) - int(share > 1)) for share in text.anchor]

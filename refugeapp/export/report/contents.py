@@ -15,6 +15,7 @@ from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.traits import Trait
 from refugeapp.plots.document import Block, Heading, Picture, said
 from refugeapp.plots.plot import Table
+from refugeapp.plots.projection import flattened
 from refugeapp.plots.styles import Style, styled
 from refugeapp.session.sessions import Session
 from refugeapp.solvers.monitor import Monitor
@@ -109,7 +110,7 @@ def _of_view(view: View, study: Study, monitor: Monitor, known: Mapping[Task, An
     figure = drawn(view, study, results)
     blocks: list[Block] = [said(" ".join(figure.sentences))] if figure.sentences else []
     if figure.stacks and view.key != "equilibria":
-        stacks = styled(stacks_of(view.key, study, results), Style())
+        stacks = [list(map(flattened, stack)) for stack in styled(stacks_of(view.key, study, results), Style())]
         explained = abbreviations([plot for stack in stacks for plot in stack])
         blocks.append(Picture(stacks, f"{described(view.key, study)}.{explained}"))
     for table in figure.tables[: 1 if view.key in _FIRST_TABLE_ONLY else None]:
