@@ -27,6 +27,8 @@ MOST_STAGES = 4
 FIRST_LEG, MOST_LEGS, MOST_STEPS, SETTLED = 20.0, 24, 1200, 1e-7
 # A leg of the averaging is at most so many times the quickest time; the first third of all is left out.
 LONGEST_LEG, AVERAGED_LEGS, AVERAGED_SEASONS = 20.0, 48, 12
+# It ends early once so many rates in turn differ by less than this share of the quickest.
+ALIKE_RATES, ALIKE = 3, 1e-6
 ABOVE_THE_BOUND, EIGENVALUE_TOLERANCE, MOST_RESTARTS = 1e-3, 1e-10, 300
 
 
@@ -138,7 +140,7 @@ def _averaged(habitat: Habitat, run: SpaceRun, group: list[int]) -> float:
         leg = seasons / together
     fields, sizes, logs = run.fields(), RARER * habitat.sizes[group][:, None, None], [0.0]
     fields[group] = sizes
-    for _ in range(together * count):
+    for done in range(1, together * count + 1):
         run.load(fields)
         _advance(run, leg)
         fields = run.fields()
@@ -146,5 +148,8 @@ def _averaged(habitat: Habitat, run: SpaceRun, group: list[int]) -> float:
             return -math.inf
         fields[group] /= growth
         logs.append(logs[-1] + math.log(growth))
+        rates = np.diff(logs[::together])[-ALIKE_RATES:] / (leg * together)
+        if done >= ALIKE_RATES * together and np.ptp(rates) < ALIKE * habitat.pace:
+            return float(rates[-1])
     late = logs[::together][count // 3 :]
     return float(np.polyfit(np.arange(len(late)) * leg * together, late, 1)[0])
