@@ -10,6 +10,7 @@ import numpy as np
 
 from refugeapp.model import calculus
 from refugeapp.model import expr as ex
+from refugeapp.model.cancellation import largest_terms
 from refugeapp.model.clock import CONTINUOUS, STEPPED, Clock
 from refugeapp.model.equations import parse_equations, parse_formula
 from refugeapp.model.events import Event, formulas_of, rewritten
@@ -277,6 +278,17 @@ class Field:
         rows = np.empty((len(points), self._moving + 1))
         rows[:, :-1], rows[:, -1] = points, time
         return self._function(0)(rows)
+
+    def largest_terms(self, points: np.ndarray) -> np.ndarray:
+        """[point, output]"""
+        values = dict(zip((each.label for each in self._inputs), [*points.T, 0.0], strict=True))
+        return np.column_stack([np.broadcast_to(each, len(points)) for each in largest_terms(self._outputs, values)])
+
+    def shares(self, points: np.ndarray) -> np.ndarray:
+        """The size of each value, as a share of its largest term."""
+        sizes = np.abs(self(points))
+        with np.errstate(all="ignore"):
+            return np.where(sizes == 0, 0.0, sizes / self.largest_terms(points))
 
     def linearised(
         self, points: np.ndarray, columns: Sequence[int] | np.ndarray, time: float | np.ndarray = 0.0

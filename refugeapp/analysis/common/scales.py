@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from refugeapp.model.cancellation import LOST_IN_ROUNDING
 from refugeapp.model.model import Settings
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
@@ -94,13 +95,16 @@ def _felt(system: System, parameters: np.ndarray, known: np.ndarray, *, by_own_b
     The rates are those of the `known` variables, and a density's own; failing those, its balance with what feeds it.
     """
     size, base = system.size, np.nan_to_num(known)
-    found = np.full(size, np.nan)
+    found, rarest = np.full(size, np.nan), np.where(np.eye(size), CANDIDATES[0], base)
+    own_terms = system.balance.largest_terms(np.hstack([rarest, np.tile(parameters, (size, 1))])).diagonal()
     for index in np.flatnonzero(~system.signed):
         points = np.tile(np.append(base, parameters), (len(CANDIDATES), 1))
         points[:, index] = CANDIDATES
         rates = system.balance(points)
         slopes = np.nan_to_num(system.balance.linearised(points[:1], range(size))[1][0], posinf=0, neginf=0)
         others = np.abs(rates[0]) + np.abs(slopes) @ points[0, :size]
+        if system.densities[index] and others[index] <= LOST_IN_ROUNDING * own_terms[index]:
+            others[index] = own_terms[index]  # exactly on its threshold, its gains and losses cancel
         feels = ~np.isnan(known)
         feels[index] = system.densities[index] or by_own_balance
         felt = ((np.abs(rates - rates[0]) > others / 2) & feels).any(axis=1)

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from refugeapp.model.cancellation import LOST_IN_ROUNDING
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.system import System
 
 ITERATIONS = 60
 CONVERGED = 1e-12
 ZERO = 1e-12
-BLUR = 1e-7
+# How well rounding lets a double and a triple root be known.
+BLUR, TRIPLE_BLUR = 1e-7, 1e-5
 # As shares of a variable's size: the least unit of a density's step; given up.
 LEAST_UNIT, LEAVING = 1e-4, 1e-3 * ZERO
 # With its rows scaled to 1, a matrix is doubted by its determinant and judged by its singular values.
@@ -51,13 +53,17 @@ def newton(
             moved = x - step * size / np.maximum(1, length / 8)[:, None]
             # A density falls to a tenth at most, so it cannot cross zero.
             states[active] = np.where(system.signed, moved, np.maximum(moved, x / 10))
-            # At a multiple root, rounding limits the accuracy to the root of the precision.
             arrived = length < (CONVERGED if iteration < ITERATIONS - 1 else BLUR)
             solved[active], singular[active] = arrived & consistent, degenerate
             leaving = (system.densities & mask & (x < LEAVING * scale)).any(axis=1)
-            active = active[~arrived & ~leaving & np.isfinite(length) & (np.abs(x) < 1e15 * scale).all(axis=1)]
+            goes_on = ~arrived & ~leaving & np.isfinite(length) & (np.abs(x) < 1e15 * scale).all(axis=1)
+            active, near = active[goes_on], active[goes_on & (length < TRIPLE_BLUR)]
             if not len(active):
                 break
+    if len(near):
+        shares = balance.shares(np.hstack([states[near], parameters[near]]))
+        blurred = near[((shares <= LOST_IN_ROUNDING) | ~free[near]).all(axis=1)]
+        solved[blurred] = singular[blurred] = True
     return solved, singular
 
 

@@ -12,8 +12,10 @@ from refugeapp.analysis.common.scales import sizes_of
 from refugeapp.analysis.common.scope import STEADY, Scope
 from refugeapp.analysis.common.totals import totals_in_words
 from refugeapp.analysis.equilibria.description import Equilibrium, describe
-from refugeapp.analysis.equilibria.newton import ZERO, newton, with_parameters
+from refugeapp.analysis.equilibria.newton import TRIPLE_BLUR, ZERO, newton, with_parameters
+from refugeapp.analysis.equilibria.rounding import made_by_rounding
 from refugeapp.analysis.equilibria.sheets import Sheet, sheets_of
+from refugeapp.model.cancellation import LOST_IN_ROUNDING
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.system import System, system_of
@@ -196,9 +198,12 @@ def _attempt(
     states[np.abs(states) < ZERO * scale] = 0.0
     if is_doubted.any():  # a variable that was on its way to zero may have hidden that
         singular |= is_doubted & newton(system, states.copy(), free, rows[row], scale, monitor)[1]
-        _onto_the_boundary(system, states, free, singular, rows[row], scale, monitor)
+    false = made_by_rounding(system, states, rows[row], scale, singular)
+    reach = np.where(system.densities, TRIPLE_BLUR, np.where(false, 1.0, singular * ALL_BUT_ZERO)[:, None]) * scale
+    if _onto_the_boundary(system, states, free, reach, rows[row], scale, monitor):
+        false = made_by_rounding(system, states, rows[row], scale, singular)
     margin = SAME * scale
-    kept = ((states >= box[0] - margin * system.signed) & (states <= box[1] + margin)).all(axis=1)
+    kept = ~false & ((states >= box[0] - margin * system.signed) & (states <= box[1] + margin)).all(axis=1)
     kept &= ~(system.densities & free & (states == 0)).any(axis=1)
     if sheet.held:  # where nobody is present, nobody can be pulled onto a total
         kept &= states.any(axis=1) | ~sheet.held(with_parameters(states, rows[row])).any(axis=1)
@@ -212,19 +217,24 @@ def _onto_the_boundary(
     system: System,
     states: np.ndarray,
     free: np.ndarray,
-    singular: np.ndarray,
+    reach: np.ndarray,
     parameters: np.ndarray,
     scale: np.ndarray,
     monitor: Monitor,
-) -> None:
-    """Stages that vanish together have no face. On their threshold, Newton's method stops just short of zero."""
-    faint = singular[:, None] & ~system.signed & ~system.densities & (states > 0) & (states < ALL_BUT_ZERO * scale)
+) -> bool:
+    """On its threshold, Newton's method can stop short of a variable's zero.
+
+    Those below their `reach` are put at zero, if their rates vanish there too. Returns whether any was tried.
+    """
+    faint = ~system.signed & (states > 0) & (states < reach)
     rows = np.flatnonzero(faint.any(axis=1))
     if len(rows):
         without = np.where(faint, 0.0, states)[rows]
         solved = newton(system, without, (free & ~faint)[rows], parameters[rows], scale, monitor)[0]
-        solved &= ~(faint[rows] & (system.balance(with_parameters(without, parameters[rows])) != 0)).any(axis=1)
+        vanishes = system.balance.shares(with_parameters(without, parameters[rows])) <= LOST_IN_ROUNDING
+        solved &= (vanishes | ~faint[rows]).all(axis=1)
         states[rows[solved]] = without[solved]
+    return bool(len(rows))
 
 
 def _gathered(

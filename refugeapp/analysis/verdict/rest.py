@@ -12,6 +12,7 @@ from refugeapp.analysis.common.scales import pace_of
 from refugeapp.analysis.common.totals import totals_of
 from refugeapp.analysis.equilibria import stability
 from refugeapp.analysis.equilibria.newton import BLUR, ZERO, newton_steps, with_parameters
+from refugeapp.analysis.equilibria.rounding import made_by_rounding
 from refugeapp.analysis.verdict.neighbours import floquet_exponent, invasion_rates
 from refugeapp.model.clock import LEAST_MODULUS
 from refugeapp.model.scenario import Scenario
@@ -21,11 +22,14 @@ from refugeapp.solvers.runs import ENDLESS, Leg, Runs
 
 NEARLY_STILL = 0.03
 WITHIN_REACH = 0.01
+FADING = 1e-3
 STILL, ARRIVED, CONVERGED, RARE = 1e-7, 1e-6, 1e-10, 1e-4
 # A disturbance, had there been any, would have grown by e to this power.
 WOULD_HAVE_SHOWN = 100.0
 ITERATIONS = 8
 NULL = 1e-12
+# Of the terms of the rates: a state that attracts more faintly may be one that only rounding holds.
+FAINT = 1e-10
 # Over a season, a change of a logarithm by less than this is the solver's error.
 NEUTRAL_SEASON = 1e-7
 # The eigenvalues across a surface of sliding, or off a total, are zero to within this many neutral bands.
@@ -62,6 +66,8 @@ class Rest:
         # At a fold the state is known only to BLUR, and within that an eigenvalue passes through neutral.
         self.totals, self.least_rate = len(totals_of(scenario)), BLUR * pace_of(scenario).slowest
         self.starts = runs.states
+        terms = self.system.balance.largest_terms(with_parameters(runs.scale[None], runs.parameters[:1]))[0]
+        self.faint_rate = FAINT * np.fmax.reduce(terms / np.where(self.system.densities, 1, runs.scale))
 
     def find(self, which: np.ndarray, leg: Leg, shrinking: np.ndarray, rising: np.ndarray) -> Resting:
         """`shrinking`: the motion is smaller than before. `rising`: some rare species is on the increase."""
@@ -91,11 +97,24 @@ class Rest:
         rates = system.sided_field(self._points(chosen, now), runs.time[chosen])
         speed = np.abs(rates / np.maximum(np.abs(now), scale)).max(axis=1)
         still &= (runs.time[chosen] < ENDLESS) | (speed * ENDLESS < ARRIVED)
-        resting = (beside & (exponent < 0)) | still
+        # On its threshold a density fades ever more slowly, and is still long before it is gone.
+        fading = system.densities & (state > 0) & (lowest < (1 - FADING) * highest)
+        resting = (beside & (exponent < 0)) | (still & ~((exponent == 0) & fading.any(axis=1)))
+        if self.season is None:
+            # There, Newton's method stops short of the zero of stages.
+            state[(exponent == 0)[:, None] & ~system.densities & (np.abs(state) < STILL * scale)] = 0.0
+            resting[resting] = ~self._held_by_rounding(chosen[resting], state[resting], exponent[resting])
         if system.events:
             has_fired = (runs.last_event[chosen] > runs.time[chosen] - leg.duration[places]) & (extent > 0)
             resting &= ~(has_fired & (self.season is None)) & ~runs.would_fire(chosen, state)
         return Resting(places, state, exponent, own_rate)[resting]
+
+    def _held_by_rounding(self, chosen: np.ndarray, state: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+        held = (np.abs(exponent) <= self.faint_rate) & (state != self.starts[chosen]).any(axis=1)
+        if held.any():
+            parameters = self.runs.parameters[chosen[held]]
+            held[held] = made_by_rounding(self.system, state[held], parameters, self.runs.scale, singular=held[held])
+        return held
 
     def _points(self, chosen: np.ndarray, states: np.ndarray) -> np.ndarray:
         return np.hstack([states, self.runs.parameters[chosen], self.runs.sides[chosen]])
