@@ -101,6 +101,8 @@ class EdgeFinder:
             if near and width < 2.5 * beside:
                 return Edge(min(near, key=lambda value: abs(value - inside)))
             if width < (CLOSED_IN_CHAOS if gap.is_chaotic else CLOSED) * self.span:
+                if (ends := self._within([self.vary.low, self.vary.high], outside, outside)) and not gap.is_chaotic:
+                    return Edge(ends[0])  # it fails only there, as with a death rate of zero
                 return self._preferred(judge, gap, Edge((inside + outside) / 2, not gap.is_chaotic))
             checks = np.add.outer(near, [-beside, beside]).ravel()
             values = np.unique(checks) if near else np.linspace(inside, outside, PARTS + 1)[1:-1]
@@ -119,6 +121,8 @@ class EdgeFinder:
         inwards, vary = np.sign(gap.inside - gap.outside) * self.span, self.vary
         furthest = np.clip(edge.value + inwards * max(SLIVER, 1 / (vary.count - 1)), vary.low, vary.high)
         for threshold in self._invasion_thresholds(gap, float(furthest), edge.value):
+            if not vary.low <= threshold + BESIDE * inwards <= vary.high:
+                continue  # nothing would be left of the range
             parameters = parameter_rows(self.scenario, {vary.name: np.array([edge.value - BESIDE * inwards])})
             established = find_fates(self.scenario, parameters, gap.fate_inside.state, self.monitor)
             if judge(established)[0] == judge(self.fates_at(np.array([threshold + BESIDE * inwards])))[0] == YES:

@@ -123,7 +123,9 @@ def _judges(scenario: Scenario, floor: float) -> dict[str, Judge]:
         def answers(fates: Fates) -> np.ndarray:
             all_there = ~fates.lost.any(axis=1) & np.isnan(fates.negative_at) & (fates.status == Outcome.COMPLETED)
             persist = all_there & fates.has_attractor & (fates.regime != regime.HETEROCLINIC)
-            return np.where(all_there & (fates.regime == regime.UNDECIDED), UNKNOWN, persist & condition(fates))
+            # A start that lies exactly on an unstable equilibrium says nothing of any start beside it.
+            is_open = (fates.regime == regime.UNDECIDED) | ((fates.regime == regime.EQUILIBRIUM) & (fates.exponent > 0))
+            return np.where(all_there & is_open, UNKNOWN, persist & condition(fates))
 
         return answers
 

@@ -46,9 +46,9 @@ def sensitivity(scenario: Scenario, *, monitor: Monitor | None = None) -> Sensit
         raise NotApplicableError("This model has no parameter that is free and not zero.")
     fate = find_fates(scenario, None, None, monitor, polish=True)[0]
     if not fate.has_attractor or fate.regime == regime.HETEROCLINIC or fate.lost.all():
-        raise NotApplicableError(
-            "From this start the run diverges, does not settle or loses everyone, so it has no long-run mean."
-        )
+        cause = "loses everyone" if fate.lost.all() else "does not settle"
+        cause = "diverges" if fate.regime == regime.DIVERGED else cause
+        raise NotApplicableError(f"From this start the run {cause}, so it has no long-run mean to compare.")
     with np.errstate(all="ignore"):
         # A total, a switch or a season decides where a run rests in a way that the rates' slopes do not show.
         if fate.regime == regime.EQUILIBRIUM and not (totals_of(scenario) or fate.sliding > 0 or fate.season > 0):

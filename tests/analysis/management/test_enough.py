@@ -88,6 +88,22 @@ def test_a_complete_refuge_is_not_within_the_safe_range():
     assert found.sentence.startswith("Both species persist for m below 1,")
 
 
+def test_a_property_that_fails_only_at_the_end_of_the_range_has_its_edge_there():
+    ratio = typed("x' = 2*x*(1 - x) - x*y/(x + 2*y)\ny' = 0.5*x*y/(x + 2*y) - d*y", d=1)
+    assert enough(ratio, Vary("d", 0, 2, 21)).sentence.startswith("Both species persist for d between 0 and 0.5,")
+
+
+def test_a_start_on_a_saddle_is_no_coexistence():
+    rivals = typed("x' = x*(1 - x - y)\ny' = y*(s - y - 2*x)", {"x": 0.5, "y": 0.5}, s=2)
+    assert enough(rivals, Vary("s", 0, 2, 21)).persist == []
+
+
+def test_a_threshold_at_the_end_of_the_range_does_not_hide_what_lies_before_it():
+    cooperating = typed("x' = x*(1 - x/K) - (1 + y)*x*y/2\ny' = (1 + y)*x*y/2 - y", {"x": 0.5, "y": 0.5}, K=0.5)
+    [(low, high)] = enough(cooperating, Vary("K", 0, 2, 21)).persist
+    assert 1.9 < low < 1.95 and high == 2
+
+
 def test_an_outbreak_is_noticed_though_the_present_value_has_none():
     """Ludwig's budworm with K = 10 has two stable states for 1/B from 0.384 to 0.560."""
     found = enough(typed("N' = N*(1 - N/10) - B*N^2/(1 + N^2)", {"N": 1e-4}, B=4), Vary("B", 1, 4, 31))

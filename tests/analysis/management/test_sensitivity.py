@@ -25,5 +25,5 @@ def test_elasticities_in_chaos_have_errors():
     capacity = found.parameters.index("K")
     assert found.elasticities[capacity, 0] == pytest.approx(1, abs=0.01)
     assert found.stderr[capacity, 0] > 0
-    with pytest.raises(NotApplicableError):
+    with pytest.raises(NotApplicableError, match="the run diverges, so"):
         sensitivity(typed("x' = a*x^2", a=1))
