@@ -101,9 +101,7 @@ class EdgeFinder:
             if near and width < 2.5 * beside:
                 return Edge(min(near, key=lambda value: abs(value - inside)))
             if width < (CLOSED_IN_CHAOS if gap.is_chaotic else CLOSED) * self.span:
-                if (ends := self._within([self.vary.low, self.vary.high], outside, outside)) and not gap.is_chaotic:
-                    return Edge(ends[0])  # it fails only there, as with a death rate of zero
-                return self._preferred(judge, gap, Edge((inside + outside) / 2, not gap.is_chaotic))
+                return self._preferred(judge, gap, Edge(self._snapped((inside + outside) / 2), not gap.is_chaotic))
             checks = np.add.outer(near, [-beside, beside]).ravel()
             values = np.unique(checks) if near else np.linspace(inside, outside, PARTS + 1)[1:-1]
             values = values[(values - inside) * (outside - values) > 0]
@@ -133,6 +131,10 @@ class EdgeFinder:
         margin = CLOSED * self.span
         return [value for value in values if min(one, other) - margin <= value <= max(one, other) + margin]
 
+    def _snapped(self, value: float) -> float:
+        """An end of the range, if it cannot be told from that: a property may fail only at a death rate of zero."""
+        return next(iter(self._within([self.vary.low, self.vary.high], value, value)), value)
+
     def _invasion_thresholds(self, gap: Gap, inside: float, outside: float) -> list[float]:
         """Where a species that is lost outside can just invade the others, on whatever they settle."""
         from scipy.optimize import brentq
@@ -155,5 +157,6 @@ class EdgeFinder:
 
         self._invasions[key] = []
         with contextlib.suppress(ValueError):
-            self._invasions[key] = [brentq(rate, *key, xtol=CLOSED * self.span / 10, maxiter=30, disp=False)]
+            root = brentq(rate, *key, xtol=CLOSED * self.span / 10, maxiter=30, disp=False)
+            self._invasions[key] = [self._snapped(root)]
         return self._invasions[key]

@@ -91,6 +91,8 @@ def test_a_complete_refuge_is_not_within_the_safe_range():
 def test_a_property_that_fails_only_at_the_end_of_the_range_has_its_edge_there():
     ratio = typed("x' = 2*x*(1 - x) - x*y/(x + 2*y)\ny' = 0.5*x*y/(x + 2*y) - d*y", d=1)
     assert enough(ratio, Vary("d", 0, 2, 21)).sentence.startswith("Both species persist for d between 0 and 0.5,")
+    ivlev = typed("x' = x*(1 - x/2) - y*(1 - exp(-x))\ny' = y*(1 - exp(-x)) - d*y", d=1)
+    assert enough(ivlev, Vary("d", 0, 2, 21)).persist == [(0, pytest.approx(1 - math.exp(-2)))]
 
 
 def test_a_start_on_a_saddle_is_no_coexistence():
