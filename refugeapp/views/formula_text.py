@@ -8,6 +8,7 @@ from refugeapp.analysis.formulas import present
 from refugeapp.analysis.formulas.core import Findings, assumption_in_words, is_listed, polynomial
 from refugeapp.analysis.formulas.present import Crossing, Values
 from refugeapp.analysis.formulas.results import Condition, Definitions, Kind, Prose, RestingState, Theorem, Threshold
+from refugeapp.analysis.formulas.writing import ONE_LINE
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import parse_equations
 from refugeapp.model.expr import Expr, node
@@ -287,12 +288,23 @@ class Sections:
                 yield Line(renamed(node(side, ex.name(name), threshold.value), stars), now)
             elif threshold.coefficients:
                 yield said(f"{where}, where")
-                yield Line(equals(polynomial(name, threshold.coefficients), ex.ZERO), now)
+                yield from self._polynomial(threshold.coefficients, now)
             else:
                 yield said(
                     f"{where}, if there is one: no short formula was found for the {name_in_unicode(name)} at which"
                 )
                 yield Line(renamed(equals(*inequality(threshold.vanishing)), stars))
+
+    def _polynomial(self, coefficients: Sequence[Expr], now: str) -> Iterator[Block]:
+        """One that is too long for a line gets a line for each coefficient."""
+        name, whole = self.derived.parameter, polynomial(self.derived.parameter, coefficients)
+        taken = {*self.model.parameter_names, *self.names}
+        labels = [f"Q{power}" for power in reversed(range(len(coefficients)))]
+        if size(whole) <= ONE_LINE or taken & set(labels):
+            yield Line(equals(whole, ex.ZERO), now)
+            return
+        yield Line(equals(polynomial(name, list(map(ex.name, labels))), ex.ZERO), now)
+        yield from (Line(equals(ex.name(label), each)) for label, each in zip(labels, coefficients, strict=True))
 
     def _invader(self, threshold: Threshold) -> str:
         return self.model.species(threshold.invader) if threshold.invader else ""

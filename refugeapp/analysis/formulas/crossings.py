@@ -40,7 +40,8 @@ class Crossings:
             if worked.state.implicit:
                 continue
             for kind, value, written, invader in worked.critical:
-                if value is not None and worked.facts.sign(value) and not (kind == "fold" and worked.algebraic):
+                never_vanishes = value is not None and worked.facts.sign(value)
+                if never_vanishes and not (kind == "fold" and worked.algebraic):
                     continue
                 options: list[tuple[Expr | None, tuple[Expr, ...]]] = [(None, ())]
                 with contextlib.suppress(TooLongError, ZeroDivisionError), self.ring.allowing(WORK_PER_THRESHOLD):
@@ -52,6 +53,8 @@ class Crossings:
                         for each in self._solved(factor)
                     ]
                 for formula, coefficients in options:
+                    if (never_vanishes or written.op == "number") and not (formula or coefficients):
+                        continue
                     threshold = Threshold(kind, number, written, formula, coefficients, invader)
                     found.setdefault((kind, number, invader, formula, coefficients), threshold)
         return list(found.values())

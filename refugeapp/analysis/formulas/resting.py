@@ -272,37 +272,36 @@ class Faces:
         positive = [ex.name(name)] if self.field.is_density(index) else []
         if degree > 2:
             return [(named, [], positive, (name, tuple(reversed(coefficients))))]
-        return self._quadratic(
-            name, [self.field.at(ring.whole(each), known) for each in parts], coefficients, named, positive
-        )
+        return self._quadratic(name, parts, known, coefficients, named, positive)
 
     def _quadratic(
-        self, name: str, exact: list[Ratio], written: list[Expr], named: tuple, positive: list[Expr]
+        self,
+        name: str,
+        parts: list[Poly],
+        known: dict[int, Ratio],
+        written: list[Expr],
+        named: tuple,
+        positive: list[Expr],
     ) -> list[Option]:
         """With a positive leading coefficient, the signs of the others often rule out the smaller root."""
         c, b, a = written
-        signs = [self.field.facts.sign(each, strict=False) for each in exact]
-        square = (
-            [
-                (
-                    1,
-                    node(
-                        "pow",
-                        summed(terms_of(b)[:1]) if len(terms_of(b)) == 1 and terms_of(b)[0][0] > 0 else b,
-                        ex.number(2),
-                    ),
-                )
-            ]
-            if exact[1]
-            else []
-        )
+        exact = [self.field.at(self.ring.whole(each), known) for each in parts]
+
+        def sign_of(power: int, *, strict: bool = False) -> int:
+            """Where the equilibrium exists, the earlier densities are above zero."""
+            sign = self.field.facts.sign
+            return sign(exact[power], strict=strict) or sign(self.ring.whole(parts[power]), strict=strict)
+
+        signs = [sign_of(power) for power in range(3)]
+        base = summed(terms_of(b)) if len(terms_of(b)) == 1 and terms_of(b)[0][0] > 0 else b
+        square = [(1, node("pow", base, ex.number(2)))] if exact[1] else []
         product = [
             (-sign, ex.make("mul", ex.make("mul", 4, a), term))
             for sign, term in ([(1, c)] if len(terms_of(c)) > 1 else terms_of(c))
         ]
         discriminant = summed([*square, *product])
         opposite = [(-sign, term) for sign, term in terms_of(b)] if exact[1] else []
-        may_be_linear = signs[2] and not self.field.facts.sign(exact[2])
+        may_be_linear = signs[2] and not sign_of(2, strict=True)
         options: list[Option] = []
         for side in (1, -1):
             root = node("sqrt", discriminant)

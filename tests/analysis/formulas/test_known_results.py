@@ -172,3 +172,13 @@ def test_a_reserve_that_sustains_itself_has_no_threshold_of_harvest(s, expected)
 def test_a_removed_parameter_leaves_no_factor_behind():
     found = api.formulas(typed("H[n+1] = R*H*exp(-a*P)\nP[n+1] = c*H*(1 - exp(-a*P))", R=2, a=0.1, c=1))
     assert found.scaled["equations"] == "H[n+1] = R*H*exp(-P)\nP[n+1] = H*(1 - exp(-P))\n"
+
+
+FEAR = "x' = 2*x/(1 + f*y) - d*x - q*x^2 - a*(1 - m)*x*y/(1 + h*(1 - m)*x)\ny' = y*(c*(1 - m)*x/(1 + h*(1 - m)*x) - e)"
+
+
+def test_fear_leaves_one_state_of_coexistence_which_cannot_fold():
+    scenario = typed(FEAR, f=0.5, d=0.2, q=0.1, a=1, m=0.2, h=0.5, c=0.6, e=0.4)
+    found = api.formulas(scenario, "m")
+    assert [each["present"] for each in found.equilibria] == [[], ["x"], ["x", "y"]]
+    assert sorted(each["type"] for each in found.thresholds) == ["hopf", "transcritical"]
