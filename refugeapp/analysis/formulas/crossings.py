@@ -112,6 +112,8 @@ class Crossings:
         number, factors = ring.factors((b * b - a * c * 4).top)
         outside = math.prod((ring.whole(part) ** (power // 2) for part, power in factors), start=ring.one)
         inside = math.prod((ring.whole(part) ** (power % 2) for part, power in factors), start=ring.number(number))
+        while number and number % 4 == 0:
+            number, inside, outside = number // 4, inside / 4, outside * 2
         if self.field.facts.sign(inside) < 0:
             return []
         radicand = writer.within(inside, FEW_LINES)
