@@ -5,6 +5,7 @@ so the rates are smooth. A *guard* is a quantity that is positive as long as the
 """
 
 import functools
+import itertools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -15,12 +16,10 @@ from refugeapp.model import expr as ex
 from refugeapp.model.clock import Clock
 from refugeapp.model.expr import ONE, ZERO, Expr, make
 from refugeapp.once import once_property
-from refugeapp.solvers.densities import DRAWS
+from refugeapp.solvers.switch_tests import TESTS, SignSampler, Test
 from refugeapp.solvers.triggers import CHOSEN, Triggers
 
-SAME_RATIO = 1e-10
 ROUNDING = 1e-15
-_TESTS = ("lt", "le", "gt", "ge", "heav", "sign")
 
 
 @dataclass(frozen=True)
@@ -64,57 +63,77 @@ class Slide:
         return [a if a is b else b + (a - b) * self.share(pull) for a, b in zip(self.above, self.below, strict=True)]
 
 
+@dataclass(frozen=True)
+class _Placed:
+    """A test on the surface number `surface`. `factor` is positive if the test's own gap is positive above it."""
+
+    test: Test
+    surface: int
+    factor: Expr
+
+    def value(self, is_above: Expr) -> Expr:
+        opposed = make("if", make("lt", self.factor, 0), self.test.value(1 - is_above), self.test.at_zero)
+        return make("if", make("gt", self.factor, 0), self.test.value(is_above), opposed)
+
+
 class Surfaces:
-    """`gaps` are zero on the surfaces, and positive above. Tests of one quantity, however written, share a surface."""
+    """`gaps` are zero on the surfaces, and positive above. Tests that switch together share a surface.
+
+    The corners of `min`, `max` and `abs` need none: the rates are continuous there, also where one lies on a surface.
+    """
 
     def __init__(
-        self, variables: Sequence[Expr], rates: Sequence[Expr], densities: Collection[Expr], clock: Clock
+        self,
+        variables: Sequence[Expr],
+        signed: Sequence[bool],
+        rates: Sequence[Expr],
+        densities: Collection[Expr],
+        clock: Clock,
     ) -> None:
         self._variables, self._rates = list(variables), list(rates)
-        names = ex.names_in([*rates, *variables])
-        random = np.random.default_rng(0)
-        self._generic: dict[str, float | np.ndarray] = {name: random.uniform(0.5, 1.5) for name in names}
-        self._generic |= {x.label: random.uniform(0.5, 1.5, DRAWS) for x in (*variables, ex.TIME)}
+        written = [each for each in ex.walk(rates) if each.op in TESTS and not clock.stepped]
+        sampler = SignSampler(written, variables, signed)
+        # A switch at a population of zero is only seen from both of its sides.
+        samplers = [sampler, SignSampler(written, variables, [True] * len(variables))]
+        tests = {each: sampler.plain_form(each) for each in written}
+        tests = {each: test for each, test in tests.items() if self._can_be_met(test, densities)}
         self.gaps: list[Expr] = []
-        self._tests: dict[Expr, tuple[int, bool]] = {}
-        for test in (each for each in ex.walk(rates) if each.op in _TESTS and not clock.stepped):
-            gap = test.args[0] - test.args[1] if len(test.args) > 1 else test.args[0]
-            if self._can_be_met(gap, densities):
-                self._tests[test] = self._place_of(gap)
+        # The simplest way to write a surface stands for it, since that is the least likely to vanish or overflow.
+        by_size = sorted(tests, key=lambda each: len(ex.walk([tests[each].gap])))
+        placed = {each: self._place(tests[each], samplers) for each in by_size}
+        self._tests = {each: placed[each] for each in tests}
         self.sides = [ex.name(f"side {index}") for index in range(len(self.gaps))]
 
-    def _can_be_met(self, gap: Expr, densities: Collection[Expr]) -> bool:
+    def _can_be_met(self, test: Test, densities: Collection[Expr]) -> bool:
         """A density never reaches zero; and a test of the past has no rates of its own to slide by."""
-        if gap in densities or -gap in densities or any(each.op == "delay" for each in ex.walk([gap])):
+        gap, parts = test.gap, ex.walk([test.gap])
+        if test.op in ("eq", "ne") or gap in densities or -gap in densities:
             return False
-        return calculus.derivative([gap], dict.fromkeys(self._variables, ONE))[0] is not ZERO
+        if any(each.op == "delay" for each in parts):
+            return False
+        return any(calculus.derivative([gap], {x: ONE})[0] is not ZERO for x in self._variables if x in parts)
 
-    def _place_of(self, gap: Expr) -> tuple[int, bool]:
-        """The surface, and whether this gap is positive above it."""
-        own, *known = ex.evaluate([gap, *self.gaps], self._generic)
-        for index, other in enumerate(known):
-            with np.errstate(all="ignore"):
-                ratios = own / other
-            if np.ptp(ratios) < SAME_RATIO * np.abs(ratios).min():
-                return index, bool(np.min(ratios) > 0)
-        self.gaps.append(gap)
-        return len(self.gaps) - 1, True
+    def _place(self, test: Test, samplers: Sequence[SignSampler]) -> _Placed:
+        """On a surface that is known, or else on a new one."""
+        for sampler, (index, gap) in itertools.product(samplers, enumerate(self.gaps)):
+            if (factor := sampler.factor_between(test.gap, gap)) is not None:
+                return _Placed(test, index, factor)
+        self.gaps.append(test.gap)
+        return _Placed(test, len(self.gaps) - 1, ONE)
 
     def beside(self, roots: Sequence[Expr], above: Mapping[int, Expr]) -> list[Expr]:
         """The roots, given 1 or 0 for whether the state is above each of some surfaces."""
-        values = {}
-        for test, (index, alike) in self._tests.items():
-            if index in above:
-                positive = above[index] if alike else 1 - above[index]
-                values[test] = {"lt": 1 - positive, "le": 1 - positive, "sign": 2 * positive - 1}.get(test.op, positive)
+        values = {test: each.value(above[each.surface]) for test, each in self._tests.items() if each.surface in above}
         return ex.substitute(roots, values)
 
     def first_sides(self, values: Mapping[str, np.ndarray | float]) -> list[np.ndarray]:
         """Exactly on a surface, the side is the one that its first test names."""
         found = []
         for index, gap in enumerate(ex.evaluate(self.gaps, values)):
-            first = next(test for test, (place, _) in self._tests.items() if place == index)
-            found.append(np.where(gap >= 0 if first.op in ("ge", "lt", "heav") else gap > 0, 1.0, -1.0))
+            first = next(each for each in self._tests.values() if each.surface == index)
+            [factor] = ex.evaluate([first.factor], values)
+            is_above = np.where(gap == 0, (factor > 0) == first.test.zero_counts_as_positive, gap > 0)
+            found.append(np.where(is_above, 1.0, -1.0))
         return found
 
     def _slope(self, quantity: Expr, rates: Sequence[Expr]) -> Expr:

@@ -147,7 +147,8 @@ class System:
     @once_property
     def surfaces(self) -> Surfaces:
         """A map has none, since nothing happens between its steps."""
-        return Surfaces(self.variables, self._with_ratios(lambda members: {}), self._growths, self.clock)
+        rates = self._with_ratios(lambda members: {})
+        return Surfaces(self.variables, list(self.signed), rates, self._growths, self.clock)
 
     @once_property
     def lanes(self) -> LaneCode:

@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 import refugeapp as api
 from refugeapp.analysis.common.batch import start_runs
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.system import system_of
 from tests.support import case, typed
 
 P1 = "x' = x*(1 - x/5) - 0.7*x*y - {}\ny' = y*(0.35*x - 0.2 - 0.3*y)"
@@ -167,3 +168,56 @@ def test_an_equilibrium_exactly_on_the_switch():
     point = api.equilibria(case("threshold-refuge", xc=1)).points[-1]
     assert (point.values, point.kind, point.stable) == (pytest.approx([1, 0.9]), "stable focus, on a switch", True)
     assert api.equilibria(case("quota-stops")).points[0].stable
+
+
+SWITCHING_PREDATOR = "u' = u*(1 - u/4) - {}*u*p\nv' = v*(0.8 - v/4) - {}*v*p\np' = p*(0.4*{} - 0.2)"
+
+
+def test_a_predator_that_switches_prey_slides_to_where_both_are_as_common():
+    """On u = v, p' = 0 gives u = 0.5; and the two prey's balances add up to p = 1.8 - u/2."""
+    scenario, rest = case("switching-predator"), pytest.approx([0.5, 0.5, 1.55], abs=1e-6)
+    verdict = api.classify(scenario, 0)
+    assert (verdict.regime, list(verdict.state.values()), verdict.sliding) == ("equilibrium", rest, 1)
+    assert api.simulate(scenario, 600).states[-1] == rest
+    assert [each.values for each in api.equilibria(scenario).points if each.stable] == [rest]
+
+
+@pytest.mark.parametrize(
+    ("on_u", "on_v", "eaten"),
+    [
+        ("(u > v)", "(v/(u + v) >= 0.5)", "(u + v + abs(u - v))/2"),
+        ("(log(u) > log(v))", "(u*u*p <= v*v*p)", "if(u/v > 1, u, v)"),
+        ("(u == max(u, v))", "(max(v - u, 0) > 0)", "max(v, u)"),
+        ("((1 - m)*u > (1 - m)*v)", "((m - 1)*u >= (m - 1)*v)", "if(u/(m + u) > v/(m + v), u, v)"),
+    ],
+)
+def test_tests_that_switch_together_are_one_surface(on_u, on_v, eaten):
+    """On u = v the prey share the predators so as to grow alike, which SciPy follows without any switch."""
+    equations = SWITCHING_PREDATOR.format(on_u, on_v, eaten)
+    scenario = typed(equations, {"u": 1, "v": 0.4, "p": 0.5}, **({"m": 0.3} if "m +" in eaten else {}))
+    assert len(system_of(scenario).surfaces.gaps) == 1
+    run = api.simulate(scenario, 6, 7)
+
+    def sliding(_, state):
+        prey, p = state
+        return [prey * (0.9 - prey / 4 - p / 2), p * (0.4 * prey - 0.2)]
+
+    prey, p = solve_ivp(sliding, (3, 6), run.states[3, 1:], rtol=1e-10, atol=1e-12).y[:, -1]
+    assert run.states[-1] == pytest.approx([prey, prey, p], rel=1e-6)
+
+
+@pytest.mark.parametrize("other", ["x > 1.001*c", "x > min(c, 500)", "min(x - c, y - c) > 0", "x*y > c*y + 0.01"])
+def test_tests_that_differ_anywhere_are_two_surfaces(other):
+    scenario = typed(f"x' = x*(1 - (x > c))\ny' = y*(1 - ({other}))", {"x": 1, "y": 1}, c=2)
+    assert len(system_of(scenario).surfaces.gaps) == 2
+
+
+def test_a_switch_at_zero_is_one_surface():
+    run = api.simulate(typed("x' = -0.5*(x > 0) - 0.5*(0 < 2*x)", {"x": 1}), 3, 4)
+    assert run.outcome == "completed" and run.series["x"] == pytest.approx([1, 0, 0, 0], abs=1e-12)
+
+
+@pytest.mark.parametrize(("m", "gained"), [(0.5, 3), (1, 0), (1.5, 1)])
+def test_a_factor_of_parameters_can_turn_a_test_round(m, gained):
+    scenario = typed("x' = 1\nw' = (x > 2)\ny' = ((1 - m)*x > (1 - m)*2)", {"x": 1, "w": 0, "y": 0}, m=m)
+    assert api.simulate(scenario, 4).series["y"][-1] == pytest.approx(gained, abs=1e-9)
