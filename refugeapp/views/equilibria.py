@@ -1,12 +1,13 @@
 """The equilibria: a table of all, the details of one, and its eigenvalues in the complex plane."""
 
+from collections.abc import Collection
 from dataclasses import asdict
 
 import numpy as np
 
 from refugeapp.analysis.equilibria.description import Equilibrium
 from refugeapp.analysis.equilibria.search import SCOPE, Equilibria, equilibria
-from refugeapp.model.clock import NEUTRAL
+from refugeapp.analysis.equilibria.stability import NEUTRAL, STABLE, UNDECIDED, UNSTABLE
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.traits import Trait
 from refugeapp.plots.colours import FAINT, INK, colour_of
@@ -16,15 +17,25 @@ from refugeapp.study.tasks import Task, task
 from refugeapp.views.command import Answer, Request, command, shown
 from refugeapp.views.flags import MODEL
 from refugeapp.views.view import MAIN, Results, View
-from refugeapp.words import brief, in_words, listing, shorten
+from refugeapp.words import brief, capital, in_words, listing, shorten
 
 MOST_LISTED = 60
 MOST_COLUMNS = 6
+# Beside the largest condition of stability, one this small is zero but for the blur of a double root.
+ON_BORDER = 1e-6
+NO_RETURN = {
+    STABLE: "none",
+    UNSTABLE: "none: it is unstable",
+    NEUTRAL: "none: it is neutral, so a small disturbance neither grows nor fades",
+    UNDECIDED: "none: the linearisation does not decide whether it is stable",
+}
 
 
 def eigenvalue_list(values: np.ndarray, most: int = 6) -> str:
     """A complex pair stands once, with ±."""
-    texts = [brief(each, 4).replace(" + ", " ± ") for each in values if each.imag >= 0 or np.isnan(each)]
+    if np.isnan(values).any():
+        return "not defined"
+    texts = [brief(each, 4).replace(" + ", " ± ") for each in values if each.imag >= 0]
     return ", ".join(texts[:most]) + (", …" if len(texts) > most else "")
 
 
@@ -46,7 +57,9 @@ class EquilibriaView(View):
         if not found.points:
             return Figure(notes=found.notes, answer="No equilibrium was found." if found.isolated else "")
         wanted = study.options.get("equilibria.selected")
-        usual = max(range(len(found.points)), key=lambda i: (found.points[i].stable, i))
+        usual = max(
+            range(len(found.points)), key=lambda i: (found.points[i].stable, found.points[i].stability != UNSTABLE, i)
+        )
         selected = (
             int(wanted) if wanted is not None and is_number(wanted) and 0 <= wanted < len(found.points) else usual
         )
@@ -69,7 +82,7 @@ class EquilibriaView(View):
                 f"► E{i + 1}" if i == selected else f"E{i + 1}",
                 *(brief(each.state[name]) for name in names),
                 ", ".join(each.present[:12]) or "nobody",
-                each.kind,
+                _kind(each),
                 eigenvalue_list(each.eigenvalues, 3),
             )
             for i, each in enumerate(points)
@@ -87,7 +100,7 @@ class EquilibriaView(View):
         border: Layer = (
             Curve(circle.real, circle.imag, INK, "stable inside", dash="dashed", width=0.7) if discrete else Rule(0.0)
         )
-        reach = np.nanmax(np.abs(own), initial=NEUTRAL) * np.array([-0.15, 0.15])
+        reach = (np.nanmax(np.abs(own), initial=0) or 1.0) * np.array([-0.15, 0.15])
         limits = [
             padded([part(own), part(circle) if discrete else reach, part(own) * 1.1]) for part in (np.real, np.imag)
         ]
@@ -112,29 +125,73 @@ class EquilibriaView(View):
                 *(each.invasion_rates.get(name) for name in names),
                 *(part for value in each.eigenvalues.tolist() for part in (value.real, value.imag)),
                 *[None] * (len(parts) - 2 * len(each.eigenvalues)),
+                each.stability,
             ]
             for each in results[MAIN].points
         ]
         return Table(
-            [*names, "kind", "stable", "return time", *(f"invasion rate of {name}" for name in names), *parts], rows
+            [
+                *names,
+                "kind",
+                "stable",
+                "return time",
+                *(f"invasion rate of {name}" for name in names),
+                *parts,
+                "stability",
+            ],
+            rows,
         )
 
     def caption(self, study: Study) -> str:
         return "Eigenvalues of the equilibria in the complex plane"
 
 
+def _kind(point: Equilibrium) -> str:
+    """With its stability, where the name does not tell that."""
+    is_silent = point.kind.startswith(("centre", "non-hyperbolic", "not differentiable"))
+    return f"{point.kind} ({point.stability})" if is_silent else point.kind
+
+
 def _summed_up(found: Equilibria) -> str:
-    stable = {f"E{number}": each for number, each in enumerate(found.points, 1) if each.stable}
     count, apart = len(found.points), "" if found.isolated else " beside a continuum"
     seen = f"One equilibrium was found{apart}" if count == 1 else f"{count} equilibria were found{apart}"
-    if not stable:
-        if any(each.kind in ("centre", "non-hyperbolic") for each in found.points):
-            return f"{seen}; none is shown to attract its neighbours."
-        return f"{seen}, and {'it is not' if count == 1 else 'none is'} stable."
+    stable, neutral, undecided = (
+        {"it" if count == 1 else f"E{n}": each for n, each in enumerate(found.points, 1) if each.stability == wanted}
+        for wanted in (STABLE, NEUTRAL, UNDECIDED)
+    )
+    if not (stable or neutral or undecided):
+        return f"{seen}, and {'it is' if count == 1 else 'each is'} unstable."
+    sentences = [seen]
     if len(stable) > 1:
-        return f"{seen}. {shorten(listing(stable), 60)} are stable, so the start matters."
-    [(name, point)] = stable.items()
-    return f"{seen}. {'It' if count == 1 else f'Only {name}'} is stable: {in_words(point.state, 4, MOST_COLUMNS)}."
+        sentences.append(f"{_are(stable)} stable, so the start matters")
+    elif stable:
+        [point] = stable.values()
+        only = "Only " if count > 1 and not (neutral or undecided) else ""
+        sentences.append(f"{only}{_are(stable)} stable: {in_words(point.state, 4, MOST_COLUMNS)}")
+    if neutral:
+        sentences.append(f"{_are(neutral)} neutral: runs near by circle for ever, and neither approach nor leave")
+    if undecided:
+        sentences.append(f"The linearisation does not decide whether {_are(undecided)} stable")
+    return " ".join(f"{capital(each)}." for each in sentences)
+
+
+def _are(names: Collection[str]) -> str:
+    return f"{shorten(listing(names), 60)} {'is' if len(names) == 1 else 'are'}"
+
+
+def _invasion(rate: float) -> str:
+    if rate > 0 or rate < 0:
+        return f"{brief(rate, 4)}: when rare, it {'can' if rate > 0 else 'cannot'} invade this state"
+    return f"{'0' if rate == 0 else 'not defined'}: the linearisation does not decide whether it can invade"
+
+
+def _outcome(value: float, point: Equilibrium) -> tuple[str, str]:
+    """Where the linearisation does not decide, a condition that does not clearly hold is on its border."""
+    if point.stability in (NEUTRAL, UNDECIDED):
+        clearest = max(abs(each.value) for each in point.criteria)
+        if value <= ON_BORDER * clearest:
+            return "0", "on the border"
+    return brief(value), "holds" if value > 0 else "fails"
 
 
 def details(study: Study, point: Equilibrium, name: str) -> list[Table]:
@@ -145,21 +202,15 @@ def details(study: Study, point: Equilibrium, name: str) -> list[Table]:
             eigenvalue_list(point.eigenvalues, 12),
         )
     ]
-    lacking = "none: it is neutral" if point.kind == "centre" else "none" if point.stable else "none: it is not stable"
-    facts.append(("Return time", lacking if point.return_time is None else brief(point.return_time, 4)))
-    for species, rate in point.invasion_rates.items():
-        facts.append(
-            (
-                f"Invasion rate of {model.species(species)}",
-                f"{brief(rate, 4)}: it {'can' if rate > 0 else 'cannot'} invade",
-            )
-        )
-    tables = [Table([], facts, f"{name}: {point.kind}")]
+    facts.append(
+        ("Return time", NO_RETURN[point.stability] if point.return_time is None else brief(point.return_time, 4))
+    )
+    facts += [
+        (f"Invasion rate of {model.species(each)}", _invasion(rate)) for each, rate in point.invasion_rates.items()
+    ]
+    tables = [Table([], facts, f"{name}: {_kind(point)}")]
     if point.criteria:
-        rows = [
-            (f"{each.formula} > 0", brief(each.value), "holds" if each.value > 0 else "fails")
-            for each in point.criteria
-        ]
+        rows = [(f"{each.formula} > 0", *_outcome(each.value, point)) for each in point.criteria]
         tables.append(Table([], rows, f"{model.clock.criteria} conditions, for P(λ) = λⁿ + a1·λⁿ⁻¹ + … + an"))
     if len(point.jacobian) <= 2 * MOST_COLUMNS and Trait.DELAYS not in model.traits:
         symbols = [name_in_unicode(each) for each in model.variable_names]

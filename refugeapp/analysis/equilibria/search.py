@@ -15,6 +15,7 @@ from refugeapp.analysis.equilibria.description import Equilibrium, describe
 from refugeapp.analysis.equilibria.newton import TRIPLE_BLUR, ZERO, newton, with_parameters
 from refugeapp.analysis.equilibria.rounding import made_by_rounding
 from refugeapp.analysis.equilibria.sheets import Sheet, sheets_of
+from refugeapp.analysis.equilibria.stability import UNDECIDED
 from refugeapp.model.cancellation import LOST_IN_ROUNDING
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
@@ -116,9 +117,8 @@ def _on_an_edge(scenario: Scenario, own: Sheet, sheet: Sheet, point: Equilibrium
     ordinary = describe(scenario, own, beside, parameters, monitor)
     if ordinary.stable == point.stable:
         return replace(ordinary, state=point.state, kind=f"{ordinary.kind}, on a switch")
-    return replace(
-        ordinary, state=point.state, stable=False, return_time=None, kind="on a switch, stable from one side only"
-    )
+    kind = "on a switch, stable from one side only"
+    return replace(ordinary, state=point.state, stable=False, stability=UNDECIDED, return_time=None, kind=kind)
 
 
 def search_box(scenario: Scenario) -> np.ndarray:

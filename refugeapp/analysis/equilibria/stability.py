@@ -13,6 +13,13 @@ TURNING = 1e-7
 MAX_CRITERIA_SIZE = 6
 DELAY_NODES = (12, 60)
 MAX_DELAY_MATRIX = 600
+# A delay this short, times the fastest rate, is taken to first order: that errs by less than collocation's rounding.
+SHORT_DELAY = 1e-5
+# Roots this many times the fastest rate are left out. They are damped at once, and would set the scale of "neutral".
+FAR_ROOT = 100.0
+
+# What the linearisation says. It cannot show NEUTRAL, which is said of a centre whose orbits were seen to close.
+STABLE, UNSTABLE, NEUTRAL, UNDECIDED = "stable", "unstable", "neutral", "undecided"
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,9 @@ def characteristic_roots(lags: np.ndarray, matrices: np.ndarray) -> np.ndarray:
         return CONTINUOUS.in_order(np.linalg.eigvals(matrices.sum(axis=0)))
     # No root with a positive real part lies further out than this.
     reach = np.abs(np.linalg.eigvals(np.abs(matrices).sum(axis=0))).max() * longest
+    if reach < SHORT_DELAY:
+        inertia = np.eye(size) + np.tensordot(lags, matrices, 1)
+        return CONTINUOUS.in_order(np.linalg.eigvals(np.linalg.solve(inertia, matrices.sum(axis=0))))
     nodes = int(min(np.clip(DELAY_NODES[0] + reach, *DELAY_NODES), max(DELAY_NODES[0], MAX_DELAY_MATRIX // size)))
     grid = np.cos(np.pi * np.arange(nodes + 1) / nodes)
     to_values = np.linalg.inv(np.polynomial.chebyshev.chebvander(grid, nodes))
@@ -57,27 +67,37 @@ def characteristic_roots(lags: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     generator[:size] = sum(np.kron(weights, matrix) for weights, matrix in zip(at_lags, matrices, strict=True))
     roots = np.linalg.eigvals(generator)
     # Roots too fast for the nodes belong to the discretisation, not to the equation.
-    real = roots[(np.abs(roots) * longest < 0.75 * nodes) | (roots.real > 0)]
+    real = roots[(np.abs(roots) * longest < min(0.75 * nodes, FAR_ROOT * reach)) | (roots.real > 0)]
     ordered = CONTINUOUS.in_order(real if len(real) else roots)
     kept = ordered[: 2 * size + 4]
     return kept[:-1] if len(kept) > 1 and kept[-1].imag > 0 else kept
 
 
+def stability_of(growth_rates: np.ndarray, band: float) -> str:
+    """Rates within `band` of zero, and those that do not exist, decide nothing."""
+    if (growth_rates > band).any():
+        return UNSTABLE
+    return STABLE if (growth_rates < -band).all() else UNDECIDED
+
+
 def kind_of(eigenvalues: np.ndarray, system: System) -> str:
+    """As far as the eigenvalues tell: whether a "centre" is one, the terms of higher order decide."""
     clock, delayed = system.clock, Trait.DELAYS in system.traits
     if np.isnan(eigenvalues).any():
         return "not differentiable"
     rates, band = clock.growth_rates(eigenvalues), clock.band_of(eigenvalues)
     turning = np.abs(eigenvalues.imag) > TURNING * np.abs(eigenvalues)
-    neutral = np.abs(rates) <= band
-    if neutral.any():
+    growing = np.count_nonzero(rates > band)
+    if (np.abs(rates) <= band).any():
         return "centre" if not clock.stepped and len(rates) == 2 and turning.all() else "non-hyperbolic"
     if clock.stepped:
-        return "sink" if (rates < 0).all() else "source" if (rates > 0).all() else "saddle"
-    shape = "focus" if (turning[0] if delayed else turning.any()) else "node"
-    if (rates < 0).all():
+        return "sink" if not growing else "source" if growing == len(rates) else "saddle"
+    if delayed:  # among endless roots some always turn, so only the leading ones name the shape
+        turning = turning[: max(growing, system.size) if growing else 1]
+    shape = "focus" if turning.any() else "node"
+    if not growing:
         return f"stable {shape}"
-    if (rates > 0).all() or delayed:
+    if growing == len(rates):
         return f"unstable {shape}"
     return "saddle-focus" if turning.any() else "saddle"
 

@@ -1,0 +1,66 @@
+"""What is said of an equilibrium's stability, against eigenvalues that are known exactly."""
+
+import numpy as np
+import pytest
+
+import refugeapp as api
+from refugeapp.study.study import Study
+from refugeapp.views.equilibria import EquilibriaView
+from refugeapp.views.view import MAIN
+from tests.support import FIXTURES, case, shipped, typed
+
+
+def gestation(**parameters):
+    return api.load(FIXTURES / "cases" / "gestation.tex").with_parameters(parameters)
+
+
+def page(scenario):
+    figure = EquilibriaView().figure(Study(scenario), {MAIN: api.equilibria(scenario)})
+    return " ".join([figure.answer, *(str(cell) for table in figure.tables for row in table.rows for cell in row)])
+
+
+@pytest.mark.parametrize("tau", [0, 1e-12, 1e-6, 0.2])
+def test_with_a_delay_roots_on_both_sides_make_a_saddle(tau):
+    points = api.equilibria(gestation(tau=tau)).points
+    assert points[0].eigenvalues == pytest.approx([2, -0.2, -0.5])
+    assert [each.kind for each in points] == ["saddle", "saddle", "saddle-focus", "stable focus"]
+
+
+def test_a_very_short_delay_moves_the_root_as_lamberts_function_says():
+    from scipy.special import lambertw
+
+    for tau in (3e-6, 3e-5):
+        point = api.equilibria(typed("x' = x*(1 - x(t - tau))", tau=tau)).points[-1]
+        assert point.eigenvalues[0] == pytest.approx(lambertw(-tau) / tau, abs=1e-8)
+
+
+def test_a_centre_is_neutral():
+    scenario = shipped("lotka-volterra")
+    point = api.equilibria(scenario).points[-1]
+    assert (point.kind, point.stability, point.stable) == ("centre", "neutral", False)
+    assert "E2 is neutral" in page(scenario) and "not stable" not in page(scenario) and "fails" not in page(scenario)
+
+
+@pytest.mark.parametrize("damping", ["(x^2 + y^2)", "(x^2 + y^2)^2"])
+def test_a_weak_focus_is_no_centre(damping):
+    scenario = typed(f"x' = -y - x*{damping}\ny' = x - y*{damping}", {"x": -1, "y": -1})
+    [point] = api.equilibria(scenario).points
+    assert point.eigenvalues == pytest.approx([1j, -1j])
+    assert (point.kind, point.stability) == ("non-hyperbolic", "undecided")
+
+
+def test_a_zero_eigenvalue_decides_nothing():
+    words = page(case("never-stable"))
+    assert "does not decide whether it is stable" in words and "does not decide whether it can invade" in words
+    assert "cannot invade" not in words and "not stable" not in words
+
+
+def test_a_growing_disturbance_decides_beside_a_neutral_one():
+    point = api.equilibria(shipped("discrete-refuge")).points[1]
+    assert np.abs(point.eigenvalues).max() > 1
+    assert (point.kind, point.stability) == ("non-hyperbolic", "unstable")
+
+
+def test_what_rounding_leaves_of_a_rate_has_no_sign():
+    point = api.equilibria(typed("x' = x*(a + b - d - x)", a=0.1, b=0.2, d=0.3)).points[0]
+    assert (point.stability, point.invasion_rates) == ("undecided", {"x": 0})
