@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from refugeapp.data import columns as roles
 from refugeapp.data import values
 from refugeapp.data.columns import Roles, Source
 from refugeapp.data.matching import countable, likely
-from refugeapp.data.observations import Column, Observations
+from refugeapp.data.observations import CLOCKS, Column, Observations, Timing
 from refugeapp.data.table import Table
 from refugeapp.data.times import (
     TIME_UNITS,
+    Calendar,
     Columns,
     Times,
     header_of,
@@ -22,18 +23,19 @@ from refugeapp.data.times import (
     read_times,
     time_columns,
 )
+from refugeapp.data.timing import calendar_of
 from refugeapp.data.values import AmbiguousError
 from refugeapp.errors import RefugeError
+from refugeapp.model.additions import ARBITRARY
 from refugeapp.model.model import Model
 from refugeapp.words import brief, counted, exact, listing, shorten, suggestion
 
 STARTS = ("zero", "first")
-# Times that begin this late are calendar years, or some other count from an arbitrary zero.
-ARBITRARY = 1000
-# Counts also begin late after so many of their usual intervals, if that is this share of their span.
+# Counts begin late after so many of their usual intervals, if that is this share of their span.
 LATE_INTERVALS, LATE_SHARE = 4, 0.25
 # Replicates whose first counts lie within this factor are pooled.
 ALIKE = 1.5
+LATER_GROUPS = "Later groups count from their own first count"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,7 @@ class Reading:
     where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     group: Sequence[str] | None = None
     start: str | None = None
+    clock: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,10 @@ def observations_from(
     reading = reading or Reading()
     if reading.start not in (None, *STARTS):
         raise RefugeError(f"the model starts at 'zero' or at the 'first' count, not '{reading.start}'")
+    if reading.clock not in (None, *CLOCKS):
+        raise RefugeError(f"the model's t is the time in the 'table' or the time 'elapsed', not '{reading.clock}'")
+    if not reading.unit and (calendar := calendar_of(model)):
+        reading = replace(reading, unit=calendar.unit)
     found = survey(table, model, reading)
     chosen = _chosen(found, model, columns, reading)
     table = found.table.only(roles.rows_where(found.table, reading.where)) if reading.where else found.table
@@ -109,8 +116,8 @@ def observations_from(
     clock = listing(dict.fromkeys(f"'{header_of(table, each)}'" for each in clocks.values()))
     own = ", each for its own species" if len(set(clocks.values())) > 1 else ""
     first = next(iter(times.values()))
-    moments, origin, starting = _from_the_start(times, labels, reading.start, is_day_of_year(clock))
-    rows = _side_by_side(moments, labels, {name: each.counts for name, each in series.items()})
+    begun = _from_the_start(times, labels, reading.start, is_day_of_year(clock))
+    rows = _side_by_side(begun.times, labels, {name: each.counts for name, each in series.items()})
     again = len(rows[0]) - len(set(zip(rows[0].tolist(), rows[1] or [""] * len(rows[0]), strict=True)))
     notes = [
         f"The time is {clock}{own}{first.unit and f', in {first.unit}'}.",
@@ -118,14 +125,18 @@ def observations_from(
         *table.notes,
         *_left_aside(found, chosen),
         first.note,
-        starting,
+        begun.sentence,
         grouping,
         f"{counted(again, 'row')} {'repeats' if again == 1 else 'repeat'} a time; each is kept as a separate count."
         if again
         else "",
     ]
     sources = [Column(source.header, countable(model)[name], how) for name, (source, how) in chosen.items()]
-    return Observations.of(rows[0], rows[2], title, origin, list(filter(None, notes)), labels=rows[1], sources=sources)
+    starts = tuple(begun.starts[label] for label in dict.fromkeys(rows[1] or [""]))
+    first_day = first.first_day.isoformat() if first.first_day else ""
+    timing = Timing(starts, first_day, first.unit if first_day else "", reading.clock or "")
+    notes = list(filter(None, notes))
+    return Observations.of(rows[0], rows[2], title, begun.origin, notes, labels=rows[1], sources=sources, timing=timing)
 
 
 def _chosen(
@@ -228,9 +239,7 @@ def _times(
 def _since(times: Times, earliest: datetime.datetime | None) -> Times:
     if not (earliest and times.first_day):
         return times
-    days = (times.first_day - earliest) / datetime.timedelta(days=1)
-    years = values.in_years(times.first_day) - values.in_years(earliest)
-    later = years if times.unit == "years" else days / TIME_UNITS[times.unit]
+    later = Calendar(times.unit, earliest).time_of(times.first_day)
     return Times((times.values + later).round(10), times.unit, earliest, times.note)
 
 
@@ -267,15 +276,24 @@ def _is_late(times: np.ndarray) -> bool:
     return bool(first > 1 and first >= LATE_INTERVALS * interval and first >= LATE_SHARE * np.ptp(distinct))
 
 
+@dataclass(frozen=True)
+class _Begun:
+    """Each species' `times` since its group's start; the table's time at each start; and the name of a common one."""
+
+    times: dict[str, np.ndarray]
+    starts: dict[str, float]
+    origin: str
+    sentence: str
+
+
 def _from_the_start(
     times: Mapping[str, Times], labels: Mapping[str, list[str]], start: str | None, is_seasonal: bool
-) -> tuple[dict[str, np.ndarray], str, str]:
-    """The times from the model's time 0; what that is called; and a sentence."""
+) -> _Begun:
     every, clock = np.concatenate([each.values for each in times.values()]), next(iter(times.values()))
     first = float(every.min())
     if first < 0 and start == "zero":
         raise RefugeError(f"the model cannot start at time 0, since there is a count at {brief(first)}")
-    is_arbitrary = first < 0 or first >= ARBITRARY or (is_seasonal and first > 1)
+    is_arbitrary = first < 0 or first >= ARBITRARY or (is_seasonal and first > 1) or clock.within_a_year
     shift = first if start == "first" or (not start and (is_arbitrary or _is_late(every))) else 0.0
     origin = (
         f"{clock.first_day.date().isoformat()}, counted in {clock.unit}"
@@ -296,10 +314,11 @@ def _from_the_start(
         for label, each in own.items()
         if start != "zero" and (_is_late(each) or (start and each.min()))
     }
+    starts = {label: float(every[group == label].min()) if label in late else shift for label in own or [""]}
     if not late:
-        return moments, origin, said
+        return _Begun(moments, starts, origin, said)
     moments = {name: each - [late.get(label, 0.0) for label in labels[name]] for name, each in moments.items()}
-    return moments, "", f"{said} Later groups count from their own first count: {shorten('; '.join(late), 80)}.".strip()
+    return _Begun(moments, starts, "", f"{said} {LATER_GROUPS}: {shorten('; '.join(late), 80)}.".strip())
 
 
 def _side_by_side(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -10,10 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from refugeapp.data.matching import countable, likely
+from refugeapp.data.times import TIME_UNITS
 from refugeapp.errors import RefugeError
 from refugeapp.model.model import Model
+from refugeapp.model.series import is_calendar
 
 MOST_GROUPS = 40
+CLOCKS = ("table", "elapsed")
 
 
 class Column(NamedTuple):
@@ -24,11 +28,36 @@ class Column(NamedTuple):
     how: str = ""
 
 
+class Timing(NamedTuple):
+    """`starts` has the table's time at each group's start. With dates, that is in `unit`s since the `first_day`.
+
+    `clock` is one of CLOCKS if the user said what the model's t is: the table's time, or the time since the start.
+    """
+
+    starts: tuple[float, ...] = (0.0,)
+    first_day: str = ""
+    unit: str = ""
+    clock: str = ""
+
+    @classmethod
+    def of_origin(cls, origin: str, groups: int) -> Timing:
+        """Where all groups start at an origin such as '1990', or '2021-03-04, counted in days'."""
+        if dated := re.fullmatch(rf"(\d{{4}}-\d\d-\d\d), counted in ({'|'.join(TIME_UNITS)})", origin):
+            return cls((0.0,) * groups, dated[1], dated[2])
+        return cls((float(origin) if re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d\d?)?", origin) else 0.0,) * groups)
+
+    def check(self, groups: int) -> None:
+        is_sound = len(self.starts) == groups and np.isfinite(self.starts).all() and self.clock in ("", *CLOCKS)
+        if not is_sound or (self.first_day and not is_calendar(f"{self.unit} since {self.first_day}")):
+            raise RefugeError("the times at which the counts start cannot be read")
+
+
 @dataclass(frozen=True)
 class Observations:
-    """Immutable, like a Scenario. `time` rises from the model's time 0, which `origin` names; NaN is no count.
+    """Immutable, like a Scenario. `time` rises from the start of the run, which `origin` names; NaN is no count.
 
     Each row's `group` indexes the `groups`, if there are any. `notes` say how the table was read.
+    `timing` places each group's start on the table's clock.
     """
 
     title: str
@@ -38,6 +67,7 @@ class Observations:
     notes: tuple[str, ...] = field(default=(), compare=False)
     groups: tuple[str, ...] = ()
     sources: tuple[Column, ...] = ()
+    timing: Timing = field(default_factory=Timing)
 
     @classmethod
     def of(
@@ -50,8 +80,9 @@ class Observations:
         *,
         labels: Sequence[str] = (),
         sources: Sequence[Column] = (),
+        timing: Timing | None = None,
     ) -> Observations:
-        """`labels` name each row's group."""
+        """`labels` name each row's group. The starts of a `timing` are in the order in which labels first appear."""
         if (
             not series
             or any(np.shape(each) != (len(time),) for each in series.values())
@@ -76,7 +107,13 @@ class Observations:
         table = np.column_stack([table[counted], group])[np.lexsort([group, table[counted, 0]])]
         numbers = np.where(np.isnan(table), np.nan, table).tobytes()
         known = tuple(sources) if len(sources) == len(series) else tuple(map(Column, series))
-        return cls(title, tuple(series), origin, numbers, tuple(notes), tuple(groups) if len(groups) > 1 else (), known)
+        every_label = list(dict.fromkeys(labels)) or [""]
+        timing = timing or Timing.of_origin(origin, len(every_label))
+        timing.check(len(every_label))
+        starts = dict(zip(every_label, timing.starts, strict=True))
+        timing = timing._replace(starts=tuple(float(starts[label]) for label in groups or [""]))
+        named = tuple(groups) if len(groups) > 1 else ()
+        return cls(title, tuple(series), origin, numbers, tuple(notes), named, known, timing)
 
     @functools.cached_property
     def _table(self) -> np.ndarray:
@@ -126,8 +163,10 @@ def matched_to(data: Observations, model: Model, chosen: tuple[tuple[str, str], 
     if not left:
         return replace(data, names=tuple(series), sources=tuple(sources))
     labels = [data.groups[each] for each in data.group] if data.groups else []
+    starts = tuple(data.timing.starts[each] for each in dict.fromkeys(data.group.tolist()))
+    notes, timing = [*left, *data.notes], data.timing._replace(starts=starts)
     return Observations.of(
-        data.time, series, data.title, data.origin, [*left, *data.notes], labels=labels, sources=sources
+        data.time, series, data.title, data.origin, notes, labels=labels, sources=sources, timing=timing
     )
 
 

@@ -43,18 +43,22 @@ def read_data(
     where: Mapping[str, str | Sequence[str]] | None = None,
     group: str | Sequence[str] | None = None,
     start: str | None = None,
+    clock: str | None = None,
 ) -> Observations:
     """Counts from a CSV, TSV or XLSX file. `columns` maps variables or named terms to headers.
 
     The other arguments settle what the file leaves open: the header of the times, or one for each variable; the
     decimal mark; 'day-first' or 'month-first'; the model's unit of time for dates; a workbook's sheet; the labels, by
-    header, of the rows to use; the headers whose labels make groups, or () to pool all rows; and whether the model
-    starts at time 'zero' or at the 'first' count. The result's `account()` says what was done.
+    header, of the rows to use; the headers whose labels make groups, or () to pool all rows; whether the model
+    starts at time 'zero' or at the 'first' count; and whether its t is the time in the 'table' (with dates, the year or
+    the time since New Year) or the time 'elapsed' since each group's start. The result's `account()`
+    says what was done.
     """
     file, own = Path(path), {} if time is None or isinstance(time, str) else dict(time)
     common = time if isinstance(time, str) else own.pop("", None)
     groups = [group] if isinstance(group, str) else group
-    reading, cells = Reading(common, decimal, dates, unit, own, where or {}, groups, start), read_cells(file, sheet)
+    reading = Reading(common, decimal, dates, unit, own, where or {}, groups, start, clock)
+    cells = read_cells(file, sheet)
     try:
         return observations_from(find_table(cells), scenario.model, columns, reading, file.name)
     except RefugeError as error:

@@ -29,12 +29,50 @@ Columns = tuple[int, ...]
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """`unit` is empty where the numbers are as they were written. `first_day` is the date of 0, if they were dates."""
+    """`unit` is empty where the numbers are as they were written. `first_day` is the date of 0, if they were dates.
+
+    Times that are `within_a_year` count from New Year, since the table names months but no year.
+    """
 
     values: np.ndarray
     unit: str = ""
     first_day: datetime.datetime | None = None
     note: str = ""
+    within_a_year: bool = False
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """How dates are counted: in a unit since `day_zero`, or without one as calendar years."""
+
+    unit: str
+    day_zero: datetime.datetime | None = None
+
+    @classmethod
+    def usual(cls, unit: str, day_zero: datetime.datetime) -> "Calendar":
+        """Years have numbers of their own."""
+        return cls(unit, None if unit == "years" else day_zero)
+
+    @classmethod
+    def read(cls, text: str) -> "Calendar":
+        unit, _, day = text.partition(" since ")
+        return cls(unit, datetime.datetime.fromisoformat(day) if day else None)
+
+    @property
+    def text(self) -> str:
+        if not self.day_zero:
+            return self.unit
+        return f"{self.unit} since {self.day_zero.isoformat(' ').removesuffix(' 00:00:00')}"
+
+    def in_words(self) -> str:
+        return f"the {self.text}" if self.day_zero else "the calendar year"
+
+    def time_of(self, moment: datetime.datetime) -> float:
+        if not self.day_zero:
+            return values.in_years(moment)
+        if self.unit == "years":
+            return values.in_years(moment) - values.in_years(self.day_zero)
+        return (moment - self.day_zero) / datetime.timedelta(days=1) / TIME_UNITS[self.unit]
 
 
 def _part(table: Table, index: int) -> str:
@@ -178,9 +216,11 @@ def read_times(
         days = _dated(table, numbers("year", 2001), numbers("month", 1), day, has_months="month" in parts)
     moments = [day + datetime.timedelta(seconds=more) for day, more in zip(days, within_day.tolist(), strict=True)]
     found = _since_first(moments, unit)
-    return (
-        found if {"year", "date"} & set(parts) else Times(found.values, found.unit, note="Time 0 is the first count.")
-    )
+    if {"year", "date"} & set(parts):
+        return found
+    first = min(moments)
+    since_new_year = Calendar(found.unit, datetime.datetime(first.year, 1, 1)).time_of(first)
+    return Times(found.values + since_new_year, found.unit, note="Times count from 1 January.", within_a_year=True)
 
 
 def _dated(
@@ -215,7 +255,7 @@ def _from_numbers(table: Table, index: int, times: np.ndarray, unit: str | None)
             [values.moment(f"{cell[:4]}-{cell[4:6]}-{cell[6:8]}", True, line) for line, cell in cells], unit
         )
     if table.share(index, values.is_number) < 0.5:
-        return Times(times - times.min(), "months", note="Time 0 is the first month.")
+        return Times(times - 1, "months", note="Times count from January.", within_a_year=True)
     return Times(times)
 
 

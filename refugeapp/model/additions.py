@@ -15,10 +15,13 @@ from refugeapp.model.grammar import NAME, plain_name
 from refugeapp.model.model import Model, Parameter
 from refugeapp.model.printing import to_text
 from refugeapp.model.series import Series
+from refugeapp.model.starting import with_start
 from refugeapp.model.statements import without_comments
 from refugeapp.words import exact
 
 SEASON_STRENGTH = 0.2
+# Times that begin this late are calendar years, or some other count from an arbitrary zero.
+ARBITRARY = 1000
 EVENT_KINDS = {
     "cull": "A cull",
     "release": "A release",
@@ -76,17 +79,22 @@ def with_season(model: Model, parameter: str, period: float) -> Model:
 
 
 def driven(model: Model, series: Series, parameter: str | None, *, in_proportion: bool) -> Model:
-    """The parameter is the series, or keeps its value where the series is at its mean. With None, it is only stored."""
+    """The parameter is the series, or keeps its value where the series is at its mean. With None, it is only stored.
+
+    Runs start with a series of calendar years, unless the model has a start already.
+    """
     stem = re.sub(r"\W+", "_", plain_name(series.name)).strip("_")[:24]
     series = replace(series, name=fresh(model, stem if re.fullmatch(NAME, stem) else "measured"))
     stored = replace(model, series=(*model.series, series))
+    if (first := float(series.points[0, 0])) >= ARBITRARY and not model.equations.start:
+        stored = with_start(stored, first)
     if parameter is None:
         return stored
     term, mean = fresh(stored, f"{parameter}_t"), float(f"{np.mean(series.points[1]):.4g}")
     if in_proportion and not mean > 0:
         raise RefugeError(f"the mean of {series.name} is {mean:g}, so nothing can be in proportion to it")
     formula = f"{parameter}*{series.name}/{exact(mean)}" if in_proportion else series.name
-    return revised(stored, f"{term} = {formula}\n{_renamed(model, parameter, term)}")
+    return revised(stored, f"{term} = {formula}\n{_renamed(stored, parameter, term)}")
 
 
 def with_event(

@@ -16,7 +16,7 @@ from refugeapp.model.expr import Expr
 from refugeapp.model.grammar import FUNCTIONS, NAME, parse_expression, plain_name
 from refugeapp.model.movement import Flux
 from refugeapp.model.printing import to_text
-from refugeapp.model.statements import Statement, parse_statements, without_comments
+from refugeapp.model.statements import Statement, parse_statements, start_time, without_comments
 from refugeapp.words import counted, nearest, shorten, suggestion
 
 MAX_VARIABLES = 100
@@ -33,7 +33,8 @@ Kind = Literal["flow", "map", "delay"]
 class Equations:
     """A flow has `events`. A map's are part of its rates, and `firings` say whether the next step has each.
 
-    The `rates` and `terms` are without any movement; that is in the `fluxes`.
+    The `rates` and `terms` are without any movement; that is in the `fluxes`. In all of these, time counts from the
+    `start`. The `dated_events` are those of flows and maps alike, with their terms written out.
     """
 
     text: str
@@ -47,6 +48,8 @@ class Equations:
     events: tuple[Event, ...]
     firings: tuple[Expr, ...]
     fluxes: tuple[Flux, ...]
+    dated_events: tuple[Event, ...]
+    start: float
 
     @property
     def formulas(self) -> list[Expr]:
@@ -68,11 +71,13 @@ def parse_equations(text: str) -> Equations:
     statements, written = parse_statements(text)
     resolver = _Resolver(text, [*statements, *_parts_of(written)])
     resolver.check_definitions()
-    written_out, variables = resolver.write_out(), resolver.variables
+    start = start_time(text)
+    written_out, variables = resolver.write_out(start), resolver.variables
     fluxes, bodies = resolver.fluxes(), {name: movement.without_movement(each) for name, each in written_out.items()}
     rates = tuple(bodies[each] for each in variables)
     events = [each.with_formulas([bodies[part.name] for part in _parts_of([each])]) for each in written]
     _check_events(text, events, variables)
+    events = dated = [each.since(start) for each in events]
     firings: list[Expr] = []
     if resolver.discrete and events:
         stepped, firings = within_steps(events, dict(zip(variables, rates, strict=True)))
@@ -97,6 +102,8 @@ def parse_equations(text: str) -> Equations:
         tuple(events),
         tuple(firings),
         fluxes,
+        tuple(dated),
+        start,
     )
 
 
@@ -193,7 +200,7 @@ class _Resolver:
         bracketed = current.op == "index" or (current.op == "call" and current.label not in FUNCTIONS)
         return self.discrete and bracketed and current.label in self.variables
 
-    def write_out(self) -> dict[str, Expr]:
+    def write_out(self, start: float = 0.0) -> dict[str, Expr]:
         helpers = {label for label, each in self.defined.items() if each.role in ("term", "function")}
         needs = {label: _labels_used(each) & helpers for label, each in self.defined.items()}
         try:
@@ -205,6 +212,9 @@ class _Resolver:
         for label in order:
             statement = self.defined[label]
             [self.bodies[label]] = ex.fold([statement.right], functools.partial(self._visit, statement))
+        if start:
+            shifted = ex.substitute(list(self.bodies.values()), {ex.TIME: ex.TIME + start})
+            self.bodies = dict(zip(self.bodies, shifted, strict=True))
         return self.bodies
 
     def fluxes(self) -> tuple[Flux, ...]:

@@ -14,6 +14,8 @@ MAX_EVENTS = 50
 # No other statement has a colon.
 HEAD = re.compile(r"(at|every|when)(?![\w'′’])[^:\n]*:")
 INEQUALITIES = ("lt", "le", "gt", "ge")
+# An event this near the start, as a share of its interval, is at the start but for rounding.
+AT_THE_START = 1e-9
 _CHANGE = re.compile(rf"\s*({NAME})\s*=(?!=)")
 
 
@@ -43,6 +45,17 @@ class Event:
         """Positive where the condition holds."""
         left, right = self.timing[0].args
         return left - right if self.timing[0].op in ("gt", "ge") else right - left
+
+    def since(self, start: float) -> "Event":
+        """With its times counted from `start`. What is due until then has passed, as a sample at that time shows."""
+        if not start or self.kind == "when":
+            return self
+        first = self.timing[-1] - start
+        if self.kind == "at":
+            return replace(self, timing=(ex.make("if", ex.make("gt", first, 0), first, -1),))
+        interval = self.timing[0]
+        passed = ex.make("max", ex.make("floor", AT_THE_START - first / interval) + 1, 0)
+        return replace(self, timing=(interval, first + passed * interval))
 
     def applied(self, state: Mapping[str, Expr], time: Expr = ex.TIME) -> list[Expr]:
         values = {ex.name(name): each for name, each in state.items()} | {ex.TIME: time}

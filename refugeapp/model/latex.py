@@ -142,4 +142,5 @@ def equations_latex(equations: Equations) -> str:
     """An `align` environment; it needs the amsmath package."""
     rows = ["  {} &= {}".format(*statement_latex(each)) for each in equations.statements]
     rows += [r"  {} &\; {}".format(*event_latex(each)) for each in equations.written_events]
+    rows += [rf"  t_0 &= {to_latex(node('number', value=equations.start))}"] if equations.start else []
     return "\\begin{align}\n" + " \\\\\n".join(rows) + "\n\\end{align}\n"

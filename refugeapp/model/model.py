@@ -4,7 +4,7 @@ import functools
 import graphlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from refugeapp.errors import EquationError, RefugeError
@@ -88,6 +88,9 @@ class Model:
 
     def __post_init__(self) -> None:
         self._check_names()
+        start = self.equations.start
+        if any(each.start != start for each in self.series):
+            object.__setattr__(self, "series", tuple(replace(each, start=start) for each in self.series))
         values = {each.name: each.value for each in self.parameters}
         ties = ties_in_order(values)
         entries: list[Parameter | Variable] = [*self.parameters, *self.variables]

@@ -1,5 +1,6 @@
 """A measured series, such as the temperature: linear between its points, and held or repeated beyond them."""
 
+import datetime
 import functools
 import hashlib
 import math
@@ -23,12 +24,18 @@ START, VALUE, SLOPE, END = range(4)
 
 @dataclass(frozen=True)
 class Series:
-    """With `repeat`, the last point leads on to the first."""
+    """With `repeat`, the last point leads on to the first.
+
+    If the times were dates, `dates` says how they are counted: 'years', or as in 'days since 2021-03-04'.
+    The `points` are on the model's clock. All else counts from the `start` of its runs, which the model sets.
+    """
 
     name: str
     numbers: bytes = field(repr=False)
     repeat: float | None = None
     about: str = ""
+    dates: str = ""
+    start: float = 0.0
 
     @classmethod
     def of(
@@ -38,6 +45,7 @@ class Series:
         value: Sequence[float] | np.ndarray,
         repeat: float | None = None,
         about: str = "",
+        dates: str = "",
     ) -> "Series":
         if len(time) != len(value) or not 1 <= len(time) <= MAX_POINTS:
             counts = f"it has {len(time):,} times and {len(value):,} values"
@@ -54,7 +62,9 @@ class Series:
             raise RefugeError(
                 f"the series {name} spans a time of {np.ptp(points[0]):g}, so it cannot repeat after {repeat:g}"
             )
-        return cls(name, points.tobytes(), repeat, about)
+        if dates and not is_calendar(dates):
+            raise RefugeError(f"the series {name}: dates must be 'years', or as in 'days since 2021-03-04'")
+        return cls(name, points.tobytes(), repeat, about, dates)
 
     @property
     def points(self) -> np.ndarray:
@@ -64,7 +74,7 @@ class Series:
     @functools.cached_property
     def pieces(self) -> np.ndarray:
         """[START, VALUE, SLOPE or END, piece]. Piece k ends at point k; the first and the last are level."""
-        time, value = self.points
+        time, value = self.points[0] - self.start, self.points[1]
         if self.repeat and time[-1] < time[0] + self.repeat:
             time, value = np.append(time, time[0] + self.repeat), np.append(value, value[0])
         slopes = np.concatenate([[0], np.diff(value) / np.diff(time), [0]])
@@ -72,7 +82,7 @@ class Series:
 
     @functools.cached_property
     def formula(self) -> Expr:
-        digest = hashlib.sha256(self.numbers + repr(self.repeat).encode()).hexdigest()
+        digest = hashlib.sha256(self.numbers + repr((self.repeat, self.start)).encode()).hexdigest()
         table = ex.node("table", label=digest)
         table.data = self
         return ex.node("series", ex.TIME, table)
@@ -112,6 +122,15 @@ class Series:
         if op == "series":
             return item(VALUE, index) + item(SLOPE, index) * (own - item(START, index))
         return item(SLOPE, index) if op == "series-slope" else item(END, index) + (now - own)
+
+
+def is_calendar(dates: str) -> bool:
+    unit, _, day = dates.partition(" since ")
+    try:
+        has_no_zone = dates == "years" or datetime.datetime.fromisoformat(day).tzinfo is None
+    except ValueError:
+        return False
+    return has_no_zone and unit in ("years", "months", "weeks", "days", "hours", "minutes")
 
 
 def with_series(roots: Sequence[Expr], series: Sequence[Series]) -> list[Expr]:

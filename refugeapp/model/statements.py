@@ -1,5 +1,6 @@
 """Equation text as a list of statements, each with its place in the text."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ _LEFT_SIDES: tuple[tuple[Role, re.Pattern[str]], ...] = (
     ("function", re.compile(rf"({NAME})\s*\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\)")),
 )
 _DEFINES = re.compile(r"(?<![<>=!])=(?!=)")
+_START = re.compile(r"^[^\S\n]*start[^\S\n]+at\b([^\n]*)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,27 @@ def without_comments(text: str) -> str:
     return re.sub(r"#[^\n]*", lambda comment: " " * len(comment[0]), text)
 
 
+def start_line(text: str) -> re.Match[str] | None:
+    """The line `start at 2000`."""
+    return _START.search(without_comments(text))
+
+
+def start_time(text: str) -> float:
+    """What t is when a run starts."""
+    if not (line := start_line(text)):
+        return 0.0
+    if second := _START.search(line.string, line.end()):
+        raise EquationError("a model can start only once", text, *second.span())
+    written = line[1].strip().replace("−", "-")
+    if not re.fullmatch(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", written) or not math.isfinite(float(written)):
+        raise EquationError("after 'start at' comes one number, as in start at 1990", text, *line.span())
+    return float(written)
+
+
 def parse_statements(text: str) -> tuple[list[Statement], list[Event]]:
     if len(text) > MAX_CHARACTERS:
         raise RefugeError(f"the equations are longer than the limit of {MAX_CHARACTERS:,} characters")
-    code = without_comments(text)
+    code = _START.sub(lambda line: " " * len(line[0]), without_comments(text))
     found = [(parse_event if HEAD.match(code, *span) else _statement)(code, *span) for span in _spans(code)]
     return [each for each in found if isinstance(each, Statement)], [each for each in found if isinstance(each, Event)]
 

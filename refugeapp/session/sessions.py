@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from refugeapp.about import VERSION
-from refugeapp.data.observations import Column, Observations
+from refugeapp.data.importing import LATER_GROUPS
+from refugeapp.data.observations import Column, Observations, Timing
 from refugeapp.errors import RefugeError
 from refugeapp.files import MEGABYTE, read_text, write_atomically
 from refugeapp.model.files.modelfile import model_from_table, model_to_table
@@ -105,7 +106,7 @@ def _data_table(data: Observations | None) -> dict[str, Any] | None:
     }
     account = {"title": data.title, "origin": data.origin, "notes": data.notes, "sources": data.sources}
     groups = {"groups": data.groups, "group": data.group.tolist()} if data.groups else {}
-    return account | {"time": data.time.tolist(), "series": series} | groups
+    return account | {"time": data.time.tolist(), "series": series, "timing": data.timing._asdict()} | groups
 
 
 def session_from_json(text: str) -> Session:
@@ -232,7 +233,19 @@ def _data(table: Mapping[str, Any]) -> Observations | None:
         notes,
         labels=labels,
         sources=[Column(*each) for each in sources],
+        timing=_timing(table, len(set(labels)) or 1),
     )
+
+
+def _timing(table: Mapping[str, Any], groups: int) -> Timing:
+    """Older sessions have only an origin; and not even that, if some groups began later than others."""
+    if not (timing := _part(table, "timing", dict, {})):
+        is_lost = any(LATER_GROUPS in each for each in _part(table, "notes", list, []))
+        return Timing.of_origin(_part(table, "origin", str, ""), groups)._replace(clock="elapsed" if is_lost else "")
+    starts = _part(timing, "starts", list | tuple)
+    if not all(map(is_number, starts)):
+        raise RefugeError("the session is damaged: its data hold something that is not a number")
+    return Timing(tuple(starts), *(_part(timing, key, str, "") for key in Timing._fields[1:]))
 
 
 def _page(table: Mapping[str, Any]) -> Page | None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from refugeapp.model.files import library
 from refugeapp.model.model import Model
 from refugeapp.model.scenario import Scenario
+from refugeapp.model.starting import with_start
 from refugeapp.papers.catalogue import presets
 from refugeapp.study.study import Study
 
@@ -23,6 +24,7 @@ def holds_work(study: Study) -> bool:
 def switched(present: Study, new: Study) -> Study:
     """The counts come along, unless the new model has its own."""
     new = replace(new, data=new.data or present.data)
+    new = new if new.preset else new.on_one_clock()
     kept = [present.alone()] if holds_work(present) else []
     others = tuple(each for each in (*kept, *present.others) if each != new)
     return replace(new, others=others, figures=present.figures)
@@ -34,9 +36,13 @@ def resumed(present: Study, index: int) -> Study:
 
 def chosen(present: Study, model: Model) -> Study:
     """From the list of models: as the user left it, if the session has it."""
-    if present.model == model and not present.preset:
+
+    def has_it(study: Study) -> bool:
+        return not study.preset and model in (study.model, with_start(study.model, model.equations.start))
+
+    if has_it(present):
         return present
-    places = [index for index, each in enumerate(present.others) if each.model == model and not each.preset]
+    places = [index for index, each in enumerate(present.others) if has_it(each)]
     return resumed(present, places[0]) if places else switched(present, Study(Scenario.of(model)))
 
 

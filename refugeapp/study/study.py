@@ -11,10 +11,12 @@ from typing import Any, Literal
 import numpy as np
 
 from refugeapp.data.observations import Observations, matched_to
+from refugeapp.data.timing import aligned
 from refugeapp.errors import RefugeError
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Model, Range
 from refugeapp.model.scenario import Scenario
+from refugeapp.model.starting import started_at, uses_time
 from refugeapp.study.figures import Composition
 from refugeapp.study.ranges import fitting_range, usual_range, widened
 from refugeapp.words import brief
@@ -107,7 +109,22 @@ class Study:
             "",
             self.others,
             self.figures,
-        )
+        ).on_one_clock()
+
+    def with_start(self, start: float) -> Study:
+        """Runs start at this time of the model's clock, the pinned ones too."""
+        scenario, *pins = (started_at(each, start) for each in (self.scenario, *self.pins))
+        return replace(self, scenario=scenario, pins=tuple(pins))
+
+    def on_one_clock(self) -> Study:
+        """Runs start when the counts do, or one of their groups; so every page draws both on one clock."""
+        if not (self.observed and uses_time(self.model)):
+            return self
+        try:
+            starts = aligned(self.scenario, self.observed).starts
+        except RefugeError:  # the fit says why the clocks cannot be matched
+            return self
+        return self if self.model.equations.start in starts else self.with_start(starts[0])
 
     def pinned(self) -> Study:
         if len(self.pins) >= MAX_PINS:

@@ -2,18 +2,27 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from refugeapp.analysis.fitting.comparison import Rank, compare
 from refugeapp.analysis.fitting.errors import ERROR_MODELS
 from refugeapp.analysis.fitting.results import Fit
 from refugeapp.plots.colours import INK, colour_of
-from refugeapp.plots.plot import Curve, Figure, Layer, Plot, Table, broken, padded
+from refugeapp.plots.plot import Curve, Figure, Layer, Plot, Table, broken
 from refugeapp.plots.styles import with_shared_scales
 from refugeapp.study.study import Option, Study
 from refugeapp.study.tasks import Task
 from refugeapp.views import shared
-from refugeapp.views.fit import ERRORS, LOG, MOST_STACKED, ZEROS, counted_axis, counts_of, dots, fit_in_words, fit_task
+from refugeapp.views.fit import (
+    ERRORS,
+    LOG,
+    MOST_STACKED,
+    ZEROS,
+    counted_axis,
+    counts_of,
+    dots,
+    fit_in_words,
+    fit_task,
+    time_axis_of,
+)
 from refugeapp.views.view import MAIN, Results, View, failure, usable
 from refugeapp.words import brief, listing, shorten
 
@@ -67,6 +76,7 @@ class ComparisonView(View):
             if each.data == study.data and all(each is not own for own in rivals(study).values())
         ]:
             notes.append(f"Left out, for using other counts or for lack of room: {shorten(listing(others), 120)}.")
+        notes += [f"{name}: {each}" for name, found in fits.items() for each in found.about_time]
         notes.append("AICc ranks these models only against each other; the best of them may still fit badly.")
         rows = [
             (
@@ -91,15 +101,18 @@ class ComparisonView(View):
     def _stack(self, study: Study, fits: dict[str, Fit], group: str | None) -> list[Plot]:
         """Of one group, or with None of all."""
         data, log, names, plots = counts_of(study), LOG.of(study), list(rivals(study)), []
-        time = shared.calendar_axis(study, padded([data.time, np.zeros(1)]))
+        time, starts = time_axis_of(study, next(iter(fits.values())))
+        counted_at = data.time + starts[data.group]
         rows = slice(None) if group is None else data.group == data.groups.index(group)
         for column, (name, counts) in enumerate(list(data.series.items())[:MOST_STACKED]):
-            layers: list[Layer] = [dots(data.time[rows], shared.logged(counts[rows], log), INK, "counts")]
+            layers: list[Layer] = [dots(counted_at[rows], shared.logged(counts[rows], log), INK, "counts")]
             for label, found in fits.items():
-                runs = [run for own, run in found.groups.items() if group in (None, own)]
+                shown = [number for number, own in enumerate(found.groups) if group in (None, own)]
+                runs = [list(found.groups.values())[number] for number in shown]
+                times = broken(starts[number] + run.time for number, run in zip(shown, runs, strict=True))
                 heights = shared.logged(broken(list(each.curves.values())[column][1] for each in runs), log)
                 colour = colour_of(names.index(label) + 1)
-                layers.append(Curve(broken(each.time for each in runs), heights, colour, shorten(label, 48)))
+                layers.append(Curve(times, heights, colour, shorten(label, 48)))
             plots.append(Plot(time, counted_axis(study, name, log), layers))
         values = ". ".join(f"{label}, {fit_in_words(found)}" for label, found in fits.items())
         return [replace(plots[0], title=group or "", values=values), *plots[1:]]

@@ -12,10 +12,12 @@ from refugeapp.analysis.fitting.fit import fit
 from refugeapp.analysis.fitting.results import Fit
 from refugeapp.data.matching import countable
 from refugeapp.data.observations import Observations
+from refugeapp.data.timing import account_for
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Model, Range
 from refugeapp.model.scenario import Scenario
+from refugeapp.plots.calendar import calendar_label
 from refugeapp.plots.colours import colour_of
 from refugeapp.plots.plot import Axis, Cloud, Curve, Figure, Layer, Markers, Plot, Rule, Shape, Table, band, padded
 from refugeapp.solvers.monitor import Monitor
@@ -126,6 +128,19 @@ def counted_axis(study: Study, name: str, log: bool) -> Axis:
     return axis if countable(model).get(name) or not header else replace(axis, label=header)
 
 
+def start_times(found: Fit) -> np.ndarray:
+    """The model's t at each group's start."""
+    return np.array([each.scenario.model.equations.start for each in found.groups.values()])
+
+
+def time_axis_of(study: Study, found: Fit) -> tuple[Axis, np.ndarray]:
+    """In years or dates, or else in the model's t; and where on it each group starts."""
+    data, starts = counts_of(study), start_times(found)
+    if calendar_label(data.origin):
+        return shared.calendar_axis(study, padded([data.time, np.zeros(1)])), 0 * starts
+    return Axis(study.model.clock.axis, padded([data.time + starts[data.group], starts])), starts
+
+
 def _with_bands(plot: Plot) -> Plot:
     """They are in the picture unless they would squeeze all else."""
     low, high = plot.limits()[1]
@@ -169,7 +184,7 @@ class FitView(View):
         rows = [(words, brief(value, 6), _interval(limits)) for _, words, value, limits in values]
         rows += [("dispersion, k", brief(found.dispersion, 4), "")] if found.dispersion else []
         notes = [_summary(found), *found.warnings]
-        remark = " ".join([_not_fitted(found), *counts_of(study).account()]).strip()
+        remark = " ".join([_not_fitted(found), *account_for(study.scenario, counts_of(study))]).strip()
         answer = f"The best fit found has {in_words({words: value for _, words, value, _ in values}, 3, 6)}."
         first, *others = self._plots(study, found)
         return Figure(
@@ -182,7 +197,8 @@ class FitView(View):
     def _plots(self, study: Study, found: Fit) -> list[Plot]:
         """Species differ by colour; with groups those do, and each species has its own plot."""
         data, model, chosen = counts_of(study), study.model, self.chosen(study)
-        time, log = shared.calendar_axis(study, padded([data.time, np.zeros(1)])), chosen["log"]
+        (time, starts), log = time_axis_of(study, found), chosen["log"]
+        counted_at = data.time + starts[data.group]
         fitted: dict[str, list[Layer]] = {name: [] for name in data.names}
         left: list[Layer] = [Rule(0.0, vertical=False)]
         for name, counts in data.series.items():
@@ -191,11 +207,11 @@ class FitView(View):
                 low, run, high = shared.logged(group.curves[name], log)
                 words = (label if len(data.groups) <= MOST_NAMED_GROUPS else "") if label else model.label(name)
                 fitted[name] += [
-                    replace(band(group.time, low, high, colour, opacity=0.2), framed=False),
-                    Curve(group.time, run, colour, words),
-                    dots(data.time[rows], shared.logged(counts[rows], log), colour),
+                    replace(band(starts[number] + group.time, low, high, colour, opacity=0.2), framed=False),
+                    Curve(starts[number] + group.time, run, colour, words),
+                    dots(counted_at[rows], shared.logged(counts[rows], log), colour),
                 ]
-                left.append(dots(data.time[rows], found.misses[name][rows], colour))
+                left.append(dots(counted_at[rows], found.misses[name][rows], colour))
         if len(fitted) == 1 or (data.groups and len(fitted) <= MOST_STACKED):
             plots = [Plot(time, counted_axis(study, name, log), layers, weight=2) for name, layers in fitted.items()]
         else:
@@ -207,6 +223,8 @@ class FitView(View):
 
     def numbers(self, study: Study, results: Results) -> Table:
         found, data = results[MAIN], counts_of(study)
+        starts = start_times(found)
+        counted_at = data.time + starts[data.group]
         rows = [["estimate", name, "", value, *limits] for name, _, value, limits in _values(found, study.model)]
         summary = ("sum of squares", found.sse), ("AIC", found.aic), ("AICc", found.aicc)
         rows += [["summary", name, "", value, "", ""] for name, value in summary]
@@ -214,11 +232,11 @@ class FitView(View):
             for number, (label, group) in enumerate(found.groups.items()):
                 own, kept = f"{name} ({label})" if label else name, np.isfinite(column) & (data.group == number)
                 rows += [
-                    ["residual", own, *each, "", ""] for each in np.column_stack([data.time, column])[kept].tolist()
+                    ["residual", own, *each, "", ""] for each in np.column_stack([counted_at, column])[kept].tolist()
                 ]
                 rows += [
                     ["curve", own, *each]
-                    for each in np.column_stack([group.time, group.curves[name][[1, 0, 2]].T]).tolist()
+                    for each in np.column_stack([starts[number] + group.time, group.curves[name][[1, 0, 2]].T]).tolist()
                 ]
         return Table(["kind", "name", "time", "value", "lower 95 % limit", "upper 95 % limit"], rows)
 

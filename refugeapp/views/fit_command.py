@@ -8,9 +8,10 @@ from refugeapp.analysis.fitting.fit import fit
 from refugeapp.analysis.fitting.results import Fit
 from refugeapp.data.importing import STARTS
 from refugeapp.data.matching import countable
-from refugeapp.data.observations import Observations
+from refugeapp.data.observations import CLOCKS, Observations
 from refugeapp.data.reading import read_data
 from refugeapp.data.times import TIME_UNITS
+from refugeapp.data.timing import account_for
 from refugeapp.data.values import AmbiguousError
 from refugeapp.errors import RefugeError
 from refugeapp.model.grammar import plain_name
@@ -43,7 +44,7 @@ def _counts(request: Request, scenario: Scenario) -> Observations:
         if not (equals and header.strip() and label.strip()):
             raise RefugeError(f"--where needs HEADER=VALUE, not '{shorten(item)}'")
         where.setdefault(header.strip(), []).append(label.strip())
-    reading = {name: getattr(flags, name) for name in ("decimal", "dates", "unit", "sheet", "start")}
+    reading = {name: getattr(flags, name) for name in ("decimal", "dates", "unit", "sheet", "start", "clock")}
     if flags.pool and flags.group:
         raise RefugeError("rows are either pooled or in groups: leave out --pool or --group")
     group = [] if flags.pool else flags.group or None
@@ -61,9 +62,11 @@ def _as_data(found: Fit, data: Observations) -> Mapping[str, object]:
     return {key: getattr(found, key) for key in keys} | {
         "parameters": found.scenario.parameters,
         "initial": found.scenario.initial,
+        "start_time": found.scenario.model.equations.start,
         "columns": data.columns,
-        "notes": data.account(),
+        "notes": account_for(found.scenario, data),
         "groups": {label: each.scenario.initial for label, each in groups.items()},
+        "group_start_times": {label: each.scenario.model.equations.start for label, each in groups.items()},
         "group_parameters": {label: each.scenario.parameters for label, each in groups.items()},
         "group_intervals": {label: each.intervals for label, each in groups.items()},
     }
@@ -90,6 +93,7 @@ def _as_data(found: Fit, data: Observations) -> Mapping[str, object]:
     ),
     repeated("--time", "the column of times; several joined by +; or VARIABLE=HEADER for its own", "HEADER"),
     flag("--start", "start the model at time zero, or at the first count", choices=STARTS),
+    flag("--clock", "the model's t is the time in the table, or that since each group's start", choices=CLOCKS),
     flag("--decimal", "the decimal mark: . or ,", "MARK", choices=(".", ",")),
     flag("--dates", "how to read 01/02/2024", choices=("day-first", "month-first")),
     flag("--unit", "the model's unit of time, for dates and durations", choices=tuple(TIME_UNITS)),
@@ -100,7 +104,7 @@ def answer(request: Request) -> Answer:
     data, free, apart = _counts(request, scenario), _names(flags.free), _names(flags.apart)
     unused = [name for name in scenario.initial if name not in data.names]
     request.tell(
-        *(data.account() if flags.json or flags.output else ()),
+        *(account_for(scenario, data) if flags.json or flags.output else ()),
         f"no counts are used for {', '.join(unused)}; see --column" if unused else "",
     )
     bounds = {each.name: (each.low, each.high) for each in ranges(flags.bounds, "--bounds", 2)}

@@ -7,7 +7,8 @@ from PySide6.QtWidgets import QFormLayout, QLineEdit, QVBoxLayout, QWidget
 
 from refugeapp.data.measurements import a_year_in, series_from
 from refugeapp.data.table import Table
-from refugeapp.data.times import TIME_UNITS, header_of, time_choices
+from refugeapp.data.times import TIME_UNITS, Calendar, header_of, time_choices
+from refugeapp.data.timing import shared_calendar
 from refugeapp.errors import RefugeError
 from refugeapp.model.additions import EVENT_KINDS, driven, with_event
 from refugeapp.model.model import Model
@@ -98,11 +99,12 @@ class _Wish:
     repeat: str | None
     parameter: str | None
     in_proportion: bool
+    calendar: Calendar | None
 
 
 def _driven(model: Model, table: Table, wish: _Wish, *, monitor: Monitor) -> tuple[Model, str]:
     repeat = None if wish.repeat is None else read_number(wish.repeat)
-    series, account = series_from(table, wish.time, wish.header, wish.unit, repeat)
+    series, account = series_from(table, wish.time, wish.header, wish.unit, repeat, wish.calendar)
     made = driven(model, series, wish.parameter, in_proportion=wish.in_proportion)
     effect = (
         f"The equations gain {made.text.splitlines()[0]}"
@@ -122,7 +124,8 @@ class SeriesDialog(ComputingDialog):
         self.column = Choice("Measured", "", [(table.headers[index],) * 2 for index in table.numeric()])
         self.column.setCurrentIndex(self.column.count() - 1)
         self.unit = Choice("Dates count in", "The model's unit of time.", ((each, each) for each in TIME_UNITS))
-        self.unit.select("days")
+        self._calendar = shared_calendar(store.study.scenario, store.study.data)
+        self.unit.select(self._calendar.unit if self._calendar else "days")
         used = [name for name in model.parameter_names if name in model.equations.free_names]
         self.parameter = Choice("It drives", "", [*with_labels(model, used), (None, "nothing yet")])
         self.how = Choice(
@@ -152,7 +155,8 @@ class SeriesDialog(ComputingDialog):
         self._form.setRowVisible(self.year, self.repeats.currentData())
         self._form.setRowVisible(self.how, parameter is not None)
         self.ok.setEnabled(False)
-        wish = _Wish(time, header or "", unit, self.year.text() if self.repeats.currentData() else None, parameter, how)
+        repeat = self.year.text() if self.repeats.currentData() else None
+        wish = _Wish(time, header or "", unit, repeat, parameter, how, self._calendar)
         self.request(task(_driven, self.store.study.scenario.as_model(), self.table, wish, quick=True))
 
     def answered(self, result: Any) -> None:

@@ -14,6 +14,7 @@ from refugeapp.data.matching import countable
 from refugeapp.data.observations import Observations
 from refugeapp.data.table import Table, find_table
 from refugeapp.data.times import TIME_UNITS, header_of, time_choices
+from refugeapp.data.timing import account_for, aligned
 from refugeapp.errors import CancelledError, RefugeError
 from refugeapp.model.model import MAX_TIME, Model
 from refugeapp.solvers.monitor import Monitor
@@ -115,6 +116,11 @@ class DataDialog(ComputingDialog):
         self.start = self._add(
             "The model starts", "", [AUTOMATIC, ("first", "at the first count"), ("zero", "at time 0")]
         )
+        self.clock = self._add(
+            "In the model, t is",
+            "The clock of seasons, trends, events and series. Dates count as calendar years, or from New Year.",
+            [AUTOMATIC, ("table", "the table's time"), ("elapsed", "the time since the start")],
+        )
         self.decimal = self._add("Decimal mark", "", [AUTOMATIC, (".", "point: 1,234.5"), (",", "comma: 1.234,5")])
         self.dates = self._add(
             "Dates", "", [AUTOMATIC, ("day-first", "day first: 31/01/2024"), ("month-first", "month first: 01/31/2024")]
@@ -204,9 +210,8 @@ class DataDialog(ComputingDialog):
         by = self.group.currentData()
         group = {None: None, POOLED: [], ALL_LABELS: list(self.filters)}.get(by, [by])
         time, decimal, dates, unit = (box.currentData() for box in (self.time, self.decimal, self.dates, self.unit))
-        reading = Reading(
-            time, decimal, dates, unit, chosen(self.own_times), chosen(self.filters), group, self.start.currentData()
-        )
+        start, clock = self.start.currentData(), self.clock.currentData()
+        reading = Reading(time, decimal, dates, unit, chosen(self.own_times), chosen(self.filters), group, start, clock)
         self.ok.setEnabled(False)
         show_message(self.message, "Reading…")
         self.request(
@@ -216,7 +221,14 @@ class DataDialog(ComputingDialog):
     def answered(self, result: Any) -> None:
         self.data = result if isinstance(result, Observations) else None
         self.ok.setEnabled(self.data is not None)
-        show_message(self.message, " ".join(self.data.account()) if self.data else sentence(result), bad=not self.data)
+        show_message(self.message, self._account(self.data) if self.data else sentence(result), bad=not self.data)
+
+    def _account(self, data: Observations) -> str:
+        scenario = self.store.study.scenario
+        try:
+            return " ".join([*account_for(scenario, data), *aligned(scenario, data).warnings])
+        except RefugeError as error:
+            return " ".join([*data.account(), sentence(error)])
 
     def accept(self) -> None:
         if self.data is None:
@@ -235,5 +247,5 @@ class DataDialog(ComputingDialog):
         # The run is made as long as the counts, so that they fill the plots.
         if 0 < end <= MAX_TIME:
             study = study.with_scenario(study.scenario.with_settings(until=end))
-        self.store.apply(study, "import data")
+        self.store.apply(study.on_one_clock(), "import data")
         super().accept()

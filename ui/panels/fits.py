@@ -64,5 +64,6 @@ class FitPanel(Panel):
             self._use(*found.groups.values())
 
     def _use(self, group: Group) -> None:
-        if group.scenario.model == self.store.study.model:
-            self.store.apply(self.store.study.with_typed(group.scenario.initial | group.estimates), "apply the fit")
+        study = self.store.study.with_start(group.scenario.model.equations.start)
+        if group.scenario.model == study.model:
+            self.store.apply(study.with_typed(group.scenario.initial | group.estimates), "apply the fit")

@@ -12,8 +12,9 @@ from refugeapp.analysis.fitting.sample import Sample
 from refugeapp.model import expr as ex
 from refugeapp.model.roles import refuges_of
 from refugeapp.model.scenario import Scenario
+from refugeapp.model.starting import uses_time
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.solvers.system import system_of
+from refugeapp.solvers.system import system_of, written_out
 
 MOST_CHOSEN, COUNTS_EACH, TRIED, INDEPENDENT = 12, 2, 6, 1e-4
 MOST_CONSIDERED = 40
@@ -26,9 +27,8 @@ def sensible(scenario: Scenario, sample: Sample, monitor: Monitor) -> list[str]:
     and the time of an event are taken to be meant.
     """
     model, system = scenario.model, system_of(scenario)
-    seasons = ex.names_in(
-        [*periods_in(system), *(time for each in system.events if each.kind != "when" for time in each.timing)]
-    )
+    dates = [time for each in model.equations.dated_events if each.kind != "when" for time in each.timing]
+    seasons = ex.names_in([*periods_in(system), *written_out(scenario, dates)])
     values = [
         name for name, tie in zip(scenario.parameters, scenario.ties, strict=True) if not tie and name not in seasons
     ]
@@ -43,15 +43,7 @@ def sensible(scenario: Scenario, sample: Sample, monitor: Monitor) -> list[str]:
     misfit = Misfit(scenario, sample, names, (), Errors("normal"), {}, monitor)
     places = scattered(misfit, 3 * TRIED)[1::3]
     misfit.allow_steps_like(places)
-    group = int(np.argmax(list(map(len, sample.rows))))
-    times = np.unique(model.clock.nearest(np.linspace(0, min(sample.times[-1], 20 / misfit.pace), 60)))
-
-    def curve(_: int, own: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(np.arcsinh(misfit.fitted(group, own, times, logged=False) / sample.sizes)).reshape(
-            len(own), -1
-        )
-
-    slopes = replace(misfit.exact(), residuals=curve, difference=1e-4).slopes(group, places, central=True)[1]
+    slopes = np.concatenate([_slopes(misfit, group, places) for group in _telling_groups(misfit)], axis=2)
     chosen, unknowns = list(range(len(counted))), len(counted) * len(sample.rows)
     for index in range(len(counted), len(names)):
         cost = len(sample.rows) if names[index] in scenario.initial else 1
@@ -63,6 +55,25 @@ def sensible(scenario: Scenario, sample: Sample, monitor: Monitor) -> list[str]:
     return [
         name for name in (*scenario.parameters, *scenario.initial) if name in [names[index] for index in chosen or [0]]
     ]
+
+
+def _telling_groups(misfit: Misfit) -> list[int]:
+    """The group with most counts; or all, if each may meet other events and seasons."""
+    rows = misfit.sample.rows
+    return list(range(len(rows))) if uses_time(misfit.scenario.model) else [int(np.argmax(list(map(len, rows))))]
+
+
+def _slopes(misfit: Misfit, group: int, places: np.ndarray) -> np.ndarray:
+    """Of the group's curves, [candidate, name, point]. The first cycles show all, unless the rates change with time."""
+    sample, model = misfit.sample, misfit.scenario.model
+    end = sample.times[sample.rows[group][-1]] if uses_time(model) else min(sample.times[-1], 20 / misfit.pace)
+    times = np.unique(model.clock.nearest(np.linspace(0, end, 60)))
+
+    def curve(_: int, own: np.ndarray) -> np.ndarray:
+        fitted = misfit.fitted(group, own, times, logged=False)
+        return np.nan_to_num(np.arcsinh(fitted / sample.sizes)).reshape(len(own), -1)
+
+    return replace(misfit.exact(), residuals=curve, difference=1e-4).slopes(group, places, central=True)[1]
 
 
 def _novelty(known: np.ndarray, slope: np.ndarray) -> float:

@@ -10,6 +10,7 @@ from refugeapp.analysis.common.scope import ANY_RUN, Scope
 from refugeapp.analysis.fitting.choice import sensible
 from refugeapp.analysis.fitting.descent import descend
 from refugeapp.analysis.fitting.errors import Errors
+from refugeapp.analysis.fitting.guesses import scattered
 from refugeapp.analysis.fitting.limits import true_limits
 from refugeapp.analysis.fitting.misfit import Misfit
 from refugeapp.analysis.fitting.profiles import profiles
@@ -20,6 +21,7 @@ from refugeapp.data.observations import Observations
 from refugeapp.errors import RefugeError
 from refugeapp.model.model import Range
 from refugeapp.model.scenario import Scenario
+from refugeapp.model.starting import started_at
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.runs import await_kernel
 from refugeapp.solvers.system import system_of
@@ -28,6 +30,8 @@ from refugeapp.words import listing, suggestion
 SCOPE = Scope("A fit", ANY_RUN)
 MAX_FREE, MAX_UNKNOWNS = 30, 150
 MOST_RESTARTS, DISPERSION_ROUNDS = 3, 4
+# Two sums of the same squares differ by rounding, but by less than this share.
+SAME_COST = 1e-12
 
 
 def fit(
@@ -51,6 +55,7 @@ def fit(
     monitor, bounds = watching(monitor), bounds or {}
     SCOPE.check(scenario.model)
     sample = sample_of(scenario, data, Errors(errors), zeros)
+    scenario = started_at(scenario, sample.starts[0])
     await_kernel(system_of(scenario), monitor)
     if free is None:
         free = list(dict.fromkeys([*sensible(scenario, sample, monitor), *apart, *bounds]))
@@ -62,7 +67,7 @@ def fit(
         )
     if sample.count <= len(misfit.unknowns):
         raise RefugeError(f"{sample.count} usable counts are too few to fit {len(misfit.unknowns)} values")
-    place = _settled(misfit, best_place(misfit))
+    place = _with_idle_values_kept(misfit, _settled(misfit, best_place(misfit)))
     for restart in range(MOST_RESTARTS + 1):
         variance, quantile = scatter_at(misfit, place)
         found = profiles(
@@ -103,11 +108,22 @@ def _check_choices(
         raise RefugeError(f"{listing(apart)} cannot differ between groups, since these counts have none")
 
 
+def _with_idle_values_kept(misfit: Misfit, place: np.ndarray) -> np.ndarray:
+    """A value that changes nothing stays as the user had it, and is not left wherever the search happened to put it."""
+    problem, present = misfit.exact(), scattered(misfit, 2)[0]
+    [cost] = problem.costs(place[None])
+    one_put_back = np.where(np.eye(len(place), dtype=bool), present, place)
+    kept = np.where(np.abs(problem.costs(one_put_back) - cost) <= SAME_COST * cost, present, place)
+    return kept if problem.costs(kept[None])[0] <= (1 + SAME_COST) * cost else place
+
+
 def _settled(misfit: Misfit, place: np.ndarray) -> np.ndarray:
     """The dispersion of negative binomial counts and the other values are fitted in turn."""
     used = np.isfinite(misfit.sample.used)
     if not np.isfinite(fitted_at(misfit, place)[used]).all():
-        raise RefugeError("no values were found with which a run reaches the last count and stays positive")
+        start = misfit.sample.starts[0]
+        late = f", from t = {start:.10g}; to count t from the first count, use --clock elapsed" if start else ""
+        raise RefugeError(f"no values were found with which a run reaches the last count and stays positive{late}")
     for _ in range(DISPERSION_ROUNDS if misfit.errors.name == "negative-binomial" else 0):
         misfit.errors = misfit.errors.fitted_to(fitted_at(misfit, place)[used], misfit.sample.used[used])
         place = polished(misfit.exact(), place)

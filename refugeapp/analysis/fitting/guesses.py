@@ -81,7 +81,7 @@ def matched(misfit: Misfit, places: np.ndarray) -> np.ndarray:
             return np.zeros((len(own), 1))
         misfit.monitor.check()
         points = np.hstack([np.tile(states, (len(own), 1)), parameters.repeat(len(times), axis=0)])
-        rates = misfit.system.field(points, np.tile(times, len(own))).reshape(len(own), *states.shape)
+        rates = misfit.systems[group].field(points, np.tile(times, len(own))).reshape(len(own), *states.shape)
         with np.errstate(all="ignore"):
             if misfit.system.clock.stepped:
                 misses = (evened(rates[:, :-1]) - evened(states[1:])) * (np.diff(times) == 1)[:, None]

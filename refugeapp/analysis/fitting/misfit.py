@@ -15,6 +15,7 @@ from refugeapp.model import expr as ex
 from refugeapp.model.model import Range
 from refugeapp.model.roles import is_share
 from refugeapp.model.scenario import Scenario
+from refugeapp.model.starting import started_at
 from refugeapp.model.traits import TIMED
 from refugeapp.solvers.events import Recording
 from refugeapp.solvers.monitor import Monitor
@@ -28,6 +29,8 @@ DIFFERENCES = (1e-4, 1e-6)
 FAILED_IN_LOGS, FAILED_IN_SIZES = 1e3, 1e4
 FEWEST_STEPS, STEPS_PER_TIME, LONGEST_PILOT = 400, 25, 1e5
 SMALL_COUNT, RIPPLE = 0.1, 0.01  # of the mean
+# Counts are taken later by this share of their span, so that rounding never puts one before an event of the same time.
+AFTER_EVENT = 1e-10
 
 
 def pace_of_counts(sample: Sample) -> float:
@@ -58,11 +61,13 @@ class Misfit:
         bounds: Mapping[str, Range],
         monitor: Monitor,
     ) -> None:
-        self.scenario = scenario.with_parameters(
-            {name: scenario.parameters[name] for name in free if name in scenario.parameters}
-        )
+        untied = {name: scenario.parameters[name] for name in free if name in scenario.parameters}
+        # Each group's, since they may start at different times. Those that start together share a System.
+        self.scenarios = [started_at(scenario.with_parameters(untied), start) for start in sample.starts]
+        self.systems = [system_of(each) for each in self.scenarios]
+        self._formulas = [counted_formulas(each, sample.names) for each in self.scenarios]
+        self.scenario, self.system = self.scenarios[0], self.systems[0]
         self.sample, self.free, self.errors, self.monitor = sample, list(free), errors, monitor
-        self.system, self._formulas = system_of(self.scenario), counted_formulas(self.scenario, sample.names)
         self.units, self.pace = Units(self.scenario, sample, free), pace_of_counts(sample)
         stretch = {name: float(each[0]) for name, each in self.units.stretch(np.array([self.pace])).items()}
         self.sizes = self.units.state * [stretch[name] for name in scenario.initial]
@@ -102,7 +107,7 @@ class Misfit:
 
     def allow_steps_like(self, places: np.ndarray) -> None:
         """Several times as many as these candidates need, since silly values can make a run very long."""
-        runs = self._runs(*self.inputs(0, places[:, self.index[0]]), ROUGH)
+        runs = self._runs(0, *self.inputs(0, places[:, self.index[0]]), ROUGH)
         longest = LONGEST_PILOT + 2 * sum(each.points.shape[1] for each in self.scenario.model.series)
         runs.advance(self.monitor.quiet(), self.sample.times[-1], steps=longest)
         self._steps += 4 * float(np.median(longest - runs.steps_left))
@@ -114,7 +119,8 @@ class Misfit:
         times = np.unique(self.sample.times[self.sample.rows[group]])
         if self.system.clock.stepped or self.system.traits & TIMED:
             return np.zeros(len(places), bool)
-        runs, most = self._runs(*self.inputs(group, places[:, self.index[group]]), ROUGH), min(len(times), 1000)
+        runs = self._runs(group, *self.inputs(group, places[:, self.index[group]]), ROUGH)
+        most = min(len(times), 1000)
         record = Recording.extrema(2 * most * self.system.size)
         turns = runs.advance(self.monitor.quiet(), times[-1], steps=self._steps, record=record).events.ordered()
         counts = np.zeros(len(places))
@@ -134,8 +140,8 @@ class Misfit:
         parameters = parameter_rows(self.scenario, values)
         return np.broadcast_to(parameters, (len(places), parameters.shape[1])), np.column_stack(starts)
 
-    def _runs(self, parameters: np.ndarray, starts: np.ndarray, tolerance: float) -> Runs:
-        return Runs(self.system, parameters, starts, tolerance, self.sizes)
+    def _runs(self, group: int, parameters: np.ndarray, starts: np.ndarray, tolerance: float) -> Runs:
+        return Runs(self.systems[group], parameters, starts, tolerance, self.sizes)
 
     def fitted(
         self, group: int, places: np.ndarray, times: np.ndarray, *, logged: bool, rough: bool = False
@@ -144,17 +150,20 @@ class Misfit:
         (parameters, starts), names = self.inputs(group, places), self.scenario.model.variable_names
         tolerance = max(ROUGH if rough else 0, self.scenario.settings.tolerance)
         share = max(0.2, times[-1] / (self.sample.times[-1] or 1)) if rough else 10.0
+        formulas = self._formulas[group]
+        if self.system.events:
+            times = times + (times > 0) * AFTER_EVENT * self.sample.times[-1]
 
         def work(chunk: np.ndarray, monitor: Monitor) -> np.ndarray:
-            runs = self._runs(parameters[chunk], starts[chunk], tolerance)
+            runs = self._runs(group, parameters[chunk], starts[chunk], tolerance)
             events = runs.advance(
                 monitor, times[-1], steps=share * self._steps, record=Recording.at_times(times)
             ).events.ordered()
             found, states = (
-                np.full((len(chunk), len(times), len(self._formulas)), np.nan),
+                np.full((len(chunk), len(times), len(formulas)), np.nan),
                 events.logs if logged else events.values,
             )
-            for column, (name, formula) in enumerate(zip(self.sample.names, self._formulas, strict=True)):
+            for column, (name, formula) in enumerate(zip(self.sample.names, formulas, strict=True)):
                 if name in names:
                     found[:, : states.shape[1], column] = states[..., names.index(name)]
                     continue
@@ -177,7 +186,7 @@ class Misfit:
         if len(places) <= size:
             self.monitor.check()
             return work(np.arange(len(places)), self.monitor.quiet())
-        found = np.empty((len(places), len(times), len(self._formulas)))
+        found = np.empty((len(places), len(times), len(formulas)))
         for chunk, part in each_done(work, chunks(np.arange(len(places)), size), self.monitor):
             found[chunk] = part
         return found

@@ -9,7 +9,9 @@ import numpy as np
 from refugeapp.analysis.fitting import doubts
 from refugeapp.analysis.fitting.errors import DISPERSIONS
 from refugeapp.analysis.fitting.misfit import Misfit
+from refugeapp.analysis.fitting.reach import out_of_reach
 from refugeapp.data.observations import Observations
+from refugeapp.data.timing import aligned
 from refugeapp.model.model import Range
 from refugeapp.model.scenario import Scenario
 from refugeapp.words import listing
@@ -20,7 +22,10 @@ OVERDISPERSED, INDIFFERENT, WIDEST_BAND = 1e-3, 1e-3, 7.0
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """One run of the fitted model. `curves` has for each counted name the lower band, the run and the upper band."""
+    """One run of the fitted model. `curves` has for each counted name the lower band, the run and the upper band.
+
+    `time` counts from the group's start. If the model uses t, that of the `scenario` starts there.
+    """
 
     scenario: Scenario
     estimates: dict[str, float]
@@ -36,7 +41,7 @@ class Fit:
     `groups` has each by its label, or one under ''; the names `apart` differ between them. `residuals` [time, variable]
     are observed minus fitted (in logs for lognormal errors, and deviance residuals for whole counts), NaN where
     unobserved; `misses` has them by counted name, which may be a term. `sse` is the sum of their squares. `aic` is that
-    of the counts themselves.
+    of the counts themselves. `about_time` are those `warnings` on the clock, and on what the counts do not reach.
     """
 
     scenario: Scenario
@@ -55,6 +60,7 @@ class Fit:
     groups: dict[str, Group]
     apart: tuple[str, ...]
     misses: dict[str, np.ndarray]
+    about_time: list[str]
 
 
 def fitted_at(misfit: Misfit, place: np.ndarray) -> np.ndarray:
@@ -103,7 +109,7 @@ def _group(misfit: Misfit, group: int, place: np.ndarray, ends: np.ndarray, cova
         bands = np.where(is_positive, [run / factor, run, run * factor], [run - reach, run, run + reach])
     start = dict(zip(misfit.scenario.initial, misfit.starts[group].tolist(), strict=True))
     return Group(
-        applied(misfit.scenario, start | estimates),
+        applied(misfit.scenarios[group], start | estimates),
         estimates,
         intervals,
         time,
@@ -127,7 +133,12 @@ def reported(
     aic = errors.twice_unlikelihood(fitted[used], sample.used[used]) + 2 * unknowns
     spare = sample.count - unknowns - 1
     names = np.array([f"{name} ({data.groups[group]})" if name in apart else name for name, group in misfit.unknowns])
-    warnings = [*sample.notes, *doubts.about_values(names, slopes, *_at_the_edge(misfit, place, variance, bounds))]
+    about_time = [*aligned(misfit.scenario, data).warnings, *out_of_reach(misfit.scenario, sample)]
+    warnings = [
+        *sample.notes,
+        *about_time,
+        *doubts.about_values(names, slopes, *_at_the_edge(misfit, place, variance, bounds)),
+    ]
     if misfit.outruns_counts(place[None])[0]:
         warnings.append("The fitted run cycles faster than it was counted, so it may meet the counts by chance.")
     if squares > 1e6 * misfit.least_squares:
@@ -151,6 +162,7 @@ def reported(
         groups,
         apart,
         by_name,
+        about_time,
     )
 
 

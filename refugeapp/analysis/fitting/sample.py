@@ -8,6 +8,7 @@ from refugeapp.analysis.common.batch import end_time
 from refugeapp.analysis.fitting.errors import ERROR_MODELS, ZERO_RULES, Errors
 from refugeapp.data.matching import countable
 from refugeapp.data.observations import Observations
+from refugeapp.data.timing import aligned
 from refugeapp.errors import RefugeError
 from refugeapp.model.scenario import Scenario
 from refugeapp.words import brief, counted, listing
@@ -15,7 +16,10 @@ from refugeapp.words import brief, counted, listing
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """`counts` and `used` are [row, name]; `used` is as the error model holds them. `rows` are each group's."""
+    """`counts` and `used` are [row, name]; `used` is as the error model holds them. `rows` are each group's.
+
+    A group's `times` count from its start, at which the model's t is its entry in `starts`.
+    """
 
     names: tuple[str, ...]
     times: np.ndarray
@@ -23,6 +27,7 @@ class Sample:
     used: np.ndarray
     rows: list[np.ndarray]
     notes: list[str]
+    starts: tuple[float, ...]
 
     @property
     def count(self) -> int:
@@ -70,4 +75,5 @@ def sample_of(scenario: Scenario, data: Observations, errors: Errors, zeros: str
             fate = f"taken as {brief(stand_in)}" if np.isfinite(stand_in) else "left out"
             notes.append(f"Zero has no logarithm: {counted(zero.sum(), 'zero count')} of {name} {fate}.")
     rows = [np.flatnonzero(data.group == group) for group in range(max(1, len(data.groups)))]
-    return Sample(data.names, times, counts, np.log(used) if errors.is_logged else used, rows, notes)
+    used = np.log(used) if errors.is_logged else used
+    return Sample(data.names, times, counts, used, rows, notes, aligned(scenario, data).starts)

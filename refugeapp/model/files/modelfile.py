@@ -92,8 +92,9 @@ def model_to_table(model: Model) -> dict[str, Any]:
         "outputs": list(model.outputs),
     }
     varied = {"vary": list(model.vary), "vary_range": list(model.vary_range or ())}
+    is_plain = not (model.series or model.space or model.equations.written_events or model.equations.start)
     return {
-        "format": FORMAT_VERSION if model.series or model.space or model.equations.written_events else 1,
+        "format": 1 if is_plain else FORMAT_VERSION,
         "name": model.name,
         **filled(optional),
         "equations": model.text,
@@ -111,11 +112,14 @@ def model_to_toml(model: Model) -> str:
 
 def _series_entry(series: Series) -> dict[str, Any]:
     time, value = series.points.tolist()
-    return filled({"about": series.about, "repeat": series.repeat}) | {"time": time, "value": value}
+    return filled({"about": series.about, "repeat": series.repeat, "dates": series.dates}) | {
+        "time": time,
+        "value": value,
+    }
 
 
 def _series(name: str, entry: dict[str, Any]) -> Series:
-    check_keys(entry, ("time", "value", "repeat", "about"), f"the series {name}")
+    check_keys(entry, ("time", "value", "repeat", "about", "dates"), f"the series {name}")
     columns = []
     for key in ("time", "value"):
         if not isinstance(given := entry.get(key), list):
@@ -125,7 +129,8 @@ def _series(name: str, entry: dict[str, Any]) -> Series:
             given if is_plain else [as_number(each, f"the series {name}: {key} {n}") for n, each in enumerate(given, 1)]
         )
     repeat = as_number(entry["repeat"], f"the series {name}: repeat") if "repeat" in entry else None
-    return Series.of(name, columns[0], columns[1], repeat, as_text(entry.get("about", ""), f"{name}: about"))
+    about, dates = (as_text(entry.get(key, ""), f"{name}: {key}") for key in ("about", "dates"))
+    return Series.of(name, columns[0], columns[1], repeat, about, dates)
 
 
 def _entry(entry: Parameter | Variable) -> Any:
