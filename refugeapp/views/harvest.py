@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, freed
-from refugeapp.analysis.management.harvest import SCOPE, Harvest, Regime, along_refuge, harvest, usual_yield
+from refugeapp.analysis.management.catch import Doubt, Reading, catch_of
+from refugeapp.analysis.management.harvest import SCOPE, Harvest, Regime, along_refuge, harvest
+from refugeapp.analysis.management.on_branches import stretches_of
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Model
 from refugeapp.model.roles import refuges_of
+from refugeapp.model.scenario import Scenario
 from refugeapp.plots.colours import FAINT, INK, colour_of
 from refugeapp.plots.plot import Axis, Curve, Figure, Layer, Markers, Plot, Rule, Table, Text, broken, padded
+from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.study import Option, Study, named
 from refugeapp.study.tasks import Task, task
 from refugeapp.views import shared
@@ -23,6 +27,7 @@ from refugeapp.views.view import MAIN, Results, View, marker, usable
 from refugeapp.words import brief, capital, in_words, listing
 
 REFUGE_VALUES = 11
+EFFORT_VALUES = 101  # in the JSON, unless --vary gives their number
 REGIMES = {
     "msy": ("MSY", "largest sustainable yield"),
     "best_profit": ("MEY", "largest profit"),
@@ -38,6 +43,17 @@ def _likely_effort(model: Model) -> str:
         if re.search("effort|harvest|fishing|hunting rate", f"{each.name} {each.about}", re.I)
     )
     return next(called, "E" if "E" in model.parameter_names else "")
+
+
+def _question(scenario: Scenario, doubt: Doubt, *, monitor: Monitor) -> Doubt:
+    """A model that is refused anyway is not asked about."""
+    SCOPE.check(scenario.model)
+    return doubt
+
+
+def _catch(study: Study, effort: str) -> Reading | Doubt:
+    vary = Vary(effort, *study.span("harvest.range", study.range_of(effort)), 2)
+    return catch_of(freed(study.scenario, vary), vary)
 
 
 class HarvestView(View):
@@ -69,9 +85,11 @@ class HarvestView(View):
             return [effort]
         about = "A formula of the variables, parameters and named terms, such as "
         profit = next((each for each in model.equations.terms if each.lower() == "profit"), "")
+        catch = _catch(study, name)
+        usual = catch.formula if isinstance(catch, Reading) else ""
         return [
             effort,
-            Option("harvest.yield", "Yield", f"{about}q*E*x.", usual_yield(model, name), "text"),
+            Option("harvest.yield", "Yield", f"{about}q*E*x. Clear it for what the effort takes.", usual, "text"),
             Option("harvest.profit", "Profit", f"{about}(2*x - 0.4)*E.", profit, "text"),
             Option(
                 "harvest.discount",
@@ -102,13 +120,18 @@ class HarvestView(View):
     def tasks(self, study: Study) -> dict[str, Task]:
         vary, chosen = self._effort(study), self.chosen(study)
         scenario, discount = freed(study.scenario, vary), chosen["discount"] if chosen["profit"] else None
-        tasks = {MAIN: task(harvest, scenario, vary, chosen["yield"], chosen["profit"], discount)}
+        typed = chosen["yield"] if chosen["yield"] == study.options.get("harvest.yield") else None
+        if not typed and isinstance(doubt := _catch(study, vary.name), Doubt):
+            return {MAIN: task(_question, scenario, doubt)}
+        tasks = {MAIN: task(harvest, scenario, vary, typed, chosen["profit"], discount)}
         if refuge := self._refuge(study):
-            tasks["refuge"] = task(along_refuge, freed(scenario, refuge), vary, refuge, chosen["yield"])
+            tasks["refuge"] = task(along_refuge, freed(scenario, refuge), vary, refuge, typed)
         return tasks
 
     def figure(self, study: Study, results: Results) -> Figure:
-        found: Harvest = results[MAIN]
+        found: Harvest | Doubt = results[MAIN]
+        if isinstance(found, Doubt):
+            return _asking(found)
         model, regimes = study.model, {key: getattr(found, key) for key in REGIMES if getattr(found, key)}
         rows = [
             (
@@ -125,10 +148,8 @@ class HarvestView(View):
             rows,
             actions=[{found.parameter: each.value} for each in regimes.values()],
         )
-        stacks, notes = (
-            [[self._against_effort(study, found, regimes)]],
-            [*found.notes, *_absences(self.chosen(study), found)],
-        )
+        stacks = [[self._against_effort(study, found, regimes)]]
+        notes = [f"The yield is {found.formula}, {found.meaning}.", *found.notes, *_absences(self.chosen(study), found)]
         if (moved := usable(results, "refuge")) and (refuge := self._refuge(study)):
             stacks.append(_against_refuge(study, refuge, moved, found.parameter))
         return Figure(stacks, notes, [table], _answer(model, found))
@@ -139,9 +160,9 @@ class HarvestView(View):
         for number, (field, label) in enumerate([("catch", "yield"), ("profit", "profit")][: 1 + has_profit]):
             for is_stable in (True, False):
                 parts = [
-                    (each.efforts[a : b + 1], getattr(each, field)[a : b + 1])
+                    (each.efforts[a : b + 2], getattr(each, field)[a : b + 2])
                     for each in found.curves
-                    for a, b in _stretches(each.stable == is_stable)
+                    for a, b in stretches_of(each.stable == is_stable)
                 ]
                 words, dash = (label, "solid") if is_stable else (f"{label}, not stable", "dashed")
                 layers.append(
@@ -157,11 +178,13 @@ class HarvestView(View):
         top = (
             max((float(np.nanmax(each.y, initial=0)) for each in layers if isinstance(each, Curve)), default=0.0) or 1.0
         )
-        for value, name in found.losses:
-            layers += [
-                Curve(np.array([value, value]), np.array([-top, 2 * top]), FAINT, framed=False, dash="dotted"),
-                Text(value, 1.08 * top, f"{name_in_unicode(name)} lost", (1.05, 0.5)),
-            ]
+        for limits, word, anchor in ((found.losses, "lost", (1.05, 0.5)), (found.returns, "can live", (-0.05, 0.5))):
+            for value in dict.fromkeys(value for value, _ in limits):
+                who = ", ".join(name_in_unicode(name) for at, name in limits if at == value)
+                layers += [
+                    Curve(np.array([value, value]), np.array([-top, 2 * top]), FAINT, framed=False, dash="dotted"),
+                    Text(value, 1.08 * top, f"{who} {word}", anchor),
+                ]
         for key, each in regimes.items():
             height = each.catch if key == "msy" else each.profit or 0.0
             layers += [
@@ -182,7 +205,9 @@ class HarvestView(View):
         )
 
     def numbers(self, study: Study, results: Results) -> Table:
-        found: Harvest = results[MAIN]
+        found: Harvest | Doubt = results[MAIN]
+        if isinstance(found, Doubt):
+            return _suggestions(found)
         rows = [
             [number, *row]
             for number, each in enumerate(found.curves, 1)
@@ -203,9 +228,22 @@ class HarvestView(View):
         return f"Steady yield {chosen['yield']}{profit} against the effort {chosen['effort']}{refuge}"
 
 
-def _stretches(mask: np.ndarray) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+def _suggestions(doubt: Doubt) -> Table:
+    return Table(
+        ["Yield", "What it counts"],
+        [(each.formula, capital(each.meaning)) for each in doubt.suggestions],
+        actions=[{"harvest.yield": each.formula} for each in doubt.suggestions],
+    )
+
+
+def _asking(doubt: Doubt) -> Figure:
+    if not doubt.suggestions:
+        return Figure(
+            notes=["On the Harvest page, type its formula under Yield, or choose another effort."],
+            answer=doubt.question,
+        )
+    advice = "On the Harvest page, click one of these formulas, or type your own under Yield."
+    return Figure(notes=[advice], tables=[_suggestions(doubt)], answer=doubt.question)
 
 
 def _against_refuge(study: Study, refuge: Vary, moved: list[Regime | None], effort: str) -> list[Plot]:
@@ -230,35 +268,47 @@ def _against_refuge(study: Study, refuge: Vary, moved: list[Regime | None], effo
 
 
 def _troubles(model: Model, regime: Regime) -> str:
-    lost = f"; without {listing(map(model.species, regime.lost))}" if regime.lost else ""
-    return (
-        ("" if regime.stable else "; not stable") + lost + ("; at the end of the range" if regime.is_at_the_end else "")
-    )
+    troubles = {
+        "not stable": not regime.stable,
+        "at a tipping point": regime.is_at_a_fold,
+        "not reached from this start": regime.is_reached is False,
+        f"without {listing(map(model.species, regime.absent))}": regime.absent,
+        "at the end of the range": regime.is_at_the_end,
+    }
+    return "".join(f"; {words}" for words, holds in troubles.items() if holds)
 
 
 def _absences(chosen: dict[str, Any], found: Harvest) -> list[str]:
     if not chosen["profit"]:
         return ["With a formula for the profit, the economic efforts are found too."]
-    missing = [REGIMES[key][1].partition(",")[0] for key in ("best_profit", "bionomic") if not getattr(found, key)]
-    missing += ["profitable steady optimum"] if found.discount is not None and not found.optimal else []
+    sought = {"best_profit": "largest profit", "bionomic": "bionomic point"}
+    if found.discount is not None:
+        sought["optimal"] = "profitable steady optimum"
+    missing = [words for key, words in sought.items() if not getattr(found, key) and key not in found.withheld]
     return [f"This range has no {listing(missing, 'or')}."] if missing else []
 
 
 def _answer(model: Model, found: Harvest) -> str:
     best, name = found.msy, name_in_unicode(found.parameter)
+    if "msy" in found.withheld:
+        return "The largest yield failed its check, and is withheld."
     if not best:
         return f"No steady state with a yield above zero was found in this range of {name}."
-    what = (
-        "The largest yield in this range"
-        if best.is_at_the_end
-        else "The largest sustainable yield"
-        if best.stable
-        else "The largest steady yield"
-    )
-    sentence = f"{what} is {brief(best.catch, 4)}, at {name} = {brief(best.value, 4)}."
+    if best.is_at_the_end:
+        what = "The largest yield in this range"
+    else:
+        what = "The largest sustainable yield" if best.stable else "The largest steady yield"
+    sentences = [f"{what} is {brief(best.catch, 4)}, at {name} = {brief(best.value, 4)}."]
     if best.lost:
-        sentence += f" It costs {listing(map(model.species, best.lost))}."
-    return sentence + ("" if best.stable else " That state is not stable, so a constant effort would not hold it.")
+        who, verb = listing(map(model.species, best.lost)), "persists" if len(best.lost) == 1 else "persist"
+        sentences.append(f"It costs {who}, which {verb} from this start without the harvest.")
+    if not best.stable:
+        sentences.append("That state is not stable, so a constant effort would not hold it.")
+    if best.is_at_a_fold:
+        sentences.append("That is a tipping point: a small disturbance can lose the state.")
+    if best.is_reached is False:
+        sentences.append("From this start, a run at that effort ends elsewhere.")
+    return " ".join(sentences)
 
 
 @command(
@@ -266,12 +316,12 @@ def _answer(model: Model, found: Harvest) -> str:
     "sustainable yield and profit against effort",
     *MODEL,
     VARY,
-    flag("--yield", "the yield; by default, what the effort takes", "FORMULA", dest="catch"),
+    flag("--yield", "the yield; by default, what the effort takes, if that is clear", "FORMULA", dest="catch"),
     flag("--profit", "the profit", "FORMULA"),
     flag("--discount", "the rate of discount", "RATE", type=real),
 )
 def answer(request: Request) -> Answer:
-    flags, scenario, [vary] = request.flags, request.load(), request.varied(1, 2)
+    flags, scenario, [vary] = request.flags, request.load(), request.varied(1, EFFORT_VALUES)
     found = harvest(scenario, vary, flags.catch, flags.profit, flags.discount, monitor=request.monitor)
     chosen = {
         "effort": vary.name,
@@ -282,9 +332,7 @@ def answer(request: Request) -> Answer:
     }
     study = Study(scenario).with_options({f"harvest.{key}": value for key, value in chosen.items()})
     data = {key: getattr(found, key) and asdict(getattr(found, key)) for key in REGIMES}
-    return shown(
-        study,
-        HarvestView(),
-        {MAIN: found},
-        lambda: data | {"sentence": _answer(scenario.model, found), "notes": found.notes},
-    )
+    data |= {
+        key: getattr(found, key) for key in ("formula", "values", "yields", "stable", "losses", "returns", "notes")
+    }
+    return shown(study, HarvestView(), {MAIN: found}, lambda: data | {"sentence": _answer(scenario.model, found)})

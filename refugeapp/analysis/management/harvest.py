@@ -4,35 +4,44 @@ All lie on branches of equilibria that no absent species can invade. Pontryagin'
 value of the profit is stationary; it says nothing of the way there.
 """
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from refugeapp.analysis.common.batch import Vary, freed, parameter_rows, watching
-from refugeapp.analysis.common.scales import sizes_of
+from refugeapp.analysis.common.batch import Vary, freed, watching
 from refugeapp.analysis.common.scope import STEADY, Scope
-from refugeapp.analysis.common.totals import totals_of
-from refugeapp.analysis.equilibria import stability
+from refugeapp.analysis.management.catch import Doubt, Reading, Take, UnclearCatchError, catch_of
+from refugeapp.analysis.management.fishery import NEGLIGIBLE, PROFIT, YIELD, Fishery
+from refugeapp.analysis.management.harvest_checks import HarvestChecks
+from refugeapp.analysis.management.on_branches import crossings, path_of
 from refugeapp.analysis.thresholds.branches import branches
-from refugeapp.analysis.thresholds.results import Branch
-from refugeapp.errors import NotApplicableError, RefugeError
-from refugeapp.model import calculus
-from refugeapp.model import expr as ex
-from refugeapp.model.model import Model, check_formula
-from refugeapp.model.printing import to_text
+from refugeapp.analysis.thresholds.results import Branches
+from refugeapp.errors import RefugeError
+from refugeapp.faults import log_withheld
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.solvers.system import Field, system_of, written_out
+from refugeapp.words import brief, listing
 
 SCOPE = Scope("A sustainable harvest", STEADY, "steady yield")
-NEWTON_STEPS, CONVERGED, NEGLIGIBLE = 12, 1e-13, 1e-7
-YIELD, PROFIT = 0, 1
+SAME_PLACE = 1e-5  # of the range, or of a size: a fold is located only to about the root of the rounding error
+SAME_YIELD = 1e-6  # relative
+REGIMES = {
+    "msy": "largest sustainable yield",
+    "best_profit": "largest profit",
+    "optimal": "optimum at the discount rate",
+    "bionomic": "bionomic point",
+}
 
 
 @dataclass(frozen=True)
 class Regime:
-    """A steady state under the effort `value`. `lost` are the species that are absent there."""
+    """A steady state under the effort `value`.
+
+    Of the species that are `absent` there, those are `lost` that persist from the scenario's start at no effort.
+    `is_reached` says whether a run from that start, at this effort, ends here; it is None if that is not known.
+    """
 
     value: float
     state: dict[str, float]
@@ -41,10 +50,15 @@ class Regime:
     stable: bool
     lost: tuple[str, ...]
     is_at_the_end: bool = False  # of the range, so that a better one may lie beyond
+    absent: tuple[str, ...] = ()
+    is_at_a_fold: bool = False
+    is_reached: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class YieldCurve:
+    """`stable` is for each step between two efforts."""
+
     efforts: np.ndarray
     catch: np.ndarray
     profit: np.ndarray
@@ -55,7 +69,12 @@ class YieldCurve:
 class Harvest:
     """The largest sustainable yield; and with a profit, the largest, its end, and the optimum at a discount rate.
 
-    `losses` are the efforts at which a species is lost. Each of the four is None where the range has none.
+    Each of the four is None where the range has none, or where it failed its check and is named in `withheld`.
+    `formula` is the yield that was used, and `meaning` says where it came from.
+
+    `yields` has the steady yield at each of the efforts `values`: the largest at a stable state, or, if that is
+    nothing, the largest at any. `stable` says which. It is NaN where there is no steady state.
+    `losses` are the efforts above which no steady state has a species, and `returns` those below which none has.
     """
 
     parameter: str
@@ -67,15 +86,13 @@ class Harvest:
     losses: list[tuple[float, str]]
     notes: list[str]
     discount: float | None  # if the optimum was sought
-
-
-def usual_yield(model: Model, effort: str) -> str:
-    """A term called yield or catch; or else all that the effort takes from the rates, if it takes in proportion."""
-    if called := [name for name in model.equations.terms if name.lower() in ("yield", "catch", "harvest")]:
-        return called[0]
-    slopes = calculus.derivative(model.equations.rates, {ex.name(effort): ex.ONE})
-    taken = sum((each.args[0] if each.op == "neg" else -each for each in slopes), ex.ZERO)
-    return to_text(ex.name(effort) * taken)
+    formula: str
+    meaning: str
+    values: np.ndarray
+    yields: np.ndarray
+    stable: np.ndarray
+    returns: list[tuple[float, str]]
+    withheld: tuple[str, ...]
 
 
 def harvest(
@@ -87,174 +104,193 @@ def harvest(
     *,
     monitor: Monitor | None = None,
 ) -> Harvest:
-    """`vary` is the effort. `catch` and `profit` are formulas of the variables, parameters and named terms."""
+    """`vary` is the effort. `catch` and `profit` are formulas of the variables, parameters and named terms.
+
+    Without `catch`, the yield is what the effort takes. Where the equations leave that unclear, the RefugeError says
+    why, and suggests formulas.
+    """
     SCOPE.check(scenario.model)
     if discount is not None and not (profit and 0 <= discount < np.inf):
         raise RefugeError(
             "a discount rate cannot be negative" if profit else "a discount rate needs a formula for the profit"
         )
     monitor, scenario = watching(monitor), freed(scenario, vary)
-    fishery = _Fishery(scenario, vary, catch or usual_yield(scenario.model, vary.name), profit)
-    if totals_of(scenario):
-        raise NotApplicableError("This model conserves a total, so nothing is taken from it.")
+    read = catch_of(scenario, vary)
+    takes: tuple[Take, ...]
+    if catch:
+        formula, meaning, takes = catch, "as given", ()
+    elif isinstance(read, Doubt):
+        raise UnclearCatchError(read)
+    else:
+        formula, meaning, takes = read.formula, read.meaning, read.takes
+    fishery = Fishery(scenario, vary, formula, profit)
     found = branches(scenario, vary, monitor=monitor.without_results())
     paths = [path for branch in found.branches if not branch.sliding for path in fishery.paths(branch)]
-    notes, best, end, optimum = list(found.notes), None, None, None
+    notes = list(found.notes)
     if any(branch.sliding for branch in found.branches):
-        notes.append("States that slide on a switch were left out.")
-    if profit:
-        best = fishery.largest(paths, PROFIT)
-        ends = [
-            each
-            for path in paths
-            for each in fishery.roots(path, fishery.profit)
-            if fishery.gains(each[None])[0, YIELD] > fishery.trace(paths)
-        ]
-        end = max(map(fishery.regime, ends), key=lambda each: (each.stable, each.value), default=None)
+        notes.append("States that slide on a switch were left out, and one of them may yield more.")
     if discount is not None and fishery.system.lags:
         notes.append("With a delay, the optimum at a discount rate is not computed.")
-    elif discount is not None:
-        optima = [
-            fishery.regime(each)
-            for path in paths
-            for each in fishery.roots(path, fishery.condition(path, PROFIT, discount))
-        ]
-        optimum = max(
-            (each for each in optima if (each.profit or 0) > 0), key=lambda each: each.profit or 0, default=None
-        )
-    curves = [fishery.curve(path) for path in paths]
-    losses = [(each.value, each.invader) for each in found.points if each.invader and each.visible]
+        discount = None
+
+    checks = HarvestChecks(fishery, takes, monitor.quiet())
+    regimes: dict[str, Regime] = {}
+    withheld = []
+    for key, place in _places_of_note(fishery, paths, bool(profit), discount).items():
+        if place is None:
+            continue
+        if objection := checks.objection(place, fishery.beside(paths, place)):
+            withheld.append(key)
+            notes.append(f"The {REGIMES[key]} is withheld, since it failed its check: {objection}.")
+            log_withheld(f"the {REGIMES[key]} of {formula}, at {place.tolist()}, in {scenario!r}", objection)
+            continue
+        regimes[key] = _regime(fishery, checks, found, place, has_profit=bool(profit))
+        if key == "msy":
+            notes += _remarks_on_yield(fishery, checks, read, place)
+
+    curves = [_curve(fishery, path) for path in paths]
+    yields, stable = _yields_on_grid(fishery, paths, curves, monitor)
+    returns, losses = _limits_of_species(fishery, found, paths)
     return Harvest(
-        vary.name,
-        curves,
-        fishery.largest(paths, YIELD),
-        best,
-        end,
-        optimum,
-        losses,
-        notes,
-        None if fishery.system.lags else discount,
+        parameter=vary.name,
+        curves=curves,
+        msy=regimes.get("msy"),
+        best_profit=regimes.get("best_profit"),
+        bionomic=regimes.get("bionomic"),
+        optimal=regimes.get("optimal"),
+        losses=losses,
+        notes=notes,
+        discount=discount,
+        formula=formula,
+        meaning=meaning,
+        values=vary.values,
+        yields=yields,
+        stable=stable,
+        returns=returns,
+        withheld=tuple(withheld),
     )
 
 
-class _Fishery:
-    """A place is a state with its effort. A path is a stretch of places along a branch."""
+def _places_of_note(
+    fishery: Fishery, paths: list[np.ndarray], has_profit: bool, discount: float | None
+) -> dict[str, np.ndarray | None]:
+    places = {"msy": fishery.largest(paths, YIELD)}
+    if has_profit:
+        least = fishery.least_yield(paths)
+        unprofitable = (each for path in paths for each in fishery.roots(path, fishery.profit))
+        fished = [each for each in unprofitable if fishery.gains(each[None])[0, YIELD] > least]
+        places["best_profit"] = fishery.largest(paths, PROFIT)
+        places["bionomic"] = max(fished, key=lambda each: (fishery.is_stable(each), each[-1]), default=None)
+    if discount is not None:
+        optima = (each for path in paths for each in fishery.roots(path, fishery.condition(path, PROFIT, discount)))
+        profitable = [each for each in optima if fishery.profit(each) > 0]
+        places["optimal"] = max(profitable, key=fishery.profit, default=None)
+    return places
 
-    def __init__(self, scenario: Scenario, vary: Vary, catch: str, profit: str | None) -> None:
-        model, self.system, self.vary, self.has_profit = scenario.model, system_of(scenario), vary, bool(profit)
-        self.names, self.parameters = model.variable_names, parameter_rows(scenario)[0]
-        self.columns = [*range(self.system.size), self.system.size + model.parameter_index(vary.name)]
-        self.sizes = np.append(sizes_of(scenario), vary.high - vary.low)
-        known, terms = [*self.names, *model.parameter_names, *model.equations.terms], model.equations.terms
-        formulas = [check_formula(catch, known, "the yield"), check_formula(profit or "0", known, "the profit")]
-        spelt = ex.substitute(formulas, {ex.name(name): term for name, term in terms.items()})
-        self._gains = Field(self.system, self.system.at_rest(written_out(scenario, spelt)))
 
-    def _points(self, places: np.ndarray) -> np.ndarray:
-        points = np.tile(np.append(np.zeros(self.system.size), self.parameters), (len(places), 1))
-        points[:, self.columns] = places
-        return points
+def _regime(fishery: Fishery, checks: HarvestChecks, found: Branches, place: np.ndarray, *, has_profit: bool) -> Regime:
+    vary, names, effort = fishery.vary, np.array(fishery.names), float(place[-1])
+    catch, profit = fishery.gains(place[None])[0].tolist()
+    is_absent = fishery.is_absent(place)
+    is_lost = is_absent & checks.persisting_without_harvest(place) if is_absent.any() else is_absent
+    folds = [
+        np.array([*each.state.values(), each.value]) for each in found.points if each.type == "fold" and each.visible
+    ]
+    is_at_a_fold = any((np.abs(fold - place) <= SAME_PLACE * fishery.sizes).all() for fold in folds)
+    return Regime(
+        value=effort,
+        state=dict(zip(fishery.names, np.where(is_absent, 0.0, place[:-1]).tolist(), strict=True)),
+        catch=catch,
+        profit=profit if has_profit else None,
+        stable=is_at_a_fold or fishery.is_stable(place),
+        lost=tuple(names[is_lost].tolist()),
+        is_at_the_end=bool(min(effort - vary.low, vary.high - effort) < NEGLIGIBLE * fishery.sizes[-1]),
+        absent=tuple(names[is_absent].tolist()),
+        is_at_a_fold=is_at_a_fold,
+        is_reached=None if is_at_a_fold else checks.is_reached(place),
+    )
 
-    def gains(self, places: np.ndarray) -> np.ndarray:
-        return self._gains(self._points(places))
 
-    def profit(self, place: np.ndarray) -> float:
-        return float(self.gains(place[None])[0, PROFIT])
+def _remarks_on_yield(
+    fishery: Fishery, checks: HarvestChecks, read: Reading | Doubt, place: np.ndarray
+) -> Iterator[str]:
+    """Where the largest yield is not simply what one stock loses, and a reader could be misled."""
+    model, catch = fishery.scenario.model, fishery.gains(place[None])[0, YIELD]
+    takes = [each for each in read.takes if each.variable] if isinstance(read, Reading) else []
+    amounts: dict[str, float] = {}
+    for take, amount in zip(takes, checks.evaluated([each.amount for each in takes], place), strict=True):
+        amounts[take.variable] = amounts.get(take.variable, 0.0) + amount
+    parts = listing(f"{brief(amount, 4)} of {model.species(name)}" for name, amount in amounts.items())
+    if amounts and not np.isclose(sum(amounts.values()), catch, rtol=SAME_YIELD, atol=0):
+        yield f"That yield is not what the equations remove at its effort, which is {parts}."
+    elif len(amounts) > 1:
+        yield f"The largest yield adds up {parts}."
+    elif model.clock.stepped and any(amount > place[model.variable_index(name)] for name, amount in amounts.items()):
+        yield "The largest yield is more than the stock in the table, which is what is left once it has been taken."
+    elif model.clock.stepped and not amounts and catch > place[:-1].sum():
+        yield "The largest yield is more than the whole stock in the table: check the yield's formula."
 
-    def trace(self, paths: list[np.ndarray]) -> float:
-        return NEGLIGIBLE * max((np.abs(self.gains(path)[:, YIELD]).max() for path in paths), default=0.0)
 
-    def paths(self, branch: Branch) -> Iterator[np.ndarray]:
-        places = np.column_stack([*branch.lowest.values(), branch.values])
-        absent = self.system.densities & ~np.isin(self.names, branch.present)
-        middles = self._points((places[1:] + places[:-1]) / 2)
-        closed = ~(self.system.balance(middles)[:, absent] > 0).any(axis=1)
-        edges = np.flatnonzero(np.diff(closed, prepend=False, append=False))
-        return (places[first : last + 1] for first, last in zip(edges[::2], edges[1::2], strict=True))
+def _curve(fishery: Fishery, path: np.ndarray) -> YieldCurve:
+    gains = fishery.gains(path)
+    stable = [fishery.is_stable(each) for each in (path[1:] + path[:-1]) / 2]
+    return YieldCurve(path[:, -1], gains[:, YIELD], gains[:, PROFIT], np.array(stable))
 
-    def _present(self, path: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(~self.system.densities | (path[:, :-1] > 0).any(axis=0))
 
-    def condition(self, path: np.ndarray, gain: int, discount: float) -> Callable[[np.ndarray], float]:
-        """Zero where the gain's present value is stationary: a determinant, so that it has no poles."""
-        present = self._present(path)
-        both, size = np.append(present, self.system.size), len(present)
+def _yields_on_grid(
+    fishery: Fishery, paths: list[np.ndarray], curves: list[YieldCurve], monitor: Monitor
+) -> tuple[np.ndarray, np.ndarray]:
+    efforts = fishery.vary.values
+    of_any = np.full(len(efforts), np.nan)
+    of_stable = of_any.copy()
+    for path, curve in zip(paths, curves, strict=True):
+        passed = crossings(fishery.scenario, fishery.vary, path, efforts, monitor)
+        if not len(passed.index):
+            continue
+        places = np.column_stack([passed.states, efforts[passed.index]])
+        # Nothing is taken of nobody, even where the formula is 0/0 or a quota.
+        yields = np.where(fishery.is_absent(places).all(axis=1), 0.0, fishery.gains(places)[:, YIELD])
+        np.fmax.at(of_any, passed.index, yields)
+        np.fmax.at(of_stable, passed.index, np.where(curve.stable[passed.step], yields, np.nan))
+    least = fishery.least_yield(paths)
+    stable = (of_stable > least) | (of_stable >= of_any - least)
+    return np.where(stable, of_stable, of_any), stable
 
-        def determinant(place: np.ndarray) -> float:
-            point = self._points(place[None])
-            slopes = self.system.field.linearised(point, self.columns)[1][0][np.ix_(present, both)]
-            slopes[:, :size] -= (discount + self.system.clock.still) * np.eye(size)
-            matrix = np.vstack(
-                [slopes / self.sizes[present, None], self._gains.linearised(point, self.columns)[1][0, gain, both]]
+
+def _limits_of_species(
+    fishery: Fishery, found: Branches, paths: list[np.ndarray]
+) -> tuple[list[tuple[float, str]], list[tuple[float, str]]]:
+    """The thresholds at which the steady states with a species begin, and those at which they end."""
+    vary, margin = fishery.vary, SAME_PLACE * fishery.sizes[-1]
+    with_sliding = [*paths, *(path_of(branch) for branch in found.branches if branch.sliding)]
+    steps = [np.stack([path[:-1], path[1:]], axis=1) for path in with_sliding]
+    ends = np.vstack(steps) if steps else np.zeros((0, 2, len(fishery.sizes)))  # [step, first or last, column]
+    has_species = np.asarray(~fishery.is_absent(ends).all(axis=1))
+    lows, highs = ends[..., -1].min(axis=1), ends[..., -1].max(axis=1)
+    thresholds = sorted(each.value for each in found.points if vary.low + margin < each.value < vary.high - margin)
+    begins: list[tuple[float, str]] = []
+    stops: list[tuple[float, str]] = []
+    for before, value in itertools.pairwise([-np.inf, *thresholds]):
+        if value - before > margin:
+            below, above = (
+                has_species[(lows <= at) & (at <= highs)].any(axis=0) for at in (value - margin, value + margin)
             )
-            return float(np.linalg.det(matrix * self.sizes[both]))
-
-        return determinant
-
-    def _between(self, path: np.ndarray, index: int, share: float) -> np.ndarray:
-        """On the branch, straight across from the chord."""
-        present, chord = self._present(path), (path[index + 1] - path[index]) / self.sizes
-        place, both = path[index] + share * chord * self.sizes, np.append(present, self.system.size)
-        for _ in range(NEWTON_STEPS if 0 < share < 1 else 0):
-            [rates], [slopes] = self.system.balance.linearised(self._points(place[None]), self.columns)
-            matrix = np.vstack([slopes[np.ix_(present, both)] * self.sizes[both], chord[both]])
-            rows = np.maximum(np.abs(matrix).max(axis=1), 1e-300)
-            step = np.linalg.lstsq(matrix / rows[:, None], np.append(rates[present], 0) / rows, rcond=None)[0]
-            place[both] -= step * self.sizes[both]
-            if np.abs(step).max() < CONVERGED:
-                break
-        return place
-
-    def roots(self, path: np.ndarray, test: Callable[[np.ndarray], float]) -> Iterator[np.ndarray]:
-        from scipy.optimize import brentq
-
-        signs = np.sign([test(each) for each in path])
-        yield from path[1:-1][(signs[1:-1] == 0) & (signs[:-2] * signs[2:] < 0)]
-        for index in np.flatnonzero(signs[:-1] * signs[1:] < 0).tolist():
-            yield self._between(
-                path, index, brentq(lambda share, i=index: test(self._between(path, i, share)), 0, 1, xtol=CONVERGED)
-            )
-
-    def largest(self, paths: list[np.ndarray], gain: int) -> Regime | None:
-        places = [
-            each for path in paths for each in (*self.roots(path, self.condition(path, gain, 0.0)), path[0], path[-1])
-        ]
-        gains = np.nan_to_num(self.gains(np.array(places))[:, gain], nan=-np.inf) if places else np.zeros(1)
-        return self.regime(places[int(gains.argmax())]) if gains.max() > 0 else None
-
-    def is_stable(self, place: np.ndarray) -> bool:
-        point = self._points(place[None])
-        jacobian = self.system.field.linearised(point, range(self.system.size))[1][0]
-        if not np.isfinite(jacobian).all():
-            return False
-        roots = stability.spectrum(self.system, point[0], jacobian, np.arange(self.system.size), 0.0)
-        return bool((self.system.clock.growth_rates(roots) <= self.system.clock.band_of(roots)).all())
-
-    def curve(self, path: np.ndarray) -> YieldCurve:
-        gains, stable = self.gains(path), [self.is_stable(each) for each in (path[1:] + path[:-1]) / 2]
-        return YieldCurve(path[:, -1], gains[:, YIELD], gains[:, PROFIT], np.array(stable))
-
-    def regime(self, place: np.ndarray) -> Regime:
-        catch, profit = self.gains(place[None])[0].tolist()
-        is_lost = ~self.system.signed & (place[:-1] <= NEGLIGIBLE * self.sizes[:-1])
-        state = dict(zip(self.names, np.where(is_lost, 0.0, place[:-1]).tolist(), strict=True))
-        at_end = min(place[-1] - self.vary.low, self.vary.high - place[-1]) < NEGLIGIBLE * self.sizes[-1]
-        lost = tuple(np.array(self.names)[is_lost].tolist())
-        return Regime(
-            float(place[-1]),
-            state,
-            catch,
-            profit if self.has_profit else None,
-            self.is_stable(place),
-            lost,
-            bool(at_end),
-        )
+            for name, signed, was, is_now in zip(fishery.names, fishery.system.signed, below, above, strict=True):
+                if was != is_now and not signed:
+                    (begins if is_now else stops).append((value, name))
+    return begins, stops
 
 
-def along_refuge(scenario: Scenario, vary: Vary, refuge: Vary, catch: str, *, monitor: Monitor) -> list[Regime | None]:
-    """The largest sustainable yield at each size of the refuge."""
-    found = []
+def along_refuge(
+    scenario: Scenario, vary: Vary, refuge: Vary, catch: str | None, *, monitor: Monitor
+) -> list[Regime | None]:
+    """The largest sustainable yield at each size of the refuge. There is none where the catch is no longer clear."""
+    found: list[Regime | None] = []
     for done, value in enumerate(refuge.values.tolist(), 1):
-        found.append(harvest(scenario.with_parameters({refuge.name: value}), vary, catch, monitor=monitor.quiet()).msy)
+        try:
+            best = harvest(scenario.with_parameters({refuge.name: value}), vary, catch, monitor=monitor.quiet()).msy
+        except UnclearCatchError:
+            best = None
+        found.append(best)
         monitor.report(done / refuge.count)
     return found
