@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary
+from refugeapp.analysis.thresholds.branches import obstacle_to_cycles
 from refugeapp.analysis.thresholds.curves import curves
 from refugeapp.analysis.thresholds.results import Curves
+from refugeapp.model.traits import Trait
 from refugeapp.plots.colours import FAINT, INK, ON_MAP, colour_of
 from refugeapp.plots.plot import Curve, Figure, Layer, Markers, Table, Text, pieces
 from refugeapp.plots.tables import to_text
 from refugeapp.study.study import Option, Study, toggle
 from refugeapp.study.tasks import Task, task
 from refugeapp.views import shared
-from refugeapp.views.bifurcation import TYPES, split_where
+from refugeapp.views.branch_marks import split_where
+from refugeapp.views.branch_tables import TYPES
 from refugeapp.views.command import Answer, Request, command, shown
 from refugeapp.views.flags import MODEL, VARY, switch
 from refugeapp.views.two_parameters import TwoParameterView
@@ -131,7 +134,8 @@ class CurvesView(TwoParameterView):
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
-        states = "equilibria and cycles" if chosen["cycles"] else "equilibria"
+        states = "equilibria and cycles" if chosen["cycles"] and not obstacle_to_cycles(study.model) else "equilibria"
+        states = "seasonal states" if Trait.SEASONS in study.model.traits else states
         return f"Bifurcations of {states} in the plane of {chosen['x']} and {chosen['y']}"
 
 

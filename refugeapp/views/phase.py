@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.equilibria.search import equilibria, starts_beside
+from refugeapp.analysis.equilibria.stability import NEUTRAL, STABLE
 from refugeapp.analysis.motion.trajectory import Trajectory, trace
 from refugeapp.analysis.verdict.classify import classify
 from refugeapp.model.scenario import Scenario
@@ -99,7 +100,11 @@ class PhaseView(View):
             return Figure([[self._single_variable(study, orbits, results[MAIN][0], log)]], notes)
         points = found.points if len(parts) == 1 and (found := usable(results, "equilibria")) else []
         counts = self._counts(study, names, log)
-        stable = [shared.logged(each.values, log)[None] for each in points if each.stable or chosen["beside"]]
+        stable = [
+            shared.logged(each.values, log)[None]
+            for each in points
+            if each.stability in (STABLE, NEUTRAL) or chosen["beside"]
+        ]
         visible = np.vstack([*(states for _, states in orbits), *stable, counts])
         # A run at rest would otherwise be magnified until rounding errors filled the picture.
         least = 0.005 * (np.ones(len(names)) if log else study.sizes[columns])

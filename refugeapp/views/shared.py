@@ -7,6 +7,7 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, freed
 from refugeapp.analysis.equilibria.description import Equilibrium
+from refugeapp.analysis.equilibria.stability import NEUTRAL, STABLE, UNDECIDED, UNSTABLE
 from refugeapp.analysis.motion.trajectory import Trajectory, trace
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.habitats import extents_of
@@ -22,6 +23,12 @@ from refugeapp.views.view import View
 from refugeapp.words import capital, shorten
 
 MAX_STARTS, MOST_MARKED = 32, 250
+_EQUILIBRIUM_MARKS = {
+    STABLE: ("stable equilibrium", "circle"),
+    UNSTABLE: ("unstable equilibrium", "circle"),
+    NEUTRAL: ("neutral equilibrium", "diamond"),
+    UNDECIDED: ("equilibrium of undecided stability", "diamond"),
+}
 
 # Gives the x and y of marks, and in 3D their z.
 Placing = Callable[[np.ndarray], dict[str, Any]]
@@ -84,10 +91,10 @@ def added_starts(study: Study, key: str) -> tuple[tuple[float, ...], ...]:
 
 def equilibrium_markers(points: Sequence[Equilibrium], place: Placing) -> list[Layer]:
     layers: list[Layer] = []
-    for stable in (True, False):
-        if states := [each.values for each in points if each.stable == stable]:
-            label = "stable equilibrium" if stable else "equilibrium, not stable"
-            layers.append(Markers(**place(np.array(states)), label=label, framed=False, size=5.5, filled=stable))
+    for stability, (label, symbol) in _EQUILIBRIUM_MARKS.items():
+        if states := [each.values for each in points if each.stability == stability]:
+            where, filled = place(np.array(states)), stability == STABLE
+            layers.append(Markers(**where, label=label, framed=False, symbol=symbol, size=5.5, filled=filled))
     return layers
 
 

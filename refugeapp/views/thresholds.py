@@ -10,7 +10,8 @@ from refugeapp.plots.plot import Table
 from refugeapp.plots.tables import to_text
 from refugeapp.study.study import Study
 from refugeapp.views import shared
-from refugeapp.views.bifurcation import BifurcationView, branch_rows, threshold_tables
+from refugeapp.views.bifurcation import BifurcationView
+from refugeapp.views.branch_tables import branch_rows, threshold_tables
 from refugeapp.views.command import Answer, Request, command
 from refugeapp.views.flags import MODEL, VARY, switch
 from refugeapp.views.view import computed, needed
@@ -20,8 +21,8 @@ class ThresholdsView(BifurcationView):
     key = "thresholds"
     title = "Thresholds"
     about = (
-        "The exact values at which the behaviour changes. Solid lines are stable, dashed ones unstable. "
-        "Click a row to go there."
+        "The exact values at which the behaviour changes. Solid lines are stable, dashed ones unstable, "
+        "dotted ones neutral or undecided. Click a row to go there."
     )
     compares = False
     for_thresholds = True

@@ -153,7 +153,7 @@ def test_sliding_equilibria_and_their_thresholds():
         ("boundary", pytest.approx(1)),
         ("boundary", pytest.approx(10)),
     ]
-    assert found.points[0].meaning == "Above xc = 1 the steady state lies on the switch."
+    assert found.points[0].meaning.startswith("Just above xc = 1, the steady state (x = 1, y = 0.9) lies on the switch")
     # On the switch, y = e*r*xc*(1 - xc/K)/d.
     moved = api.sensitivity(case("threshold-refuge"))
     assert moved.elasticities[moved.parameters.index("xc")] == pytest.approx([1, 0.75], abs=1e-4)

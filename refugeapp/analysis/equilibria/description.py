@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from refugeapp.analysis.common.batch import start_runs
-from refugeapp.analysis.common.scales import sizes_of
+from refugeapp.analysis.common.scales import pace_of, sizes_of
 from refugeapp.analysis.equilibria.newton import BLUR, with_parameters
 from refugeapp.analysis.equilibria.sheets import Sheet
 from refugeapp.analysis.equilibria.stability import (
@@ -28,6 +28,8 @@ from refugeapp.solvers.monitor import Monitor
 # A run starts this share of the sizes away from a point round which it winds, and takes these many steps.
 WINDING_START, WINDING_STEPS = 0.02, (200, 2000, 200)
 INDEPENDENT, ROUNDING = 1e-10, 1e-13
+# An eigenvalue above this share of the slowest rate, which changes sign within BLUR, jumps at a corner of min or max.
+JUMP = 1e-3
 # Round a centre, a run starts this share of the state away and is followed for so many turns. Its orbit is closed if
 # its peaks agree to this share of its swing: a weak focus of the second order still drifts by a hundred times that.
 ORBIT_START, ORBIT_TURNS, CLOSED = 0.1, 12, 1e-6
@@ -84,7 +86,11 @@ def describe(
     # At a fold the state is known only to BLUR, and within that an eigenvalue passes through neutral.
     shift = np.eye(len(matrix)) * clock.still
     if np.isfinite(nearby).all() and np.prod([np.linalg.slogdet(each - shift)[0] for each in nearby]) < 0:
-        eigenvalues[np.abs(eigenvalues - clock.still).argmin()] = clock.still
+        nearest = np.abs(eigenvalues - clock.still).argmin()
+        if system.kinks and abs(eigenvalues[nearest] - clock.still) > JUMP * pace_of(scenario).slowest:
+            eigenvalues[:] = np.nan
+        else:
+            eigenvalues[nearest] = clock.still
     invasion_rates = clock.growth_rates(own)
     kind, stability = (
         kind_of(eigenvalues, system),

@@ -5,6 +5,7 @@ import numpy as np
 from refugeapp.analysis.common.batch import Vary, freed, watching
 from refugeapp.analysis.common.scope import STEADY, Scope
 from refugeapp.analysis.thresholds.cycle_branches import CycleBranches, FoundOnCycle
+from refugeapp.analysis.thresholds.elsewhere import with_other_branches
 from refugeapp.analysis.thresholds.equilibrium_branches import EquilibriumBranches
 from refugeapp.analysis.thresholds.results import Branch, Branches
 from refugeapp.errors import NotApplicableError
@@ -51,7 +52,9 @@ def branches(scenario: Scenario, vary: Vary, cycles: bool = False, *, monitor: M
 
     def result(*, complete: bool = False) -> Branches:
         points = [*(each.threshold for each in steady.found), *(each.threshold for each in on_cycles)]
-        return Branches(vary.name, list(found), sorted(points, key=lambda point: point.value), list(notes), complete)
+        points = [with_other_branches(scenario, vary, each, found) if complete else each for each in points]
+        points.sort(key=lambda point: point.value)
+        return Branches(vary.name, list(found), points, list(dict.fromkeys(notes)), complete)
 
     for branch in () if is_seasonal else steady:
         found.append(branch)

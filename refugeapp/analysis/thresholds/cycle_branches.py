@@ -8,13 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from refugeapp.analysis.common.batch import Effort, Vary
+from refugeapp.analysis.equilibria.stability import STABLE, UNDECIDED
 from refugeapp.analysis.thresholds import follow
+from refugeapp.analysis.thresholds.branch_stability import JudgedBranch, judged
 from refugeapp.analysis.thresholds.cycle_starts import Start, born, doubled, frozen, invaded, simulated
 from refugeapp.analysis.thresholds.equilibrium_branches import Found
 from refugeapp.analysis.thresholds.follow import LostError, Point, changes_sign, locate
 from refugeapp.analysis.thresholds.loops import REASONS, SLOWING, loop_at
-from refugeapp.analysis.thresholds.meaning import Change, meaning
-from refugeapp.analysis.thresholds.results import Branch, Threshold
+from refugeapp.analysis.thresholds.meaning import Side, explained, state_name
+from refugeapp.analysis.thresholds.results import UNNAMED, Branch, Threshold
 from refugeapp.analysis.thresholds.shooting import Shooting
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
@@ -23,10 +25,12 @@ from refugeapp.solvers.system import system_of
 
 # The longest cycles that are followed, in loops or steps; a doubling on them is still located.
 MOST_LOOPS, MOST_SEASONS = Effort(flow=4, map=32, delay=0), 8
-# A multiplier this near 1 in size: is of a neutral cycle; still counts as stable; marks a true threshold.
-NEUTRAL, STILL_STABLE, CRITICAL = 1e-7, 1e-6, 1e-3
+# A multiplier this near 1 in size: is of a neutral cycle; marks a true threshold.
+NEUTRAL, CRITICAL = 1e-7, 1e-3
 SAME_PERIOD = 1e-3
 MAX_BRANCHES, SIMULATIONS = 24, 12
+_EVENTS = {"fold-of-cycles": "fold", "torus": "torus", UNNAMED: "unnamed"}
+_DOUBLINGS = {"supercritical": "doubling", "subcritical": "sudden doubling"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,17 +108,33 @@ class CycleBranches:
         if is_amid and np.abs(np.abs(problem.multipliers(first)) - 1).min(initial=1) < NEUTRAL:
             raise LostError  # one of a family of neutral cycles
         problem.loop_at = self._loop_finder(problem, first)
-        points, ends = follow.trace(
-            problem, first, self.monitor, lambda a, b: self._inspect(start, a, b), both_ways=is_amid
-        )
+        special: dict[Point, Threshold] = {}
+
+        def inspect(a: Point, b: Point) -> list[Point]:
+            within = self._thresholds_within(problem, a, b)
+            special.update(within)
+            return list(within)
+
+        points, ends = follow.trace(problem, first, self.monitor, inspect, both_ways=is_amid)
+        branch = judged(problem, points, {point: each.visible for point, each in special.items()})
+        special |= {point: replace(self._threshold(problem, UNNAMED, point), visible=True) for point in branch.unnamed}
+        for point, threshold in special.items():
+            self._register(start, threshold, point, branch)
+        return self._result(problem, branch, ends)
+
+    def _result(self, problem: Shooting, branch: JudgedBranch, ends: list[str]) -> Branch:
+        points = branch.points
         names, zs = self.scenario.model.variable_names, np.array([point.z for point in points])
         lowest, highest = (dict(zip(names, side.T, strict=True)) for side in problem.extents(zs))
         multipliers = np.array([problem.all_multipliers(point) for point in points])
-        stable = (np.abs(multipliers) < 1 + STILL_STABLE).all(axis=1)
+        stable, neutral = branch.stability == STABLE, branch.stability == UNDECIDED
         strobed = problem.states(zs)[:, :: problem.nodes // (problem.seasons or problem.nodes)].transpose(2, 0, 1)
         orbit = None if problem.is_free else dict(zip(names, strobed, strict=True))
         values, periods = problem.values(zs)[:, 0], problem.periods(zs)
-        return Branch("cycle", problem.present, values, lowest, highest, stable, ends, periods, multipliers, orbit)
+        self.notes += branch.doubts(state_name(self.scenario, problem.present, is_cycle=True), self.vary.name, values)
+        return Branch(
+            "cycle", problem.present, values, lowest, highest, stable, ends, periods, multipliers, orbit, neutral
+        )
 
     def _loop_finder(self, problem: Shooting, first: Point) -> Callable[[Point], str]:
         came_from = problem.values(first.z)[0]
@@ -148,15 +168,15 @@ class CycleBranches:
         own = signature(problem.values(zs), problem.periods(zs), *problem.extents(zs))[0] if paths else zs
         return any(follow.distance_to_path(own, path) < 2.5 * follow.ON_CURVE for path in paths)
 
-    def _inspect(self, start: Start, a: Point, b: Point) -> list[Point]:
-        problem, special = start.problem, []
-        for event, test, invader in self._tests(problem, a, b):
+    def _thresholds_within(self, problem: Shooting, a: Point, b: Point) -> dict[Point, Threshold]:
+        found = {}
+        for kind, test, invader in self._tests(problem, a, b):
             with contextlib.suppress(LostError):
                 point = locate(problem, a, b, test)
-                if threshold := self._threshold(problem, event, point, invader, (a, b)):
-                    special.append(point)
-                    self._register(start, threshold, point, (a, b))
-        return special
+                # On a very unstable cycle, rounding changes the tests' signs too.
+                if np.abs(np.abs(problem.all_multipliers(point)) - 1).min() <= CRITICAL:
+                    found[point] = self._threshold(problem, kind, point, invader)
+        return found
 
     def _tests(self, problem: Shooting, a: Point, b: Point) -> Iterator[tuple[str, Callable[[Point], float], str]]:
         def flip(point: Point) -> float:
@@ -171,27 +191,18 @@ class CycleBranches:
             yield "torus", lambda point, k=k: abs(problem.multipliers(point)[k]) - 1, ""  # type: ignore[misc]
         for index in np.flatnonzero((problem.invasion(a) > 0) != (problem.invasion(b) > 0)):
             invader = self.scenario.model.variable_names[index]
-            yield "cycle invasion", lambda point, index=index: problem.invasion(point)[index], invader  # type: ignore[misc]
+            yield "transcritical-of-cycles", lambda point, index=index: problem.invasion(point)[index], invader  # type: ignore[misc]
 
-    def _threshold(
-        self, problem: Shooting, event: str, point: Point, invader: str, step: tuple[Point, Point]
-    ) -> Threshold | None:
-        sizes = np.abs(problem.all_multipliers(point))
-        if np.abs(sizes - 1).min() > CRITICAL:
-            return None  # rounding, on a very unstable cycle
-        names, (a, b) = self.scenario.model.variable_names, step
-        value, visible = float(problem.values(point.z)[0]), bool(sizes[0] < 1 + CRITICAL)
-        calmer = (abs(problem.all_multipliers(b)[0]) < abs(problem.all_multipliers(a)[0])) == (b.z[-1] > a.z[-1])
-        stable_above = a.tangent[-1] < 0 if event == "fold-of-cycles" else calmer
-        change = Change(event, problem.present, stable_above, visible, invader)
-        words = meaning(self.scenario.model, self.vary.name, value, change)
+    def _threshold(self, problem: Shooting, kind: str, point: Point, invader: str = "") -> Threshold:
+        """Still without its meaning, which needs the branch on both sides."""
+        names = self.scenario.model.variable_names
+        value, visible = float(problem.values(point.z)[0]), bool(abs(problem.all_multipliers(point)[0]) < 1 + CRITICAL)
         state, highest = (
             dict(zip(names, each.tolist(), strict=True))
             for each in (problem.states(point.z)[0], problem.extents(point.z[None])[1][0])
         )
-        kind = "transcritical-of-cycles" if invader else event
         details: dict = {"period": problem.period(point.z), "invader": invader or None, "highest": highest}
-        return Threshold(kind, value, state, problem.present, visible, words, **details)
+        return Threshold(kind, value, state, problem.present, visible, "", **details)
 
     def _is_known(self, threshold: Threshold) -> bool:
         return any(
@@ -202,23 +213,34 @@ class CycleBranches:
             for known in (each.threshold for each in self.found)
         )
 
-    def _register(self, start: Start, threshold: Threshold, point: Point, step: tuple[Point, Point]) -> None:
+    def _register(self, start: Start, threshold: Threshold, point: Point, branch: JudgedBranch) -> None:
         if self._is_known(threshold):
             return
+        problem, names, beside = start.problem, self.scenario.model.variable_names, list(branch.beside(point))
+        event = _EVENTS.get(threshold.type, "")
         if threshold.invader and self.is_seasonal:
-            self._starts.append(invaded(start, point, self.scenario.model.variable_index(threshold.invader)))
+            self._starts.append(invaded(start, point, names.index(threshold.invader)))
         if threshold.type == "period-doubling":
             twice = doubled(start, point)
-            below, above = (
-                np.count_nonzero((each.imag == 0) & (each.real < -1))
-                for each in map(start.problem.multipliers, sorted(step, key=lambda end: end.z[-1]))
-            )
+            flipped = {is_above: _flipped(problem, each) for each, is_above, _ in beside}
             with contextlib.suppress(LostError):
                 small = follow.correct(twice.problem, twice.guess, np.array(twice.direction))
-                # It is gentle if the doubled cycle lies on the side where the simple one has lost its stability.
-                lies_above = small.z[-1] > point.z[-1]
-                criticality = "supercritical" if lies_above == (above > below) else "subcritical"
-                threshold = replace(threshold, criticality=criticality)
+                if len(set(flipped.values())) == 2:
+                    # It is gentle if the doubled cycle lies on the side where the simple one has lost its stability.
+                    is_gentle = (small.z[-1] > point.z[-1]) == (flipped[True] > flipped[False])
+                    threshold = replace(threshold, criticality="supercritical" if is_gentle else "subcritical")
+            event = _DOUBLINGS.get(threshold.criticality or "", "")
             if twice.loops <= self.most_loops:
                 self._doublings.append(twice)
-        self.found.append(FoundOnCycle(threshold, start.problem, point))
+        sides = [
+            Side(is_above, stability, dict(zip(names, (problem.invasion(each) > 0).tolist(), strict=True)))
+            for each, is_above, stability in beside
+        ]
+        threshold = explained(self.scenario, self.vary.name, threshold, event, sides)
+        self.found.append(FoundOnCycle(threshold, problem, point))
+
+
+def _flipped(problem: Shooting, point: Point) -> int:
+    """How many multipliers lie beyond -1."""
+    multipliers = problem.multipliers(point)
+    return int(np.count_nonzero((multipliers.imag == 0) & (multipliers.real < -1)))

@@ -5,10 +5,18 @@ import numpy as np
 from refugeapp.analysis.thresholds import follow
 from refugeapp.analysis.thresholds.critical_cycles import CriticalCycle
 from refugeapp.analysis.thresholds.cycle_branches import CRITICAL, FoundOnCycle
-from refugeapp.analysis.thresholds.diagram import Diagram, resonance_at_end, resonance_tests, zeros_within
+from refugeapp.analysis.thresholds.diagram import (
+    NOT_FOLLOWED,
+    Diagram,
+    edge_within,
+    resonance_at_end,
+    resonance_tests,
+    zeros_within,
+)
 from refugeapp.analysis.thresholds.follow import Point
 from refugeapp.analysis.thresholds.loop_curve import LoopCurve
 from refugeapp.analysis.thresholds.loops import REASONS
+from refugeapp.analysis.thresholds.results import UNNAMED
 from refugeapp.analysis.thresholds.shooting import Shooting
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
@@ -21,6 +29,9 @@ ORIGINS, JOINED = {"homoclinic": "bogdanov-takens", "fold-of-cycles": "generaliz
 
 def follow_cycle_threshold(diagram: Diagram, scenario: Scenario, found: FoundOnCycle, monitor: Monitor) -> None:
     old, z, threshold = found.problem, found.point.z, found.threshold
+    if threshold.type == UNNAMED:
+        diagram.notes.add(NOT_FOLLOWED)
+        return
     make = LoopCurve if threshold.type in REASONS else CriticalCycle
     problem = make(scenario, diagram.axes, old.free, old.nodes, monitor, doubled=old.doubled, seasons=old.seasons)
     if isinstance(problem, CriticalCycle):
@@ -37,7 +48,7 @@ def follow_cycle_threshold(diagram: Diagram, scenario: Scenario, found: FoundOnC
 
     points, ends = _traced(diagram, adapted, start)
     signatures = [_signature(problem, point.z) for point in points]
-    visible = [bool(np.abs(problem.all_multipliers(point)).max(initial=0) < 1 + CRITICAL) for point in points]
+    visible = [_is_visible(problem, point) for point in points]
     for origin in (diagram.places(each.values) for each in diagram.points if each.type == ORIGINS.get(threshold.type)):
         gaps = [np.abs(signatures[end][-2:] - origin).max() for end in (0, -1)]
         if min(gaps) < JOINED:
@@ -48,10 +59,20 @@ def follow_cycle_threshold(diagram: Diagram, scenario: Scenario, found: FoundOnC
     diagram.add(key, np.array(signatures), problem.present, visible, ends)
 
 
+def _is_visible(problem: Shooting, point: Point) -> bool:
+    return bool(np.abs(problem.all_multipliers(point)).max(initial=0) < 1 + CRITICAL)
+
+
 def _traced(diagram: Diagram, problem: Shooting, start: Point) -> tuple[list[Point], list[str]]:
     """On a curve of torus points, the strong resonances are marked."""
-    if not (isinstance(problem, CriticalCycle) and problem.kind == "torus"):
+    if not isinstance(problem, CriticalCycle):  # a loop's nodes change from step to step
         return follow.trace(problem, start, problem.monitor, lambda a, b: [])
+
+    def edge(a: Point, b: Point) -> list[Point]:
+        return edge_within(problem, a, b, lambda point: _is_visible(problem, point))
+
+    if problem.kind != "torus":
+        return follow.trace(problem, start, problem.monitor, edge)
 
     def mark(kind: str, point: Point) -> None:
         state = problem.states(point.z)[0].tolist()
@@ -61,7 +82,7 @@ def _traced(diagram: Diagram, problem: Shooting, start: Point) -> tuple[list[Poi
         special = list(zeros_within(problem, a, b, resonance_tests(problem.pair)))
         for kind, point in special:
             mark(kind, point)
-        return [point for _, point in special if point is not b]
+        return [point for _, point in special if point is not b] or edge(a, b)
 
     points, ends = follow.trace(problem, start, problem.monitor, inspect)
     for end in (points[0], points[-1]):

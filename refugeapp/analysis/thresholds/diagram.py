@@ -7,7 +7,7 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Vary
 from refugeapp.analysis.thresholds import follow
-from refugeapp.analysis.thresholds.follow import LostError, Point, Problem, changes_sign, locate
+from refugeapp.analysis.thresholds.follow import LostError, Point, Problem, between, changes_sign, locate
 from refugeapp.analysis.thresholds.results import Curve, CurvePoint, Curves
 
 Test = tuple[str, Callable[[Point], float], float]
@@ -15,6 +15,9 @@ TEST_ROUNDING, THROUGH_ZERO = 1e-12, 1e-3
 # The real part of the multipliers, where a turn takes three steps or four.
 RESONANCES = {"resonance-1:3": -0.5, "resonance-1:4": 0.0}
 AT_RESONANCE = 1e-3
+# So many halvings of a step place a change of dash within 1e-4 of the plane, which is finer than it is drawn.
+EDGE_HALVINGS = 8
+NOT_FOLLOWED = "Stability also changes at thresholds whose kind was not identified; those are not followed."
 
 
 class Diagram:
@@ -79,6 +82,22 @@ def zeros_within(problem: Problem, a: Point, b: Point, tests: Iterable[Test]) ->
                 point = point if abs(test(point)) < THROUGH_ZERO * max(abs(test(a)), abs(test(b))) else None
         if point:
             yield kind, point
+
+
+def edge_within(problem: Problem, a: Point, b: Point, is_visible: Callable[[Point], bool]) -> list[Point]:
+    """The last point of a step at which the curve borders a stable state, if it ceases or begins to there."""
+    if is_visible(a) == is_visible(b):
+        return []
+    inside, outside = (0.0, 1.0) if is_visible(a) else (1.0, 0.0)
+    edge = []
+    with contextlib.suppress(LostError):
+        for _ in range(EDGE_HALVINGS):
+            middle = (inside + outside) / 2
+            if is_visible(point := between(problem, a, b, middle)):
+                inside, edge = middle, [point]
+            else:
+                outside = middle
+    return edge
 
 
 def resonance_tests(pair: Callable[[Point], tuple[complex, complex]]) -> Iterator[Test]:

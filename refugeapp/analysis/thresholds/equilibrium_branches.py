@@ -1,6 +1,7 @@
 """Every branch of equilibria in a range, with its thresholds."""
 
 import contextlib
+import itertools
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -11,36 +12,48 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, parameter_rows
 from refugeapp.analysis.common.totals import totals_in_words
+from refugeapp.analysis.equilibria.description import Equilibrium, describe
 from refugeapp.analysis.equilibria.search import MAX_ALL_FACES, MAY_BE_MORE, search, searches
 from refugeapp.analysis.equilibria.sheets import sheets_of
-from refugeapp.analysis.equilibria.stability import TURNING
+from refugeapp.analysis.equilibria.stability import STABLE, TURNING, UNDECIDED, UNSTABLE
 from refugeapp.analysis.thresholds import follow
+from refugeapp.analysis.thresholds.branch_stability import JudgedBranch, judged
+from refugeapp.analysis.thresholds.double_roots import DoubleRoot, is_double_root
 from refugeapp.analysis.thresholds.follow import LostError, Point, changes_sign, locate
-from refugeapp.analysis.thresholds.meaning import Change, meaning
+from refugeapp.analysis.thresholds.meaning import Side, explained, state_name, subject_of
 from refugeapp.analysis.thresholds.normal_forms import Local
-from refugeapp.analysis.thresholds.results import Branch, Threshold
-from refugeapp.analysis.thresholds.steady import Steady
+from refugeapp.analysis.thresholds.results import UNNAMED, Branch, Threshold
+from refugeapp.analysis.thresholds.steady import ABSENT, Steady
 from refugeapp.errors import NotApplicableError
+from refugeapp.faults import log_withheld
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.words import brief, capital
 
 SEARCHES = 13
 MAX_BRANCHES = 200
 ROUND_DIGITS = 9
 SWITCH_STEP = 0.02
 NEUTRAL, JUST_NEUTRAL, ROUNDING = 1e-7, 1e-6, 1e-11
+# At a turn of so many steps, the first Lyapunov coefficient does not tell what is born.
+STRONG_RESONANCES = (3, 4)
 _HOPF_EVENTS = {"supercritical": "oscillation", "subcritical": "sudden oscillation", "degenerate": "loss of stability"}
 _FLIP_EVENTS = {"supercritical": "flip", "subcritical": "sudden flip", "degenerate": "loss of stability"}
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """A threshold with what is needed to go on from it."""
+    """A threshold with what is needed to go on from it. The `event` chooses its words.
+
+    A branch with an invader is born on the side `born_above`, if that is known.
+    """
 
     threshold: Threshold
     problem: Steady
     point: Point
-    eigenvalue: complex
+    event: str
+    eigenvalue: complex = 0
+    born_above: bool | None = None
 
 
 class EquilibriumBranches:
@@ -55,6 +68,8 @@ class EquilibriumBranches:
         self.progress = 0.0
         self._paths: dict[tuple[int, bytes], list[np.ndarray]] = {}
         self._problems: dict[tuple[int, bytes], Steady] = {}
+        self._unconfirmed: list[Found] = []
+        self._loose_ends: list[tuple[Found, list[Side]]] = []
         self._seeds: deque[tuple[Steady, np.ndarray, np.ndarray | None]] = deque()
 
     def __iter__(self) -> Iterator[Branch]:
@@ -80,6 +95,12 @@ class EquilibriumBranches:
                     count += 1
                     yield branch
             self.progress = (number + 1) / self.searches
+        for end, sides in self._loose_ends:
+            if any(side.stability == STABLE for side in sides):
+                subject, where = subject_of(self.scenario, end.threshold), brief(end.threshold.value)
+                self.notes.append(
+                    f"At {self.vary.name} = {where} {subject} is still stable, but could not be followed further."
+                )
         if count >= MAX_BRANCHES:
             self.notes.append(f"Only the first {MAX_BRANCHES} branches of equilibria were followed.")
         if self.sheets[0].held:
@@ -106,6 +127,8 @@ class EquilibriumBranches:
         paths = self._paths.setdefault((problem.sheet_number, problem.free.tobytes()), [])
         if direction is None and any(follow.distance_to_path(guess, path) < follow.ON_CURVE for path in paths):
             return None
+        if direction is None and is_double_root(problem, guess):
+            problem = DoubleRoot(problem)
         try:
             start = follow.settle(problem, guess) if direction is None else follow.correct(problem, guess, direction)
         except (LostError, np.linalg.LinAlgError):
@@ -113,27 +136,91 @@ class EquilibriumBranches:
         outside = min(margin for margin, _ in problem.limits(start)) < follow.PAST_LIMIT
         if outside or any(follow.distance_to_path(start.z, path) < follow.ON_CURVE for path in paths):
             return None
+        self._unconfirmed = []
         points, ends = follow.trace(problem, start, self.monitor, lambda a, b: self.inspect(problem, a, b))
         paths.append(np.array([point.z for point in points]))
-        states = np.array([problem.full(point.z)[: self.system.size] for point in points])
-        series = dict(zip(self.scenario.model.variable_names, states.T, strict=True))
-        values = np.array([problem.values(point)[0] for point in points])
-        shares = np.array([point.z[-1] for point in points])
+        sliding = bool(problem.sheet.sliding)
+        for end in (points[0], points[-1]) if sliding and len(points) > 1 else ():
+            if min(problem.on_switch(end)) < follow.AT_LIMIT:
+                self._unconfirmed.append(self._found(problem, end, "boundary", type="boundary"))
+        on_border = {each.point: not problem.unstable_count(each.point, JUST_NEUTRAL) for each in self._unconfirmed}
+        branch = judged(problem, points, on_border)
+        unnamed = [self._found(problem, point, "unnamed", type=UNNAMED, visible=True) for point in branch.unnamed]
+        for each in (*self._unconfirmed, *unnamed):
+            self._add(each, branch)
+        shares = paths[-1][:, -1]
         if min(np.abs(shares).max(), np.abs(1 - shares).max()) < follow.SAME:
             return None  # a line of states at an end of the range
-        stable = np.array([problem.is_stable(p) for p in points])
-        neutral, sliding = ~stable & [not problem.unstable_count(p) for p in points], bool(problem.sheet.sliding)
-        for end, inner in ((points[0], points[1]), (points[-1], points[-2])) if sliding and len(points) > 1 else ():
-            if min(problem.on_switch(end)) < follow.AT_LIMIT:
-                self._add(self._found(problem, end, "boundary", inner.z[-1] > end.z[-1], type="boundary"))
         if not sliding and (met := sum(self._meets_switch(problem, end) for end in (points[0], points[-1]))):
             ends = [
                 *(each for each in ends if each != follow.LOST),
                 *["it meets a switch"] * min(met, ends.count(follow.LOST)),
             ]
+        for end in (points[0], points[-1]) if follow.LOST in ends else ():
+            if min(margin for margin, _ in problem.limits(end)) > follow.FINEST_STEP and not self._meets_switch(
+                problem, end
+            ):
+                self._join(self._found(problem, end, "corner", type=UNNAMED, visible=True), branch)
+        return self._result(problem, branch, ends)
+
+    def _join(self, end: Found, branch: JudgedBranch) -> None:
+        """A branch is lost at a corner of min or max, and found again beyond it. Its stability may jump there."""
+        own = self._sides(end, branch)
+        met = next((each for each in self._loose_ends if _same(end, each[0])), None)
+        if met is None:
+            self._loose_ends.append((end, own))
+            return
+        self._loose_ends.remove(met)
+        sides = [*own, *met[1]]
+        if {side.stability for side in sides} == {STABLE, UNSTABLE}:
+            event = "fold" if sides[0].is_above == sides[1].is_above else "corner"
+            self.found.append(
+                replace(end, threshold=explained(self.scenario, self.vary.name, end.threshold, event, sides))
+            )
+
+    def _result(self, problem: Steady, branch: JudgedBranch, ends: list[str]) -> Branch:
+        states = np.array([problem.full(point.z)[: self.system.size] for point in branch.points])
+        series = dict(zip(self.scenario.model.variable_names, states.T, strict=True))
+        values = np.array([problem.values(point)[0] for point in branch.points])
+        stable, neutral = branch.stability == STABLE, branch.stability == UNDECIDED
+        undecided = [branch.points[index] for index in branch.clear if neutral[index]]
+        tried = undecided[1 :: len(undecided) // 3 + 1]
+        is_centre = bool(tried) and all(self._described(problem, point).kind == "centre" for point in tried)
+        is_present = self.system.signed | (np.abs(states) > ABSENT * problem.sizes).any(axis=0)
+        subject = state_name(self.scenario, list(itertools.compress(series, is_present)), is_cycle=False)
+        if isinstance(problem, DoubleRoot):
+            self.notes.append(f"{capital(subject)} is a double root: two equilibria coincide all along its branch.")
+        self.notes += branch.doubts(subject, self.vary.name, values, is_centre=is_centre)
         return Branch(
-            "equilibrium", problem.present, values, series, series, stable, ends, neutral=neutral, sliding=sliding
+            "equilibrium",
+            problem.present,
+            values,
+            series,
+            series,
+            stable,
+            ends,
+            neutral=neutral,
+            sliding=bool(problem.sheet.sliding),
+            centre=is_centre,
         )
+
+    def _described(self, problem: Steady, point: Point) -> Equilibrium:
+        state, parameters = np.array(list(problem.state(point).values())), problem.full(point.z)[self.system.size :]
+        return describe(self.scenario, problem.sheet, state, parameters, self.monitor)
+
+    def _sides(self, found: Found, branch: JudgedBranch) -> list[Side]:
+        """The second route: the model's own Jacobian, as the page of equilibria has it, must agree with the branch."""
+        sides = []
+        for point, is_above, on_branch in branch.beside(found.point):
+            again = self._described(found.problem, point)
+            if {on_branch, again.stability} == {STABLE, UNSTABLE}:
+                claim = f"{again.state} is {on_branch} at {self.vary.name} = {found.problem.values(point)[0]}"
+                log_withheld(claim, f"its eigenvalues are {again.eigenvalues}")
+                return []
+            is_sure = on_branch != UNDECIDED or again.stability not in (STABLE, UNSTABLE)
+            invades = {name: rate > 0 for name, rate in again.invasion_rates.items() if not math.isnan(rate)}
+            sides.append(Side(is_above, again.stability if is_sure else UNDECIDED, invades))
+        return sides
 
     def _meets_switch(self, problem: Steady, point: Point) -> bool:
         full = problem.full(point.z)[None]
@@ -143,9 +230,9 @@ class EquilibriumBranches:
                 return True
         return False
 
-    def _add(self, new: Found) -> None:
+    def _add(self, new: Found, branch: JudgedBranch) -> None:
         """Where a whole rate is switched off, as at r = 0, a line of states is at rest; at an end, nothing changes."""
-        if any(_same(new, known) for known in self.found):
+        if any(_same(new, known) and _is_passed(known) for known in self.found):
             return
         threshold, share = new.threshold, new.point.z[-1]
         at_an_end = min(abs(share), abs(1 - share)) < follow.SAME
@@ -159,18 +246,25 @@ class EquilibriumBranches:
                 if at_an_end:
                     return
                 if threshold.invader in (None, *threshold.present) or abs(new.point.tangent[-1]) < follow.SAME:
-                    new = self._found(new.problem, new.point, "continuum", True, type=threshold.type)
+                    new = self._found(new.problem, new.point, "continuum", type=threshold.type)
                 new = replace(new, threshold=replace(new.threshold, criticality="degenerate"))
-        if not any(_same(new, known) for known in self.found):
+        sides = self._sides(new, branch)
+        is_backward = any(side.stability == STABLE and side.is_above == new.born_above for side in sides)
+        event = "backward invasion" if is_backward else new.event
+        new = replace(new, threshold=explained(self.scenario, self.vary.name, new.threshold, event, sides))
+        # A crossing lies on two branches. The one that passes through it tells of both sides.
+        place = next((index for index, known in enumerate(self.found) if _same(new, known)), None)
+        if place is None:
             self.found.append(new)
+        elif _is_passed(new):
+            self.found[place] = new
 
     def inspect(self, problem: Steady, a: Point, b: Point) -> list[Point]:
         special: list[Found] = []
         for detect in (self._invasions, self._turns_and_crossings, self._oscillations):
             with contextlib.suppress(LostError, np.linalg.LinAlgError), np.errstate(all="ignore"):
                 special.extend(detect(problem, a, b))
-        for each in special:
-            self._add(each)
+        self._unconfirmed += special
         return [each.point for each in special if each.point is not b]
 
     def _invasions(self, problem: Steady, a: Point, b: Point) -> Iterator[Found]:
@@ -183,25 +277,24 @@ class EquilibriumBranches:
                 continue  # a multiplier of -1 would make the density alternate in sign
             free = problem.free | (np.arange(self.system.size) == index)
             wider, full = self._problem(free, problem.sheet_number), problem.full(point.z)
-            z, resists_above = wider.scaled(full, problem.values(point)), _falls(before[index], after[index], a, b)
+            z = wider.scaled(full, problem.values(point))
             invader = self.scenario.model.variable_names[index]
             # The rate may jump at a switch, or the invader act by a root of its density.
             jumps = (
                 abs(problem.invasion(point)[index])
                 > JUST_NEUTRAL * max(abs(before[index]), abs(after[index])) + ROUNDING * problem.pace
             )
-            if jumps or not np.isfinite(wider.linearise(z, z)[1]).all():
+            if jumps or isinstance(problem, DoubleRoot) or not np.isfinite(wider.linearise(z, z)[1]).all():
                 kind = "boundary" if jumps else "transcritical"
-                yield self._found(problem, point, "invasion", resists_above, invader=invader, type=kind)
+                yield self._found(problem, point, "invasion", invader=invader, type=kind)
                 continue
             onward = np.linalg.svd(wider.linearise(z, z)[1])[2][-1]
             onward *= np.sign(onward[free[:index].sum()])
             self._seeds.extend((wider, z + step * onward, onward) for step in (SWITCH_STEP, SWITCH_STEP / 100))
             local = Local(problem.system, full, wider.among, wider.sizes)
             details = self._crossing_details(local, upright=abs(onward[-1]) < NEUTRAL)
-            backward = onward[-1] * (1 if resists_above else -1) > NEUTRAL
-            event = "backward invasion" if backward else "invasion"
-            yield self._found(problem, point, event, resists_above, invader=invader, **details)
+            found = self._found(problem, point, "invasion", invader=invader, **details)
+            yield replace(found, born_above=bool(onward[-1] > 0) if abs(onward[-1]) > NEUTRAL else None)
 
     def _crossing_details(self, local: Local, *, upright: bool) -> dict[str, Any]:
         if not upright:
@@ -219,22 +312,26 @@ class EquilibriumBranches:
                 problem.local(point),
                 upright=np.abs(directions[:, -1]).min() < follow.SAME,
             )
-            yield self._crossing(problem, point, a, b, details)
+            yield self._crossing(problem, point, directions, details)
         elif changes_sign(a.tangent[-1], b.tangent[-1], NEUTRAL):
             point = locate(problem, a, b, lambda point: point.tangent[-1])
             coefficient = problem.local(point).quadratic().value
-            yield self._found(problem, point, "fold", a.tangent[-1] < 0, type="fold", coefficient=coefficient)
+            yield self._found(problem, point, "fold", type="fold", coefficient=coefficient)
 
-    def _crossing(self, problem: Steady, point: Point, a: Point, b: Point, details: dict[str, Any]) -> Found:
-        """Where the branch has a species at zero, the crossing is that species' invasion."""
-        names = self.scenario.model.variable_names
-        state, earlier = problem.state(point), problem.state(a)
-        absent = [names[i] for i in problem.among if not self.system.signed[i] and state[names[i]] == 0]
-        if absent and earlier[absent[-1]] > 0:
-            return self._found(problem, point, "invasion", b.z[-1] > a.z[-1], invader=absent[-1], **details)
-        calmer = _falls(problem.unstable_count(a), problem.unstable_count(b), a, b)
-        event, invader = ("invasion", absent[-1]) if absent else ("exchange", None)
-        return self._found(problem, point, event, calmer, invader=invader, **details)
+    def _crossing(self, problem: Steady, point: Point, directions: np.ndarray, details: dict[str, Any]) -> Found:
+        """If a species is at zero there and grows along one of the branches, the crossing is its invasion."""
+        state, signed = problem.state(point), self.system.signed[problem.among]
+        arriving = [
+            place
+            for place, name in enumerate(problem.present)
+            if state[name] == 0 and not signed[place] and np.abs(directions[:, place]).max() > follow.SAME
+        ]
+        if not arriving:
+            return self._found(problem, point, "exchange", **details)
+        place = arriving[-1]
+        onward = directions[np.abs(directions[:, place]).argmax()]
+        found = self._found(problem, point, "invasion", invader=problem.present[place], **details)
+        return replace(found, born_above=bool(onward[-1] * onward[place] > 0) if abs(onward[-1]) > NEUTRAL else None)
 
     def _oscillations(self, problem: Steady, a: Point, b: Point) -> Iterator[Found]:
         """The k-th largest growth rate is continuous along the branch, however the eigenvalues swap."""
@@ -245,11 +342,11 @@ class EquilibriumBranches:
             if all(each.imag == 0 and (each.real > 0 or not self.system.clock.stepped) for each in ends):
                 continue
             point = locate(problem, a, b, lambda point, k=k: problem.growth(point)[k])  # type: ignore[misc]
-            eigenvalue, calmer = problem.eigenvalues(point)[k], _falls(before[k], after[k], a, b)
+            eigenvalue = problem.eigenvalues(point)[k]
             if abs(problem.growth(point)[k]) > JUST_NEUTRAL * abs(eigenvalue):
                 continue  # a jump, not a crossing
             if eigenvalue.imag > TURNING * np.abs(problem.eigenvalues(point)).max():
-                yield self._hopf(problem, point, eigenvalue, calmer)
+                yield self._hopf(problem, point, eigenvalue)
             elif self.system.clock.stepped and eigenvalue.imag == 0 and eigenvalue.real < 0:
                 cubic = problem.local(point).cubic(-1.0)
                 event = _FLIP_EVENTS[cubic.criticality(1)]
@@ -259,34 +356,28 @@ class EquilibriumBranches:
                     "criticality": cubic.criticality(1),
                     "period": 2.0,
                 }
-                yield self._found(problem, point, event, calmer, -1, **details)
+                yield self._found(problem, point, event, -1, **details)
 
-    def _hopf(self, problem: Steady, point: Point, eigenvalue: complex, calmer: bool) -> Found:
-        l1 = problem.first_lyapunov(point, eigenvalue)
-        details = {
-            "type": self.system.clock.oscillation,
-            "coefficient": l1.value,
-            "criticality": l1.criticality(),
-            "period": math.tau / self.system.clock.frequency(eigenvalue),
-        }
-        event = _HOPF_EVENTS[l1.criticality()]
-        return self._found(problem, point, event, calmer, eigenvalue, **details)
+    def _hopf(self, problem: Steady, point: Point, eigenvalue: complex) -> Found:
+        clock, l1 = self.system.clock, problem.first_lyapunov(point, eigenvalue)
+        period = math.tau / clock.frequency(eigenvalue)
+        is_resonant = clock.stepped and any(abs(period - steps) < follow.SAME for steps in STRONG_RESONANCES)
+        criticality = "degenerate" if is_resonant or isinstance(problem, DoubleRoot) else l1.criticality()
+        details = {"type": clock.oscillation, "coefficient": l1.value, "criticality": criticality, "period": period}
+        return self._found(problem, point, _HOPF_EVENTS[criticality], eigenvalue, **details)
 
-    def _found(
-        self, problem: Steady, point: Point, event: str, stable_above: bool, eigenvalue: complex = 0, **details: Any
-    ) -> Found:
-        value, visible = float(problem.values(point)[0]), problem.unstable_count(point, JUST_NEUTRAL) == 0
-        change = Change(event, problem.present, stable_above, visible, details.get("invader") or "")
-        words = meaning(self.scenario.model, self.vary.name, value, change)
-        threshold = Threshold(
-            value=value, state=problem.state(point), present=problem.present, visible=visible, meaning=words, **details
-        )
-        return Found(threshold, problem, point, eigenvalue)
+    def _found(self, problem: Steady, point: Point, event: str, eigenvalue: complex = 0, **details: Any) -> Found:
+        """Still without its meaning, which needs the branch on both sides."""
+        details.setdefault("visible", problem.unstable_count(point, JUST_NEUTRAL) == 0)
+        if isinstance(problem, DoubleRoot):  # it repels on one side, and no normal form applies
+            details |= {"visible": False, "criticality": "degenerate", "coefficient": None}
+        value, state = float(problem.values(point)[0]), problem.state(point)
+        threshold = Threshold(value=value, state=state, present=problem.present, meaning="", **details)
+        return Found(threshold, problem, point, event, eigenvalue)
 
 
-def _falls(before: float, after: float, a: Point, b: Point) -> bool:
-    """Whether the quantity falls as the parameter rises."""
-    return bool((after - before) * (b.z[-1] - a.z[-1]) < 0)
+def _is_passed(found: Found) -> bool:
+    return bool(found.threshold.below and found.threshold.above)
 
 
 def _same(one: Found, other: Found) -> bool:

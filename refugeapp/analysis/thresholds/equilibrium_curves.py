@@ -8,16 +8,20 @@ from refugeapp.analysis.thresholds import follow
 from refugeapp.analysis.thresholds.critical import Critical
 from refugeapp.analysis.thresholds.delayed_hopf import DelayedHopf
 from refugeapp.analysis.thresholds.diagram import (
+    NOT_FOLLOWED,
     TEST_ROUNDING,
     Diagram,
     Test,
+    edge_within,
     resonance_at_end,
     resonance_tests,
     zeros_within,
 )
+from refugeapp.analysis.thresholds.double_roots import DoubleRoot
 from refugeapp.analysis.thresholds.equilibrium_branches import Found
 from refugeapp.analysis.thresholds.follow import Point
 from refugeapp.analysis.thresholds.normal_forms import CANCELLED
+from refugeapp.analysis.thresholds.results import UNNAMED
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
 
@@ -27,6 +31,11 @@ JUST_NEUTRAL = 1e-5
 def follow_threshold(diagram: Diagram, scenario: Scenario, found: Found, monitor: Monitor) -> None:
     if found.threshold.type == "boundary":
         diagram.notes.add("The values at which an equilibrium meets a switch are not followed.")
+        return
+    if found.threshold.type == UNNAMED or isinstance(found.problem, DoubleRoot):
+        diagram.notes.add(
+            NOT_FOLLOWED if found.threshold.type == UNNAMED else "Thresholds of a double root are not followed."
+        )
         return
     problem = _problem(diagram, scenario, found)
     if problem is None:
@@ -40,13 +49,17 @@ def follow_threshold(diagram: Diagram, scenario: Scenario, found: Found, monitor
     if diagram.has(key, guess):
         return
 
+    def is_visible(point: Point) -> bool:
+        return problem.unstable_count(point, JUST_NEUTRAL) == 0
+
     def inspect(a: Point, b: Point) -> list[Point]:
         special = list(zeros_within(problem, a, b, _tests(problem, a)))
         for kind, point in special:
             is_only_a_bend = kind == "cusp" and np.abs(point.tangent[-2:]).max() > follow.SAME
             if not is_only_a_bend:
                 diagram.mark(kind, point, problem.state(point))
-        return [point for _, point in special if point is not b]
+        marked = [point for _, point in special if point is not b]
+        return marked or edge_within(problem, a, b, is_visible)
 
     points, ends = follow.trace(problem, follow.settle(problem, guess), monitor, inspect)
     for end in (points[0], points[-1]):
@@ -54,8 +67,7 @@ def follow_threshold(diagram: Diagram, scenario: Scenario, found: Found, monitor
             diagram.mark("bogdanov-takens", end, problem.state(end))
         if problem.kind == "neimark-sacker" and (kind := resonance_at_end(problem.pair(end))):
             diagram.mark(kind, end, problem.state(end))
-    visible = (problem.unstable_count(point, JUST_NEUTRAL) == 0 for point in points)
-    diagram.add(key, np.array([point.z for point in points]), problem.present, visible, ends)
+    diagram.add(key, np.array([point.z for point in points]), problem.present, map(is_visible, points), ends)
 
 
 def _problem(diagram: Diagram, scenario: Scenario, found: Found) -> Critical | None:

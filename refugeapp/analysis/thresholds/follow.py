@@ -69,6 +69,14 @@ class Problem:
         ends = point.z[-self.parameter_count :].tolist()
         return [*((end, "") for end in ends), *((1 - end, "") for end in ends)]
 
+    def stability(self, point: Point) -> str:
+        """Stable, unstable or undecided, by the linearisation."""
+        raise NotImplementedError
+
+    def fastest_growth(self, point: Point) -> float:
+        """Of any disturbance; it changes sign where stability does."""
+        raise NotImplementedError
+
     def step_limit(self, point: Point) -> float:
         return self.longest_step
 

@@ -10,8 +10,10 @@ from refugeapp.analysis.equilibria.description import describe
 from refugeapp.analysis.equilibria.search import search
 from refugeapp.analysis.equilibria.sheets import sheets_of
 from refugeapp.analysis.thresholds.follow import LostError, Point, correct
+from refugeapp.analysis.thresholds.meaning import state_name
 from refugeapp.analysis.thresholds.results import Threshold
 from refugeapp.analysis.thresholds.shooting import Shooting
+from refugeapp.analysis.verdict.fates import EQUILIBRIUM
 from refugeapp.analysis.verdict.search import find_fates
 from refugeapp.words import brief, listing
 
@@ -86,16 +88,24 @@ def _falls_towards(problem: Shooting, z: np.ndarray, longer: np.ndarray, saddle:
 
 
 def _meaning(problem: Shooting, point: Point, kind: str, value: float, visible: bool, gone_above: bool) -> str:
+    """Cycles were computed on the one side. Of the other it says only what one run from the cycle's path did."""
     scenario, [vary], how = problem.scenario, problem.axes, REASONS[kind].removeprefix("it ")
+    here, gone = ("below", "above") if gone_above else ("above", "below")
+    cycle = state_name(scenario, problem.present, is_cycle=True).removeprefix("the ")
+    which = "a stable" if visible else "an unstable"
+    words = f"At {vary.name} = {brief(value)} {which} {cycle}, coming from {here}, {how}."
     if not visible:
-        return f"At {vary.name} = {brief(value)} an unstable cycle {how}."
+        return words
     beyond = value + BEYOND * (vary.high - vary.low) * (1 if gone_above else -1)
     nodes = problem.states(point.z)
     fate = find_fates(scenario, parameter_rows(scenario, {vary.name: np.array([beyond])}), nodes[0], problem.monitor)[0]
     lost = [
         scenario.model.species(name)
-        for name, gone in zip(scenario.initial, fate.lost, strict=True)
-        if gone and name in problem.present
+        for name, is_lost in zip(scenario.initial, fate.lost, strict=True)
+        if is_lost and name in problem.present
     ]
-    after = f"{listing(lost)} {'is' if len(lost) == 1 else 'are'} lost" if lost and fate.has_attractor else "it is gone"
-    return f"At {vary.name} = {brief(value)} the cycle {how}; {'above' if gone_above else 'below'} that, {after}."
+    if lost and fate.has_attractor:
+        return f"{words} Just {gone}, a run that starts on its path loses {listing(lost)}."
+    if fate.regime == EQUILIBRIUM:
+        return f"{words} Just {gone}, a run that starts on its path comes to rest."
+    return words

@@ -4,13 +4,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+# The type of a threshold at which stability changes, and which no test has named.
+UNNAMED = "stability-change"
+
 
 @dataclass(frozen=True, eq=False)
 class Threshold:
     """A bifurcation point.
 
     `coefficient` is that of its normal form; for a Hopf or Neimark-Sacker point it is also `l1`. `visible` is
-    False where only unstable states are involved, so that nothing would be seen to change there.
+    False where only unstable states are involved, so that nothing would be seen to change there. `below` and `above`
+    are the stability of its state just either side, as for an Equilibrium; None where its branch does not go.
     """
 
     type: str
@@ -24,6 +28,8 @@ class Threshold:
     period: float | None = None
     invader: str | None = None
     highest: dict[str, float] | None = None
+    below: str | None = None
+    above: str | None = None
 
     @property
     def l1(self) -> float | None:
@@ -35,7 +41,8 @@ class Branch:
     """Arrays along a branch of `kind` 'equilibrium' or 'cycle'. `ends` say why it stops inside the range.
 
     For equilibria, `lowest` and `highest` are both the state. A cycle of a map has all its `orbit` points.
-    An equilibrium is `neutral` where it is not stable and yet no disturbance grows; a `sliding` one lies on a switch.
+    It is `neutral` where the linearisation shows neither stability nor growth; of a `centre`, orbits round it were
+    also seen to close. A threshold counts with its more stable side. A `sliding` equilibrium lies on a switch.
     """
 
     kind: str
@@ -50,6 +57,7 @@ class Branch:
     orbit: dict[str, np.ndarray] | None = None
     neutral: np.ndarray | None = None
     sliding: bool = False
+    centre: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from refugeapp.analysis.common.batch import Vary, parameter_rows
 from refugeapp.analysis.common.scales import sizes_of
 from refugeapp.analysis.common.seasons import season_formula
 from refugeapp.analysis.equilibria.sheets import sheets_of
+from refugeapp.analysis.equilibria.stability import stability_of
 from refugeapp.analysis.thresholds.follow import Point, Problem, remembered
 from refugeapp.model import expr as ex
 from refugeapp.model.clock import STEPPED
@@ -24,6 +25,8 @@ MOST_SOLVER_STEPS = 1500
 # Smaller than this, a cycle has merged with its equilibrium, or a doubled cycle with its parent.
 MERGED = 3e-3
 VANISHED, HIDDEN, PROBE = 1e-5, 1e-8, 1e-4
+# A multiplier this near 1 in size is 1, within the error of shooting.
+UNIT_MULTIPLIER = 1e-6
 LARGEST = 1e6  # times the usual size
 DEEPEST, NUDGE, LEAST_SPEED = -500.0, 1e-7, 1e-120
 
@@ -204,6 +207,12 @@ class Shooting(Problem):
     def all_multipliers(self, point: Point) -> np.ndarray:
         invasion = np.exp(np.minimum(self.invasion(point)[~self.free], 700))
         return STEPPED.in_order(np.append(self.multipliers(point), invasion))
+
+    def stability(self, point: Point) -> str:
+        return stability_of(STEPPED.growth_rates(self.all_multipliers(point)), UNIT_MULTIPLIER)
+
+    def fastest_growth(self, point: Point) -> float:
+        return float(STEPPED.growth_rates(self.all_multipliers(point)).max())
 
     def extents(self, zs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[row of unknowns, variable]: the lowest, and the highest."""

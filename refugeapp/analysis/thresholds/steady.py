@@ -10,8 +10,8 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, parameter_rows
 from refugeapp.analysis.common.scales import pace_of, sizes_of
-from refugeapp.analysis.equilibria import stability
 from refugeapp.analysis.equilibria.sheets import sheets_of
+from refugeapp.analysis.equilibria.stability import STABLE, UNSTABLE, delayed_spectrum, stability_of
 from refugeapp.analysis.thresholds.follow import AT_LIMIT, TINY, LostError, Point, Problem, changes_sign, remembered
 from refugeapp.analysis.thresholds.normal_forms import Coefficient, DelayedLocal, Local
 from refugeapp.model.clock import NEUTRAL
@@ -19,6 +19,8 @@ from refugeapp.model.scenario import Scenario
 from refugeapp.words import brief
 
 UNBOUNDED, ABSENT = np.arcsinh(1e9), 1e-11
+# A growth rate below this share of the model's slowest rate is rounding.
+NO_GROWTH = 1e-11
 
 
 class Steady(Problem):
@@ -113,7 +115,7 @@ class Steady(Problem):
         if not np.isfinite(within).all():
             return np.full(count, complex(np.nan, 0))
         if self.system.lags and count:
-            return stability.delayed_spectrum(self.system, full, self.among)
+            return delayed_spectrum(self.system, full, self.among)
         return clock.in_order(np.linalg.eigvals(within) + clock.still)
 
     @remembered
@@ -133,11 +135,27 @@ class Steady(Problem):
         """With a margin, those that are just neutral are not counted."""
         growth = self.growth(point).tolist()
         level = margin * max([self.pace, *map(abs, growth)])
-        return sum(not rate <= level for rate in (*growth, *self.invasion(point)[self._could_invade].tolist()))
+        rates = (*growth, *self.invasion(point)[self._could_invade].tolist())
+        return sum(not rate <= level for rate in rates) + self._is_repelled(point)
+
+    def _is_repelled(self, point: Point) -> bool:
+        """From a switch that both sides lead away from."""
+        return bool(self.sheet.sliding and not self.sheet.sliding(self.full(point.z)[None])[0, 1] > 0)
+
+    def _growth_rates(self, point: Point) -> np.ndarray:
+        within = self.system.clock.growth_rates(self.eigenvalues(point))
+        return np.append(within, self.invasion(point)[self._could_invade])
+
+    def fastest_growth(self, point: Point) -> float:
+        return self.pace if self._is_repelled(point) else float(np.fmax.reduce(self._growth_rates(point)))
+
+    @remembered
+    def stability(self, point: Point) -> str:
+        band = np.fmax(self.system.clock.band_of(self.eigenvalues(point)), NO_GROWTH * self.pace)
+        return UNSTABLE if self._is_repelled(point) else stability_of(self._growth_rates(point), band)
 
     def is_stable(self, point: Point) -> bool:
-        """Neutral counts as stable only at isolated points, so a centre's branch is not stable."""
-        return self.unstable_count(point) == 0 and self.system.clock.is_stable(self.eigenvalues(point))
+        return self.stability(point) == STABLE
 
     def is_resolved(self, a: Point, b: Point) -> bool:
         """A rate that nears zero by more than what is left of it might dip through and return."""

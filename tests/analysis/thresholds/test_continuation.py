@@ -76,10 +76,14 @@ def test_reference_bifurcations_of_cycles(entry):
 def test_thresholds_in_words():
     words = [point.meaning for point in branches(shipped("food-chain"), Vary("m1", 0, 0.99)).points]
     assert words == [
-        "At m1 = 0.45614 only unstable states without the top predator change.",
-        "Above m1 = 0.82108 the oscillations die out.",
-        "Above m1 = 0.88887 the top predator cannot persist.",
-        "Above m1 = 0.89474 the intermediate predator cannot persist.",
+        "At m1 = 0.45614 the steady state without the top predator (u = 0.1935, v = 0.3902) changes, "
+        "but is unstable on both sides.",
+        "Just above m1 = 0.82108, the steady state (u = 0.9253, v = 0.125, w = 1.913) is stable, and small "
+        "oscillations die out; just below, it gives way to oscillations, small at first.",
+        "Just above m1 = 0.88887, the top predator cannot invade the steady state of the others "
+        "(u = 0.9472, v = 0.125) when rare; just below, it can.",
+        "Just above m1 = 0.89474, the intermediate predator cannot invade the steady state of the prey alone (u = 1) "
+        "when rare; just below, it can.",
     ]
 
 

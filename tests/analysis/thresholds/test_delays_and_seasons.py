@@ -79,7 +79,7 @@ def test_seasonal_thresholds_have_scipy_s_multipliers(e):
         found = multipliers(point, point.value, e, round(point.period))
         critical = {"torus": np.abs(found), "period-doubling": -found}.get(point.type, found)
         assert np.abs(critical - 1).min() < 1e-4
-    assert points[-1].meaning == "Above b = 1 y cannot invade the cycle."
+    assert points[-1].meaning.startswith("Just above b = 1, y cannot invade the seasonal state of x alone")
 
 
 def test_the_length_of_the_season_can_be_varied():

@@ -22,7 +22,7 @@ def test_a_saddles_loop():
         api.branches(case("fear-allee"), api.Vary("m", 0, 0.99), cycles=True).points, key=lambda each: -each.value
     )
     assert (loop.type, loop.value) == ("homoclinic", pytest.approx(0.403847, abs=1e-6))
-    assert loop.meaning.endswith("below that, x is lost.")
+    assert loop.meaning.endswith("Just below, a run that starts on its path loses x.")
 
 
 def test_a_loop_through_a_fold():
@@ -49,7 +49,7 @@ def test_a_degenerate_hopf_point():
 def test_an_invader_that_acts_by_its_root():
     found = api.branches(case("hassell-varley"), api.Vary("d", 0.05, 0.7)).points
     assert [each.value for each in found] == pytest.approx([0.2538711, 0.5], abs=1e-7)
-    assert found[1].meaning == "Above d = 0.5 y cannot persist."
+    assert found[1].meaning.startswith("Just above d = 0.5, y cannot invade the steady state of x alone")
 
 
 def test_states_under_a_minimum():
