@@ -28,6 +28,8 @@ LENIENT = {
     "heav": lambda x: np.heaviside(x, 1),
     "choose": np.where,
 }
+# What Python raises where a rate has no value. A fractional power of a negative number ends as a TypeError.
+UNDEFINED = ArithmeticError, ValueError, TypeError
 RATE = re.compile(r"d(\w+)/dt|(\w+)\[n\+1\]")
 DELAYED = re.compile(r"(\w+)\(t - tau\)")
 
