@@ -106,12 +106,16 @@ def _crossings(trial):
 
 
 def branches_pass_through_the_equilibria(trial):
+    """But a state that exists only at m = 0, such as one with an empty refuge, has no branch."""
+    vary = trial.varied
+    further = trial.reference_at(vary, trial.model.parameters[vary.name] + BESIDE * vary.high)
     guesses = list(_crossings(trial))
     crossings = [state for state in map(trial.reference.rest_near, guesses) if state is not None]
     for state in crossings:
         yield claim(is_listed(state, trial.equilibria()), f"a branch has {brief(state)}, and `equilibria` has not")
     for state in (point.values for point in trial.equilibria().points):
-        if trial.reference.is_isolated(state) and trial.reference.unstable_count(state) is not None:
+        is_regular = trial.reference.is_isolated(state) and trial.reference.unstable_count(state) is not None
+        if is_regular and further.rest_near(state) is not None:
             is_passed = any(is_same_state(each, state, 0.02) for each in (*crossings, *guesses))
             yield claim(is_passed, f"no branch has {brief(state)}")
 

@@ -82,11 +82,11 @@ def verdict_knows_of_every_stable_equilibrium(trial):
     for point in trial.equilibria().points:
         if point.stable and reference.is_stable(point.values):
             is_own = verdict.regime == "equilibrium" and is_same_state(reference.state_of(verdict.state), point.values)
-            if is_own or _attracts_from_beside(reference, point.values):
+            if is_own or attracts_from_beside(reference, point.values):
                 yield claim(is_own or verdict.others, f"no start reached the stable {brief(point.values)}")
 
 
-def _attracts_from_beside(reference, state):
+def attracts_from_beside(reference, state):
     found = run(reference, 1.05 * state + 0.02 * reference.model.unit * (state == 0))
     return found.outcome == "rest" and is_same_state(found.late[-1], state, 1e-3)
 

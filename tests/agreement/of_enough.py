@@ -4,6 +4,7 @@ A range that lies wholly between two values of the grid may be missed, as `enoug
 are tried, and those close to an edge that it gives.
 """
 
+from tests.agreement.of_classify import attracts_from_beside
 from tests.agreement.trial import brief, claim
 
 BESIDE = 0.01  # of the range
@@ -96,9 +97,20 @@ def start_matters_where_coexistence_is_missed(trial):
             yield claim(is_told or not stable, f"at {value:.6g}, {', '.join(map(brief, stable))} is stable")
 
 
+def start_matters_where_two_states_attract(trial):
+    for value in _inner_values(trial):
+        reference = trial.reference_at(trial.grid, value)
+        stable = [state for state in reference.equilibria if reference.is_stable(state)]
+        if len(stable) > 1 and sum(attracts_from_beside(reference, state) for state in stable) > 1:
+            said = trial.enough().depends_on_start
+            words = f"the start matters for {said}, but {' and '.join(map(brief, stable))} attract at {value:.6g}"
+            yield claim(is_within(value, said), words)
+
+
 COMPARISONS = [
     ranges_agree_with_the_verdict,
     edges_lie_where_the_verdict_changes,
     steady_ranges_have_a_stable_equilibrium,
     start_matters_where_coexistence_is_missed,
+    start_matters_where_two_states_attract,
 ]

@@ -95,7 +95,9 @@ class Reference:
 
     def slopes(self, state):
         """None at a corner, a root or a ratio of zeros, where the slopes differ from those close by."""
-        nearby = state, state * (1 - 1e-8), state * (1 + 1e-8) + 1e-10 * self.model.unit
+        trace = 1e-10 * self.model.unit
+        nearby = [state, state * (1 - 1e-8), state * (1 + 1e-8) + trace]
+        nearby += list(state + trace * np.eye(len(state))[state == 0])
         here, *beside = (self._slopes(each) for each in nearby)
         if self.change(state) is None or any(each is None for each in (here, *beside)):
             return None

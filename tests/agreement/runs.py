@@ -16,13 +16,13 @@ from tests.agreement.plain import UNDEFINED
 from tests.agreement.reference import is_same_state
 
 FIRST_SPAN = 100  # units of time; the models' rates are near 1, and their cycles last 5 to 100
-DOUBLINGS = 3
+DOUBLINGS = 5
 SAMPLES_PER_TIME = 10
 MOST_EVALUATIONS = 25_000  # for a run that is not doubled further
 TOLERANCE = 1e-7
 DEEPEST = -300  # a lower logarithm would underflow in a square
 VANISHED, DIVERGED = 1e-7, 1e12  # in units of density
-# In a map, 1 - exp(-a y) rounds to zero below this, and a species that would have come back is lost.
+# In a map, 1 - exp(-a y) is mostly rounding below this: a species may stick there, or be lost by it.
 ROUNDED_AWAY = 1e-13
 
 
@@ -67,13 +67,15 @@ def run(reference, start, more_doublings=0):
 def _judged(reference, states):
     unit = reference.model.unit
     *_, earlier, late = np.array_split(states, 4)
-    has_bottomed = late.max(axis=0) <= (0 if reference.is_map else math.exp(DEEPEST + 1))
+    has_bottomed = late.max(axis=0) <= (ROUNDED_AWAY * unit if reference.is_map else math.exp(DEEPEST + 1))
     is_falling = (late.max(axis=0) < 0.9 * earlier.max(axis=0)) & (late[-1] <= late[0])
     is_lost = (late.max(axis=0) < VANISHED * unit) & (is_falling | has_bottomed)
     lost = frozenset(reference.present_in(is_lost))
     states_left = np.where(is_lost, 0.0, states)
     *_, earlier, late = np.array_split(states_left, 4)
-    if is_same_state(late.min(axis=0), late.max(axis=0), 1e-5) and not _has_rare_survivor(late, unit):
+    if ((late.max(axis=0) < VANISHED * unit) & ~is_lost).any():  # on its way back, or nearly neutral
+        return Run(None, states_left, lost)
+    if is_same_state(late.min(axis=0), late.max(axis=0), 1e-5):
         is_lingering = reference.is_stable(late[-1]) is False
         return Run(None if is_lingering else "rest", states_left, lost)
     extent = np.ptp(late, axis=0)
@@ -81,10 +83,6 @@ def _judged(reference, states):
     repeats = all((np.abs(end(late, 0) - end(earlier, 0)) <= 0.003 * extent).all() for end in (np.min, np.max))
     may_be_rounded = reference.is_map and lost and _has_crashed(states, unit)
     return Run("oscillation" if is_wide and repeats and not may_be_rounded else None, states_left, lost)
-
-
-def _has_rare_survivor(late, unit):
-    return ((late[-1] > 0) & (late[-1] < VANISHED * unit)).any()
 
 
 def _has_crashed(states, unit):
