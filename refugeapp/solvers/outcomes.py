@@ -6,6 +6,8 @@ from refugeapp.solvers import layout as at
 
 
 class Outcome(enum.IntEnum):
+    """Only DIVERGED says something of the populations. In the other stops, the run could not be finished."""
+
     COMPLETED = at.RUNNING
     DIVERGED = at.DIVERGED
     NON_FINITE = at.NON_FINITE
@@ -13,7 +15,12 @@ class Outcome(enum.IntEnum):
     HISTORY_FULL = at.HISTORY_FULL
     TWO_SLIDES = at.TWO_SLIDES
     ENDLESS_FIRING = at.ENDLESS_FIRING
+    # One run among many, whose values do not let it begin. No kernel gives these.
+    NEGATIVE_DELAY = enum.auto()
+    NEVER_SETTLES = enum.auto()
 
     @property
     def word(self) -> str:
-        return "stalled" if self in (Outcome.HISTORY_FULL, Outcome.TWO_SLIDES) else self.name.lower().replace("_", "-")
+        if self in (Outcome.HISTORY_FULL, Outcome.TWO_SLIDES):
+            return "stalled"
+        return self.name.lower().replace("_", "-")

@@ -24,6 +24,10 @@ NO_FLOOR = 1e-290
 # Exponents are averages: their unit vectors need a hundredth of the state's accuracy.
 LOOSE_TANGENT_FLOOR = 100.0
 REMEMBERED_STEPS = 4096
+# A run's past grows no further than this, so that eight runs on each core still fit in a laptop's memory.
+MOST_PAST_BYTES = 32_000_000
+# In explicit steps: enough for the implicit method to outlast the quick settling that follows a disturbance.
+AMPLE_CREDIT = 10_000.0
 # Independent blocks hide the latency of each other's arithmetic, while they fit in the first cache.
 ROWS_IN_FLIGHT = 24
 MAX_BLOCKS = 4
@@ -34,6 +38,7 @@ IMPLICIT_STEP_COST = 1 / 6
 SHORT_STEP = 1e-10  # of the time
 # A run that stalls after so many events was held up by them.
 SWAMPING_EVENTS = 20_000
+NO_TANGENTS = "With both a delay and an event at a threshold, Refuge cannot follow how nearby runs separate."
 
 
 @dataclass(frozen=True)
@@ -49,10 +54,20 @@ class Leg:
 
 
 class Runs:
-    """A run's results depend on its own numbers alone, never on its neighbours."""
+    """A run's results depend on its own numbers alone, never on its neighbours.
+
+    A negative delay is refused; or, if `lenient`, ends only the runs that have it.
+    """
 
     def __init__(
-        self, system: System, parameters: np.ndarray, starts: np.ndarray, tolerance: float, scale: np.ndarray
+        self,
+        system: System,
+        parameters: np.ndarray,
+        starts: np.ndarray,
+        tolerance: float,
+        scale: np.ndarray,
+        *,
+        lenient: bool = False,
     ) -> None:
         self.system, self.tolerance, self.scale = system, tolerance, scale
         parameters, starts = np.atleast_2d(parameters), np.atleast_2d(starts)
@@ -71,7 +86,7 @@ class Runs:
         self.traits = _traits(system, scale)
         self.past = np.zeros((0, 1, 1))
         if system.lags:
-            self._start_history(constants[:, : len(system.lags)])
+            self._start_history(constants[:, : len(system.lags)], lenient)
 
         if system.lanes.guards:
             self._choose_sides()
@@ -106,14 +121,36 @@ class Runs:
         runs.lifted[:], runs.stiff = starts, self.stiff.copy()
         return runs
 
-    def _start_history(self, lags: np.ndarray) -> None:
-        if not (lags >= 0).all():
+    def _start_history(self, lags: np.ndarray, lenient: bool) -> None:
+        is_negative = ~(lags >= 0).all(axis=1)
+        if is_negative.any() and not lenient:
             raise RefugeError(f"a delay cannot be negative, but here one is {lags.min():g}")
+        self.end(np.broadcast_to(is_negative, self.count), Outcome.NEGATIVE_DELAY)
         self.headers[:, at.MAX_STEP] = np.where(lags > 0, lags, np.inf).min(axis=1)
         self.headers[:, at.REMEMBERED] = 1
         self.past = np.zeros((self.count, REMEMBERED_STEPS, at.PAST_ROWS + self.system.size * (1 + at.DENSE_TERMS)))
         self.past[:, 0, [at.PAST_START, at.PAST_LENGTH]] = -1e300, 1e300
         self.past[:, 0, at.PAST_ROWS :: 1 + at.DENSE_TERMS] = self.lifted
+
+    def make_room(self) -> None:
+        """For runs that are advanced in many short calls: doubles the past once half of it lies within one delay."""
+        capacity, everyone = self.past.shape[1], np.arange(self.count)
+        if not self.system.lags or 2 * self.past[0].nbytes > MOST_PAST_BYTES:
+            return
+        remembered = self.headers[:, at.REMEMBERED].astype(int)
+        longest_lag = self.headers[:, at.HEADER_KEPT :][:, : len(self.system.lags)].max(axis=1)
+        halfway_back = self.past[everyone, (remembered - capacity // 2) % capacity, at.PAST_START]
+        if not (self.alive & (remembered > capacity // 2) & (halfway_back > self.time - longest_lag)).any():
+            return
+        oldest = np.maximum(0, remembered - capacity)
+        in_order = self.past[everyone[:, None], (oldest[:, None] + np.arange(capacity)) % capacity]
+        self.past = np.concatenate([in_order, np.zeros_like(in_order)], axis=1)
+        self.headers[:, at.REMEMBERED] = remembered - oldest
+
+    def try_implicit(self, which: np.ndarray) -> None:
+        """Short calls hide from a stiff run how far it has to go. It changes back if the implicit method is dearer."""
+        has_just_changed_back = self.headers[:, at.STIFF_CHECKS] < 0
+        self.headers[which & ~has_just_changed_back, at.CREDIT] = AMPLE_CREDIT
 
     @property
     def time(self) -> np.ndarray:
@@ -229,10 +266,8 @@ class Runs:
     def follow_tangents(self, vectors: np.ndarray, *, orthonormalise: bool = True) -> None:
         """From now on carry these vectors along: [vector, variable], or one such set for each run."""
         size = self.system.size
-        if self.system.lags and not all(self.system.triggers.is_timed):
-            raise NotApplicableError(
-                "With both a delay and an event at a threshold, Refuge cannot follow how nearby runs separate."
-            )
+        if not self.system.has_tangents:
+            raise NotApplicableError(NO_TANGENTS)
         self.vectors, self.orthonormalise = vectors.shape[-2], orthonormalise
         added = np.zeros((self.count, self.vectors * size, at.ROW_KEPT))
         added[..., at.VALUE] = vectors.reshape(-1, self.vectors * size)

@@ -113,6 +113,11 @@ class System:
         )
 
     @property
+    def has_tangents(self) -> bool:
+        """Not if a jump in the remembered past comes at a time that differs between nearby runs."""
+        return not self.lags or all(self.triggers.is_timed)
+
+    @property
     def formulas(self) -> list[Expr]:
         """The rates at rest, and all that the events use."""
         return [*self.resting, *formulas_of(self.events)]

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary
-from refugeapp.analysis.verdict.basins import MAX_ATTRACTORS, WITHOUT_ATTRACTOR, Basins, find_basins
+from refugeapp.analysis.verdict.basins import (
+    MAX_ATTRACTORS,
+    UNDECIDED,
+    UNSTABLE,
+    WITHOUT_ATTRACTOR,
+    Basins,
+    find_basins,
+)
 from refugeapp.analysis.verdict.classify import Verdict
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.model import Model
@@ -23,7 +30,7 @@ from refugeapp.views.two_parameters import edges_of, map_options, nearest_cell, 
 from refugeapp.views.view import MAIN, Results, View
 from refugeapp.words import brief
 
-_GREYS = {-1: "#55504c", -2: "#d9d9d9", -3: "#a0a0a0", -4: "#f4f4f4"}
+_GREYS = {-1: "#55504c", -2: "#d9d9d9", -3: "#a0a0a0", -4: "#f4f4f4", -5: "#7d6f86"}
 MOST_IN_LEGEND, MOST_IN_ANSWER = 8, 3
 _COLOURS = (4, 3, 0, 5, 1, 2, 6, 7)
 
@@ -33,22 +40,34 @@ def _letter(index: int) -> str:
 
 
 def _summary(model: Model, attractor: Verdict) -> str:
-    return attractor.regime + without(model, attractor.extinct)
+    return ("neutral " if attractor.neutral else "") + attractor.regime + without(model, attractor.extinct)
 
 
 def _summed_up(model: Model, found: Basins) -> str:
     if not found.complete:
         return ""
-    if not found.attractors:
-        return "No attractor was found from these starts."
-    ends = sorted(zip(found.shares, found.attractors, strict=True), key=lambda pair: -pair[0])
+    held = int((found.labels == UNSTABLE).sum())
+    sentences = [
+        _ends(model, found),
+        found.tally.in_words(undecided=int((found.labels == UNDECIDED).sum())),
+        f"{held:,} stayed on an unstable state, as when a species is absent." if held else "",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _ends(model: Model, found: Basins) -> str:
+    starts, ends = f"{found.labels.size:,} starts tried", list(zip(found.shares, found.attractors, strict=True))
+    if not ends:
+        return f"No attractor was found from the {starts}."
     if len(ends) == 1 and (found.labels >= 0).all():
-        return f"All these starts end alike: {_summary(model, ends[0][1])}."
+        return f"All {starts} end alike: {_summary(model, ends[0][1])}."
+    count = f"{'at least ' if len(ends) >= MAX_ATTRACTORS else ''}{len(ends)}"
+    if len(ends) > 1 and all(each.neutral for _, each in ends):
+        return f"The start sets the cycle: the {starts} lie on {count} neutral cycles, which do not attract."
     shares = [f"{100 * share:.3g} % end in {_summary(model, each)}" for share, each in ends[:MOST_IN_ANSWER]]
     if len(ends) == 1:
-        return f"Of these starts, {shares[0]}. No other attractor was found."
-    count = f"{'at least ' if len(ends) >= MAX_ATTRACTORS else ''}{len(ends)}"
-    return f"The start matters: {count} different ends were found. Of these starts, {'; '.join(shares)}."
+        return f"Of the {starts}, {shares[0]}. No other attractor was found."
+    return f"The start matters: {count} different ends were found. Of the {starts}, {'; '.join(shares)}."
 
 
 class BasinsView(View):
@@ -112,10 +131,10 @@ class BasinsView(View):
         for index, (each, share) in enumerate(zip(found.attractors, found.shares, strict=True)):
             means = ", ".join(f"{name} {brief(value, 4)}" for name, value in list(each.mean.items())[:4])
             rows.append((_letter(index), f"{100 * share:.3g} %", each.sentence, means))
-        table = Table(["", "Share", "Attractor", "Means"], rows, actions=[each.start for each in found.attractors])
+        table = Table(["", "Share", "End", "Means"], rows, actions=[each.start for each in found.attractors])
         many = (
             "So many different ends suggest a continuum, as with neutral cycles, not separate attractors."
-            if len(rows) > 2 * MOST_IN_LEGEND
+            if len(rows) > 2 * MOST_IN_LEGEND and not all(each.neutral for each in found.attractors)
             else ""
         )
         return Figure.of(plot, [many], [table] if rows else [], _summed_up(model, found))
@@ -187,6 +206,8 @@ def answer(request: Request) -> Answer:
             "labels": labels,
             "values": {x.name: x.values, y.name: y.values},
             "without_attractor": lacking,
+            "tally": asdict(found.tally),
+            "sentence": _summed_up(scenario.model, found),
         }
 
     return shown(

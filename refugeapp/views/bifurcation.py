@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from dataclasses import asdict
 
 import numpy as np
 
@@ -95,19 +96,18 @@ class BifurcationView(shared.ParameterView):
             else []
         )
         plot = Plot(horizontal, shared.axis(study.model, name, limits, log=log), layers)
-        stopped = sum(outcome not in ("completed", "negative") for outcome in swept.outcomes)
         notes = [
-            f"At {stopped} of {len(swept.values)} values the run diverged or failed." if stopped else "",
             f"At {swept.fading} values the swings were still fading; a longer run would narrow them."
             if swept.fading > FEW_FADING * len(swept.values)
             else "",
             failure(results, "branches"),
         ]
+        changes = summed_up(found) if found and self.for_thresholds and found.complete else ""
         return Figure.of(
             plot,
             [*notes, *(found.notes if found else [])],
             threshold_tables(found) if found and self.for_thresholds else [],
-            summed_up(found) if found and self.for_thresholds and found.complete else "",
+            f"{changes} {_stops(swept)}".strip(),
         )
 
     def numbers(self, study: Study, results: Results) -> Table:
@@ -130,6 +130,10 @@ class BifurcationView(shared.ParameterView):
             f"Bifurcation diagram: long-term {what} of {chosen['variable']} against {chosen['parameter']}, "
             f"each run {dict(_STARTS)[chosen['start']]}"
         )
+
+
+def _stops(swept: Sweep) -> str:
+    return f"{swept.tally.in_words()} Their values have no points." if swept.tally.stopped else ""
 
 
 @functools.lru_cache(maxsize=8)
@@ -160,7 +164,8 @@ def _clouds(model: Model, swept: Sweep, name: str, log: bool) -> list[Cloud]:
 def answer(request: Request) -> Answer:
     scenario, [vary] = request.load(), request.varied(1)
     found = sweep(scenario, vary, request.flags.start, monitor=request.monitor)
-    data = {"values": found.values, "outcomes": found.outcomes}
+    data = {"values": found.values, "outcomes": found.outcomes, "tally": asdict(found.tally)}
+    shared.tell_if_written(request, found.tally)
     data |= {"points": found.points} if found.points else {"maxima": found.maxima, "minima": found.minima}
     panels: dict[str, Results] = {"bifurcation": {MAIN: found}}
     headers, columns = [vary.name], [found.values]
@@ -181,4 +186,7 @@ def answer(request: Request) -> Answer:
         extra = ([found.values[row], "", f"exponent {index + 1}", value] for (row, index), value in exponents)
         return Table(points.headers[:4], (row[:4] for part in (points.rows, extra) for row in part))
 
-    return Answer(lambda: data, lambda: thinned(headers, columns), study, lambda: panels, table)
+    def words() -> str:
+        return f"{_stops(found)}\n\n{thinned(headers, columns)}".strip()
+
+    return Answer(lambda: data, words, study, lambda: panels, table)

@@ -121,7 +121,9 @@ class ControlView(View):
         actions = [{"control.target": i} for i in range(len(rows))]
         tables = [Table([], facts), Table(["Fixed point to hold", "Without control"], rows, actions=actions)]
         gains = [[self._gains(found)]] if len(found.vertices) or found.stable_range else []
-        return Figure([*gains, self._orbits(study, found)], tables=tables, answer=found.sentence)
+        orbits = {"Without control": found.free, "With control": found.controlled}
+        notes = [f"{name}: {run.message}" for name, run in orbits.items() if run.stopped_at is not None]
+        return Figure([*gains, self._orbits(study, found)], notes, tables, found.sentence)
 
     def _gains(self, found: Control) -> Plot:
         corners, chosen, best = found.vertices, found.gains, found.best_gains
@@ -195,4 +197,5 @@ def answer(request: Request) -> Answer:
         key: getattr(found, key)
         for key in ("vertices", "eigenvalues", "stable", "gains", "best_gains", "converged", "sentence", "stable_range")
     }
+    data["outcomes"] = {"free": found.free.outcome, "controlled": found.controlled.outcome}
     return shown(study, ControlView(), {MAIN: found}, lambda: data | {"target": found.target.state})

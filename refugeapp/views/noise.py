@@ -4,10 +4,11 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from refugeapp.analysis.management.noise import Noise, Risk, ensemble, risk
+from refugeapp.analysis.management.noise import Ensemble, Noise, Risk, ensemble, risk
 from refugeapp.analysis.motion.trajectory import trace
-from refugeapp.errors import RefugeError
+from refugeapp.errors import NotApplicableError, RefugeError
 from refugeapp.model.latex import name_in_unicode
+from refugeapp.model.scenario import Scenario
 from refugeapp.plots.colours import FAINT, INK, colour_of
 from refugeapp.plots.plot import Axis, Curve, Figure, Layer, Plot, Table, band, boxes
 from refugeapp.study.study import Option, Study
@@ -18,10 +19,17 @@ from refugeapp.views.enough import floor_option
 from refugeapp.views.flags import FLOOR, RUN, VARY, flag, numbers, repeated, whole
 from refugeapp.views.series import MOST_NAMED, SeriesView, noise_of, noise_options
 from refugeapp.views.shared import ParameterView
-from refugeapp.views.view import MAIN, Results, View, marker
-from refugeapp.words import brief
+from refugeapp.views.view import MAIN, Results, View, marker, usable
+from refugeapp.words import brief, counted, listing
 
 VALUES = 17
+LEFT_OUT = (
+    "This is environmental noise only. It leaves out the chance births and deaths of whole individuals, "
+    "which can make the risk far higher in a small population."
+)
+OWN_NOISE_ONLY = (
+    "The chance births and deaths of whole individuals count only as far as the model's own noise has them."
+)
 
 
 class NoiseView(SeriesView):
@@ -35,6 +43,12 @@ class NoiseView(SeriesView):
 
     def is_noisy(self, study: Study) -> bool:
         return True
+
+    def figure(self, study: Study, results: Results) -> Figure:
+        """Runs that stopped are the headline here."""
+        figure, spread = super().figure(study, results), usable(results, "noise")
+        stopped = spread.stops_in_words() if spread else ""
+        return replace(figure, notes=[each for each in figure.notes if each != stopped], answer=stopped)
 
 
 class HistogramView(View):
@@ -51,11 +65,15 @@ class HistogramView(View):
     def figure(self, study: Study, results: Results) -> Figure:
         name = self.chosen(study)["variable"]
         index = study.model.variable_index(name)
-        edges, heights = results[MAIN].edges[index], results[MAIN].histogram[index]
+        found: Ensemble = results[MAIN]
+        completed = found.tally.runs - found.stopped
+        if not completed:
+            raise NotApplicableError(f"{found.tally.in_words()} So there are no long-term densities.")
+        edges, heights = found.edges[index], found.histogram[index]
         bars = boxes(zip(edges[:-1], edges[1:], 0 * heights, heights, strict=True), colour_of(index), opacity=0.7)
-        return Figure.of(
-            Plot(shared.axis(study.model, name), Axis("Probability density", (0, 1.05 * heights.max() or 1.0)), [bars])
-        )
+        density = Axis("Probability density", (0, 1.05 * heights.max() or 1.0))
+        answer = f"{found.tally.in_words()} Shown are the other {completed:,}." if found.stopped else ""
+        return Figure.of(Plot(shared.axis(study.model, name), density, [bars]), answer=answer)
 
     def numbers(self, study: Study, results: Results) -> Table:
         found = zip(
@@ -101,29 +119,15 @@ class RiskView(ParameterView):
         plot = Plot(
             self.parameter_axis(study), Axis("Probability", (-0.03, 1.03)), [*layers, marker(study, found.parameter)]
         )
-        stopped = f"{found.stopped} runs diverged or failed before the horizon." if found.stopped else ""
-        return Figure.of(plot, [stopped], answer=self._summed_up(study, found))
-
-    def _summed_up(self, study: Study, found: Risk) -> str:
-        if not np.isfinite(found.anyone).all():
-            return ""
-        chosen, name = self.chosen(study), name_in_unicode(found.parameter)
-        if below := [each for each, value in study.scenario.initial.items() if 0 < value < chosen["floor"]]:
-            return f"{name_in_unicode(below[0])} starts below the floor of {chosen['floor']:g}. Choose a lower floor."
-        fall = f"a species falls below {chosen['floor']:g} before time {chosen['horizon']:g}"
-        least, most = (f"{100 * each:.3g} %" for each in (found.anyone.min(), found.anyone.max()))
-        if least == most:
-            return f"At every value of {name} tried, {fall} in {least} of the noisy runs."
-        lowest = found.values[found.anyone == found.anyone.min()]
-        best = lowest[np.abs(lowest - study.scenario.parameters[found.parameter]).argmin()]
-        return f"The risk that {fall} depends on {name}: from {least}, as at {name} = {brief(best, 3)}, to {most}."
+        chosen = self.chosen(study)
+        return Figure.of(plot, answer=_summed_up(study.scenario, found, chosen["floor"], chosen["horizon"]))
 
     def numbers(self, study: Study, results: Results) -> Table:
-        found = results[MAIN]
-        rows = np.column_stack([found.values, found.anyone, found.interval.T, found.probability]).tolist()
-        return Table(
-            [found.parameter, "any species", "lower 95 % limit", "upper 95 % limit", *study.model.variable_names], rows
-        )
+        found: Risk = results[MAIN]
+        shares = np.column_stack([found.values, found.anyone, found.interval.T, found.probability]).tolist()
+        rows = [[*row, count] for row, count in zip(shares, found.counted.tolist(), strict=True)]
+        limits = ["lower 95 % limit", "upper 95 % limit"]
+        return Table([found.parameter, "any species", *limits, *study.model.variable_names, "runs counted"], rows)
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
@@ -133,6 +137,55 @@ class RiskView(ParameterView):
             f"with Itô noise (σ = {chosen['strength']:g} on {', '.join(chosen['species']) or 'no species'}, "
             f"seed {chosen['seed']:g})"
         )
+
+
+def _summed_up(scenario: Scenario, found: Risk, floor: float, horizon: float) -> str:
+    if not found.complete:
+        return ""
+    if below := [each for each, value in scenario.initial.items() if 0 < value < floor]:
+        too_high = f"{name_in_unicode(below[0])} starts below the floor of {floor:g}. Choose a lower floor."
+        return f"{too_high} {found.tally.in_words()}".strip()
+    name, known = name_in_unicode(found.parameter), np.isfinite(found.anyone)
+    if not known.any():
+        return f"No risk can be given. {found.tally.in_words()}"
+    event = f"a species {f'falls below {floor:g}' if floor else 'reaches zero'} before time {horizon:g}"
+    least, most = np.nanmin(found.anyone), np.nanmax(found.anyone)
+    if least == most:
+        # The value with the fewest runs has the widest limits.
+        place = int(np.where(known, found.counted, found.runs + 1).argmin())
+        values = "every value" if known.all() else f"{known.sum()} of the {len(known)} values"
+        sentences = [f"From this start, at {values} of {name} tried, {event} in {_share(found, place)}."]
+    else:
+        distance = np.abs(found.values - scenario.parameters[found.parameter])
+        best = int(np.where(found.anyone == least, distance, np.inf).argmin())
+        worst = int(np.nanargmax(found.anyone))
+        ends = [f"in {_share(found, each)} at {name} = {brief(found.values[each], 3)}" for each in (best, worst)]
+        sentences = [f"From this start, {event} {listing(ends)}: the least and the most found."]
+    if found.stopped:
+        sentences.append(found.tally.in_words("runs over all values"))
+    if (found.counted < found.runs).any():
+        sentences.append("Those that stopped before any fall are not counted.")
+    if not known.all():
+        sentences.append(f"At {counted(int((~known).sum()), 'value')} no run finished, so there is no number.")
+    return " ".join([*sentences, _left_out(scenario)]).strip()
+
+
+def _share(found: Risk, place: int) -> str:
+    """With its denominator; and where it is none or all, with the limit of what so many runs can show."""
+    fell, runs = int(found.fell[place]), int(found.counted[place])
+    lower, upper = 100 * found.interval[:, place]
+    if not fell:
+        return f"none of {runs:,} runs (upper 95 % limit {upper:.2g} %)"
+    if fell == runs:
+        return f"{fell:,} of {runs:,} runs (lower 95 % limit {lower:.4g} %)"
+    return f"{fell:,} of {runs:,} runs ({100 * fell / runs:.3g} %)"
+
+
+def _left_out(scenario: Scenario) -> str:
+    if all(scenario.signed):
+        return ""
+    # A model's own noise terms may stand for that very chance.
+    return OWN_NOISE_ONLY if scenario.model.wiener else LEFT_OUT
 
 
 @command(
@@ -161,10 +214,20 @@ def answer(request: Request) -> Answer:
     if request.flags.vary:
         [vary] = request.varied(1, 17)
         odds = risk(scenario, shaking, vary, request.flags.floor, monitor=request.monitor)
-        words = thinned([vary.name, "probability"], [odds.values, odds.anyone])
         study = study.with_options(shared.along(vary) | {"safety.floor": request.flags.floor})
-        return shown(study, RiskView(), {MAIN: odds}, lambda: asdict(odds), lambda: words)
+        sentence = _summed_up(scenario, odds, request.flags.floor, scenario.settings.until)
+        shared.tell_if_written(request, odds.tally)
+        headers = [vary.name, "probability", "lower 95 % limit", "upper 95 % limit", "runs counted"]
+        table = thinned(headers, [odds.values, odds.anyone, *odds.interval.round(4), odds.counted])
+        data = asdict(odds) | {"sentence": sentence}
+        return shown(study, RiskView(), {MAIN: odds}, lambda: data, lambda: f"{sentence}\n\n{table}")
     found = ensemble(scenario, shaking, monitor=request.monitor)
     results = {MAIN: trace(scenario, [scenario.start], monitor=request.monitor), "noise": found}
-    medians = ["time", *(f"median {name}" for name in scenario.initial)], [found.time, *found.quantiles[2].T]
-    return shown(study, NoiseView(), results, lambda: asdict(found), lambda: thinned(*medians))
+    shared.tell_if_written(request, found.tally)
+
+    def words() -> str:
+        headers = ["time", *(f"median {name}" for name in scenario.initial), "runs counted"]
+        table = thinned(headers, [found.time, *found.quantiles[2].T, found.counted])
+        return f"{found.stops_in_words()}\n\n{table}".strip()
+
+    return shown(study, NoiseView(), results, lambda: asdict(found), words)

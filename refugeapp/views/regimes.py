@@ -3,10 +3,12 @@
 import functools
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from refugeapp.analysis.common.tally import REASONS
 from refugeapp.analysis.thresholds.curves import curves
 from refugeapp.analysis.verdict.fates import DIVERGED, HETEROCLINIC, REGIMES, UNDECIDED
 from refugeapp.analysis.verdict.regimes import (
@@ -54,8 +56,9 @@ _CLASSES = (
     ("period-3 cycle", "#8e6bbf"),
     ("period-4 cycle", "#e69f00"),
     ("longer cycle", "#0072b2"),
+    ("run failed", "#ffffff"),
 )
-_LEGEND_ORDER = (0, 1, 7, 8, 9, 10, 2, 3, 6, 4, 5)
+_LEGEND_ORDER = (0, 1, 7, 8, 9, 10, 2, 3, 6, 4, 5, 11)
 _COLOURINGS = (
     ("regime", "Regime"),
     ("exponent", "Largest exponent"),
@@ -111,13 +114,14 @@ class RegimesView(TwoParameterView):
             "Grey cells have no such value." if not raster.classes and bool(np.isnan(raster.cells).any()) else "",
         ]
         return Figure.of(
-            self.plot(study, found.x, found.y, [raster, *overlay], ON_MAP), notes, answer=_summed_up(found)
+            self.plot(study, found.x, found.y, [raster, *overlay], ON_MAP), notes, answer=_summed_up(study, found)
         )
 
     def reading(self, study: Study, results: Results, x: float, y: float) -> str:
         found = results[MAIN]
         cell = nearest_cell(found.y, y), nearest_cell(found.x, x)
-        facts = [_class_name(study.model, int(outcomes(found.codes[cell], found.loops[cell], found.lost[cell])))]
+        outcome = outcomes(found.codes[cell], found.loops[cell], found.lost[cell], found.failed[cell])
+        facts = [_class_name(study.model, int(outcome)), *filter(None, [_failure(found, cell)])]
         numbers = {"period": found.period[cell], "largest exponent": found.exponent[cell]}
         if name := self.chosen(study).get("variable"):
             index = study.model.variable_index(name)
@@ -140,34 +144,51 @@ class RegimesView(TwoParameterView):
                     found.exponent[cell],
                     lost,
                 ]
-                yield [xs[cell[1]], ys[cell[0]], *facts, *found.mean[cell], *found.lowest[cell]]
+                yield [xs[cell[1]], ys[cell[0]], *facts, *found.mean[cell], *found.lowest[cell], _failure(found, cell)]
 
         sizes = [f"{kind} {name}" for kind in ("mean", "minimum") for name in names]
-        return Table(
-            [found.x.name, found.y.name, "regime", "loops", "period", "largest exponent", "lost", *sizes], rows()
-        )
+        headers = [found.x.name, found.y.name, "regime", "loops", "period", "largest exponent", "lost", *sizes]
+        return Table([*headers, "why the run failed"], rows())
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
         return (
-            f"{dict(_COLOURINGS)[chosen['colouring']]} in the long run, "
+            f"{dict(_COLOURINGS)[chosen['colouring']]} in the long run from one start, "
             f"on a grid of {chosen['cells']:g} × {chosen['cells']:g} values of {chosen['x']} and {chosen['y']}"
             + (", refined along the borders" if chosen.get("sharp") else "")
         )
 
 
-def _summed_up(found: RegimeMap) -> str:
+def _failure(found: RegimeMap, cell: tuple[int, ...]) -> str:
+    return REASONS.get(found.endings[cell], "")
+
+
+def _summed_up(study: Study, found: RegimeMap) -> str:
+    """Shares are of the cells that were decided. The others are counted, but stand for no outcome."""
     if not found.complete:
         return ""
-    decided = (found.codes != UNDECIDED) & (found.codes != DIVERGED)
-    persist = decided & (found.codes != HETEROCLINIC) & ~found.lost.any(axis=-1)
-    if not persist.any():
-        return "From the present start, no pair of these values was found to keep all species."
-    counts = np.bincount(found.codes[persist])
-    kinds = [
-        f"{_CLASSES[code][0]} {_share(counts[code] / persist.size)}" for code in np.argsort(-counts) if counts[code]
-    ]
-    return f"From the present start, all species persist on {_share(persist.mean())} of this map ({', '.join(kinds)})."
+    decided = found.codes != UNDECIDED
+    left_out = found.tally.in_words(undecided=int((~decided & ~found.failed).sum()))
+    if not decided.any():
+        return f"From the present start, no cell of this map was decided. {left_out}"
+    total = int(decided.sum())
+    cells = f"the {total:,} {'cell' if total == 1 else 'cells'}{'' if decided.all() else ' decided'}"
+    bounded = decided & (found.codes != DIVERGED)
+    if all(study.scenario.signed):
+        return f"From the present start, of {cells}: {_by_kind(found.codes[decided], total)}. {left_out}".strip()
+    persist = bounded & (found.codes != HETEROCLINIC) & ~found.lost.any(axis=-1) & ~found.went_negative
+    share = f"{_share(persist.sum() / total)} of {cells} ({_by_kind(found.codes[persist], total)})"
+    sentences = [f"From the present start, all species persist in {share if persist.any() else f'none of {cells}'}."]
+    if negative := int((bounded & found.went_negative).sum()):
+        sentences.append(f"In {negative:,} a variable goes below zero.")
+    return " ".join([*sentences, left_out]).strip()
+
+
+def _by_kind(codes: np.ndarray, total: int) -> str:
+    counts = np.bincount(codes)
+    return ", ".join(
+        f"{_CLASSES[code][0]} {_share(counts[code] / total)}" for code in np.argsort(-counts) if counts[code]
+    )
 
 
 def _share(share: float) -> str:
@@ -185,7 +206,7 @@ def _class_name(model: Model, outcome: int) -> str:
 @functools.lru_cache(maxsize=4)
 def _by_regime(model: Model, found: RegimeMap, edges: tuple[Range, Range]) -> Raster:
     """A regime has a colour, which darkens where species are lost."""
-    cells = outcomes(found.codes, found.loops, found.lost) if found.fine is None else found.fine
+    cells = found.outcomes if found.fine is None else found.fine
     present = np.flatnonzero(np.bincount(cells.ravel())).tolist()
     present.sort(key=lambda each: (each // KINDS, _LEGEND_ORDER.index(each % KINDS)))
     sets, classes = sorted({each // KINDS for each in present} | {0}), []
@@ -217,21 +238,20 @@ def _by_number(model: Model, found: RegimeMap, edges: tuple[Range, Range], chose
 def answer(request: Request) -> Answer:
     scenario, (x, y) = request.load(), request.varied(2, 100)
     found = regimes(scenario, x, y, scheduler=request.flags.scheduler, monitor=request.monitor)
+    choices = shared.over("plane2", x, y) | {"regimes.cells": x.count, "regimes.curves": False}
+    study = Study(scenario, choices)
+    shared.tell_if_written(request, found.tally)
 
     def data() -> dict[str, Any]:
         lost = {name: found.lost[..., index] for index, name in enumerate(scenario.initial)}
-        more = {key: getattr(found, key) for key in ("loops", "period", "exponent")}
+        more = {key: getattr(found, key) for key in ("loops", "period", "exponent", "failed")}
+        more |= {"tally": asdict(found.tally), "sentence": _summed_up(study, found)}
         return {"regime": found.regime, "values": {x.name: x.values, y.name: y.values}, "lost": lost, **more}
 
     def words() -> str:
-        shares = Counter(found.regime.flat).most_common()
-        return to_text(
-            Table(
-                ["regime", "cells", "share"],
-                [(name, count, f"{100 * count / found.codes.size:.1f} %") for name, count in shares],
-            )
-        )
+        counts = Counter(np.where(found.failed, "run failed", found.regime).flat).most_common()
+        rows = [(name, count, f"{100 * count / found.codes.size:.1f} %") for name, count in counts]
+        return f"{_summed_up(study, found)}\n\n{to_text(Table(['regime', 'cells', 'share of the map'], rows))}"
 
-    choices = shared.over("plane2", x, y) | {"regimes.cells": x.count, "regimes.curves": False}
     picture = with_sharp_borders(scenario, found, request.monitor) if request.is_drawn else found
-    return shown(Study(scenario, choices), RegimesView(), {MAIN: picture}, data, words)
+    return shown(study, RegimesView(), {MAIN: picture}, data, words)

@@ -13,15 +13,17 @@ from refugeapp.plots.plot import Axis, Curve, Figure, Layer, Plot, Rule, Table, 
 from refugeapp.plots.tables import to_text
 from refugeapp.study.study import Option, Study, named
 from refugeapp.study.tasks import Task, task
+from refugeapp.views import shared
 from refugeapp.views.command import Answer, Request, command, shown
 from refugeapp.views.flags import MODEL, flag, ranges, repeated, whole
 from refugeapp.views.uncertainty import UncertaintyView, as_data, range_key
 from refugeapp.views.view import MAIN, Results, View
-from refugeapp.words import brief
+from refugeapp.words import brief, listing
 
 MOST_BARS = 16
 MOST_SPECIES = 4
 NO_EFFECT = 1e-6
+CHANGED_RUNS = "runs with a changed parameter"
 
 
 class SensitivityView(View):
@@ -65,13 +67,15 @@ class SensitivityView(View):
         ticks = tuple((-float(place), name_in_unicode(found.parameters[index])) for place, index in enumerate(ranked))
         notes = [f"Elasticities {found.method}."]
         if np.isnan(found.elasticities[ranked][:, shown]).any():
-            notes.append("No bar: the species is lost, or the change alters the regime.")
+            causes = ["the species is lost", "the change alters the regime"]
+            causes += ["a run with it stopped"] if found.tally.stopped else []
+            notes.append(f"No bar: {listing(causes, 'or')}.")
         if len(found.parameters) > MOST_BARS:
             notes.append(f"The {MOST_BARS} strongest of {len(found.parameters)} parameters are drawn.")
         return Figure.of(
             Plot(Axis("Elasticity (% per %)"), Axis("", (0.4 - len(ranked), 0.6), ticks=ticks), layers),
             notes,
-            answer=_strongest(model, found, shown),
+            answer=f"{_strongest(model, found, shown)} {found.tally.in_words(CHANGED_RUNS)}".strip(),
         )
 
     def numbers(self, study: Study, results: Results) -> Table:
@@ -89,14 +93,17 @@ class SensitivityView(View):
 
 
 def _strongest(model: Model, found: Sensitivity, shown: list[int]) -> str:
+    if np.isnan(found.elasticities[:, shown]).all():
+        return "From this start, none of these elasticities could be found."
     sizes = np.nan_to_num(np.abs(found.elasticities[:, shown]))
     sizes[sizes <= 2 * np.nan_to_num(found.stderr[:, shown]) + NO_EFFECT] = 0
     if not sizes.any():
-        return "No parameter was found to change these long-run means."
+        return "From this start, no parameter was found to change these long-run means."
     row, column = np.unravel_index(sizes.argmax(), sizes.shape)
     value, species = found.elasticities[row, shown[column]], model.species(model.variable_names[shown[column]])
     return (
-        f"Raising {name_in_unicode(found.parameters[row])} by 1 % {'raises' if value > 0 else 'lowers'} "
+        f"From this start, raising {name_in_unicode(found.parameters[row])} by 1 % "
+        f"{'raises' if value > 0 else 'lowers'} "
         f"the long-run mean of {species} by {brief(abs(value), 2)} %. No other effect shown is stronger."
     )
 
@@ -117,11 +124,14 @@ def answer(request: Request) -> Answer:
         study = Study(
             scenario, given | {"uncertainty.over": [each.name for each in over if each.name in scenario.parameters]}
         )
+        shared.tell_if_written(request, spread.tally)
         return shown(study, UncertaintyView(), {MAIN: spread}, lambda: as_data(study, spread))
     found = sensitivity(scenario, monitor=request.monitor)
     rows = [
         [name, *(brief(each, 3) for each in row)]
         for name, row in zip(found.parameters, found.elasticities.round(9), strict=True)
     ]
-    table = Table(["parameter", *scenario.initial], rows, f"Elasticities {found.method}")
+    stopped = found.tally.in_words(CHANGED_RUNS)
+    table = Table(["parameter", *scenario.initial], rows, f"Elasticities {found.method}", remark=stopped)
+    shared.tell_if_written(request, found.tally)
     return shown(Study(scenario), SensitivityView(), {MAIN: found}, lambda: asdict(found), lambda: to_text(table))

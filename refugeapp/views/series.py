@@ -165,7 +165,7 @@ class SeriesView(View):
         if spread:
             notes.append("Median, with bands for the middle 50 % and 90 % of the runs; Itô noise.")
         if spread and spread.stopped:
-            notes.append(f"{spread.stopped} runs diverged or failed, and count only until then.")
+            notes.append(spread.stops_in_words())
         if model.wiener and not self.is_noisy(study):
             notes.append("The model's own noise is left out here; see Risk, in the Manage tab.")
         return notes

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, freed
+from refugeapp.analysis.common.tally import Tally
 from refugeapp.analysis.equilibria.description import Equilibrium
 from refugeapp.analysis.equilibria.stability import NEUTRAL, STABLE, UNDECIDED, UNSTABLE
 from refugeapp.analysis.motion.trajectory import Trajectory, trace
@@ -19,6 +20,7 @@ from refugeapp.plots.plot import Axis, Layer, Markers, Plot
 from refugeapp.study.ranges import stated_range
 from refugeapp.study.study import Option, Study, as_numbers, named
 from refugeapp.study.tasks import Task, task
+from refugeapp.views.command import Request
 from refugeapp.views.view import View
 from refugeapp.words import capital, shorten
 
@@ -40,7 +42,8 @@ def axis(model: Model, name: str, limits: Range | None = None, *, log: bool = Fa
 
 
 def time_axis(model: Model, limits: Range | None = None) -> Axis:
-    return Axis(model.clock.axis, limits)
+    start = model.equations.start
+    return Axis(f"{model.clock.axis} since t = {start:.10g}" if start else model.clock.axis, limits)
 
 
 def calendar_axis(study: Study, limits: Range) -> Axis:
@@ -156,6 +159,12 @@ def cross(values: Mapping[str, float], x: str, y: str, colour: str, label: str) 
     return Markers(
         np.array([values[x]]), np.array([values[y]]), colour, label, symbol="cross", size=8, screen_only=True
     )
+
+
+def tell_if_written(request: Request, tally: Tally) -> None:
+    """Where the answer goes to a file, runs that stopped are still told of."""
+    if request.flags.output:
+        request.tell(tally.in_words())
 
 
 def along(vary: Vary) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The command that runs a model: once or along a parameter, well mixed or in its habitat."""
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ SAMPLES, SAMPLES_IN_SPACE = 1001, 101
 )
 def answer(request: Request) -> Answer:
     scenario, flags, monitor = request.load(), request.flags, request.monitor
+    if start := scenario.model.equations.start:
+        request.tell(f"Times count from the start, at t = {start:.10g}.")
     if flags.vary:
         [vary] = request.varied(1)
         ends = ends_in_space if scenario.model.space else end_states
@@ -73,11 +75,16 @@ def _ends(found: Ends, vary: Vary, in_logs: bool) -> Answer:
     ends = found.log10 if in_logs else found.ends
     headers, columns = [vary.name, *ends], [found.values, *ends.values()]
     troubles = Counter(each for each in found.outcomes if each != "completed")
+    data = {"values": found.values, "ends": ends, "outcomes": found.outcomes}
+    words = []
+    if found.tally:
+        data["tally"] = asdict(found.tally)
+        words = [found.tally.in_words()]
+        troubles = Counter(each for each in found.outcomes if each == "negative")
+    words += [f"{count} of {len(found.outcomes)} runs: {outcome}" for outcome, count in troubles.items()]
     rows = ([*row, outcome] for row, outcome in zip(np.column_stack(columns).tolist(), found.outcomes, strict=True))
     return Answer(
-        lambda: {"values": found.values, "ends": ends, "outcomes": found.outcomes},
-        lambda: "\n".join(
-            [thinned(headers, columns), *(f"{count} runs: {outcome}" for outcome, count in troubles.items())]
-        ),
+        lambda: data,
+        lambda: "\n".join(filter(None, [thinned(headers, columns), *words])),
         table=lambda: Table([*headers, "outcome"], rows),
     )

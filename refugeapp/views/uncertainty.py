@@ -1,5 +1,7 @@
 """What follows from values that are known only within ranges."""
 
+from dataclasses import asdict
+
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary
@@ -84,11 +86,12 @@ class UncertaintyView(View):
         ]
         remark = f"For the long-run mean of {model.species(name)}, with 95 % intervals, from {found.runs:,} runs."
         notes = [
-            f"{100 * found.undecided:.2g} % of the runs were undecided, and do not count as persisting."
-            if found.undecided
-            else "",
-            f"{100 * found.without_mean:.2g} % of the runs have no mean, and were left out: doubt the indices."
+            f"{100 * found.without_mean:.2g} % of all {found.runs:,} runs have no mean, and were left out: "
+            "doubt the indices."
             if found.without_mean
+            else "",
+            f"{found.band_tally.in_words('runs in the bands')} They count only until then."
+            if found.band_tally.stopped
             else "",
         ]
         table = Table(["", "Range", *INDICES.values()], rows, remark=remark)
@@ -146,18 +149,31 @@ def _bands(study: Study, found: Uncertainty) -> list[Plot]:
     return plots
 
 
+def _persistence(study: Study, found: Uncertainty) -> str:
+    sample, (share, low, high) = found.sample, 100 * np.array(found.persisting)
+    left_out = sample.in_words("sampled runs", undecided=sample.runs - sample.failed - found.decided)
+    if all(study.scenario.signed) or not found.decided:
+        return left_out
+    starts = "" if set(found.names) & set(study.scenario.initial) else " from this start"
+    runs = f"{found.decided:,} {'sampled' if found.decided == sample.runs else 'decided'} runs{starts}"
+    if found.kept == found.decided:
+        amount = f"all {runs} (lower 95 % limit {low:.4g} %)"
+    elif not found.kept:
+        amount = f"none of the {runs} (upper 95 % limit {high:.2g} %)"
+    else:
+        amount = f"{share:.3g} % of the {runs} ({low:.3g} to {high:.3g} %)"
+    return f"All species persist in {amount}. {left_out}".strip()
+
+
 def _answer(study: Study, found: Uncertainty, name: str) -> str:
-    (share, low, high), who = 100 * np.array(found.persisting), study.model.species(name)
-    persisting = f"All species persist in {share:.3g} % of the range ({low:.3g} to {high:.3g} %). "
-    if share in (0, 100):
-        persisting = f"All species persist at {'all' if share else 'none'} of the values tried. "
+    who = study.model.species(name)
     total, lower, upper = found.sobol_total[:, study.model.variable_index(name)]
     if np.isnan(total).any():
-        effect = f"The long-run mean of {who} does not vary with them."
+        effect = f"The long-run mean of {who} did not vary with them."
     else:
         leaders = [each for each, reach in zip(found.names, upper, strict=True) if reach >= lower[total.argmax()]]
         effect = f"The long-run mean of {who} depends most on {listing(map(name_in_unicode, leaders))}."
-    return ("" if all(study.scenario.signed) else persisting) + effect
+    return f"{_persistence(study, found)} {effect}".strip()
 
 
 def as_data(study: Study, found: Uncertainty) -> dict[str, object]:
@@ -169,6 +185,9 @@ def as_data(study: Study, found: Uncertainty) -> dict[str, object]:
 
     indices = {key: getattr(found, key) for key in INDICES}
     limits = {key: by_name(each[1:].transpose(1, 2, 0)) for key, each in indices.items()}
-    others = {key: getattr(found, key) for key in ("runs", "undecided", "without_mean", "time", "band")}
+    others = {
+        key: getattr(found, key) for key in ("runs", "undecided", "without_mean", "time", "band", "decided", "kept")
+    }
+    others |= {key: asdict(getattr(found, key)) for key in ("tally", "sample", "band_tally")}
     shares = {"persisting": found.persisting[0], "intervals": limits | {"persisting": found.persisting[1:]}}
     return {key: by_name(each[0]) for key, each in indices.items()} | shares | others

@@ -66,7 +66,7 @@ def give_the_prey_a_refuge(reader, user):
     reader.slide("prey refuge", 0.3)
     assert user.verdict().startswith("A cycle of period")
     reader.slide("prey refuge", 0.85)
-    assert user.verdict() == "Equilibrium. All three species persist."
+    assert user.verdict().startswith("Equilibrium. All three species persist.")
     marks = [each for each in user.panel("phase").figure.plots[0].layers if isinstance(each, Markers)]
     assert [each.filled for each in marks if each.label == "stable equilibrium"] == [True]
     reader.press("Why?")
@@ -83,7 +83,7 @@ def find_the_thresholds(reader, user):
     details = user.panel("thresholds").details
     assert details.find("0.88887")
     QTest.mouseClick(details.viewport(), Qt.MouseButton.LeftButton, pos=details.cursorRect().center())
-    assert user.verdict() == "Equilibrium. The top predator is lost."
+    assert user.verdict().startswith("Equilibrium. The top predator is lost.")
     reader.open_tab("Manage")
     reader.press("How much is enough")
     assert reader.answer("enough").startswith("All species persist for m1 below 0.888871")

@@ -75,7 +75,10 @@ def start_runs(
     parameters: np.ndarray | None = None,
     starts: np.ndarray | None = None,
     system: System | None = None,
+    *,
+    lenient: bool = False,
 ) -> Runs:
+    """If `lenient`, values with which a run cannot begin end that run alone. The caller must count such runs."""
     if parameters is None:
         scenario.model.check_times(scenario.parameters)
     return Runs(
@@ -84,6 +87,7 @@ def start_runs(
         np.array(scenario.start) if starts is None else starts,
         scenario.settings.tolerance,
         sizes_of(scenario),
+        lenient=lenient,
     )
 
 

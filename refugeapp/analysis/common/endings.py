@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from refugeapp.analysis.common.tally import REASONS
 from refugeapp.model import expr as ex
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.outcomes import Outcome
@@ -52,6 +53,8 @@ class Ending:
             sentences.append(f"The run diverged at {when}: {self.system.variables[index].label} {size}.")
         elif self.status == Outcome.NON_FINITE:
             sentences.append(f"The run stopped at {when}: {self._fault()}.")
+        elif self.status in (Outcome.NEGATIVE_DELAY, Outcome.NEVER_SETTLES):
+            sentences.append(f"The run was not made: {REASONS[Outcome(self.status)]}.")
         elif self.status:
             sentences.append(f"The run stalled at {when}: {_STALLS[Outcome(self.status)]}")
         return " ".join(sentences)

@@ -15,7 +15,7 @@ ANY_RUN = SEASONAL | Trait.TREND
 
 @dataclass(frozen=True)
 class Scope:
-    """`sought` is what a model lacks if its rates change with time; by default, equilibria."""
+    """`sought` is what is not looked for if the rates change with time; by default, equilibria."""
 
     title: str
     handles: Trait
@@ -40,7 +40,8 @@ class Scope:
             return f"{self.title} cannot be computed for a model with events."
         if beyond & TIMED:
             how = " without repeating" if Trait.SEASONS in self.handles else ""
-            return f"This model's rates change with time{how}, so it has no {self.sought or model.clock.equilibria}."
+            sought = self.sought or model.clock.equilibria
+            return f"This model's rates change with time{how}, so Refuge does not look for its {sought}."
         names = listing(str(each.name).lower() for each in beyond)
         return f"{self.title} cannot be computed for a model with {names}." if beyond else ""
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refugeapp.analysis.common.batch import end_time, parameter_rows, start_runs, watching
+from refugeapp.analysis.common.endings import message_of
 from refugeapp.analysis.common.scales import sizes_of
 from refugeapp.analysis.common.scope import STEADY, Scope
 from refugeapp.analysis.equilibria.description import Equilibrium
@@ -19,6 +20,7 @@ from refugeapp.model.clock import STEPPED
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.outcomes import Outcome
 from refugeapp.solvers.runs import Runs
 from refugeapp.solvers.system import System, system_of
 from refugeapp.words import brief
@@ -221,7 +223,12 @@ def _sentence(stable: bool, converged: bool, runs: Runs, orbit: Trajectory, poin
         away = np.flatnonzero((np.abs(orbit.states - point.values) > SEEMS_THERE * runs.scale).any(axis=1))
         arrival = away[-1] + 1 if len(away) else 0
         when = f"from step {arrival} on" if arrival < len(orbit.time) else "after the steps shown"
-        return f"The control works ({largest}): the orbit stays at the fixed point {when}.{negative}"
+        return f"The control works ({largest}): from this start, the orbit stays at the fixed point {when}.{negative}"
+    if runs.status[0] not in (Outcome.COMPLETED, Outcome.DIVERGED):
+        return (
+            f"These gains stabilise the fixed point locally ({largest}), but this orbit could not be followed. "
+            f"{message_of(runs, 0)} Switch the control on at another step, or start nearer."
+        )
     fate = "has not reached it" if runs.alive[0] else "escapes"
     return (
         f"These gains stabilise the fixed point only locally ({largest}): this orbit {fate}.{negative} "

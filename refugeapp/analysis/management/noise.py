@@ -17,12 +17,14 @@ from refugeapp.analysis.common.batch import Vary, chunk_size, end_time, freed, p
 from refugeapp.analysis.common.draining import drained, held_at_zero
 from refugeapp.analysis.common.parallel import chunks, coarse_first, each_done
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
+from refugeapp.analysis.common.tally import Tally, share_with_limits
 from refugeapp.errors import RefugeError
 from refugeapp.model import calculus
 from refugeapp.model import expr as ex
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.series import with_series
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.outcomes import Outcome
 from refugeapp.solvers.runs import Runs
 from refugeapp.solvers.system import Field, System, system_of, tied
 
@@ -36,6 +38,10 @@ CHUNK = 256
 FEWEST_STEPS = 800
 MOST_VARIANCE_PER_STEP = 0.01
 FAR_BELOW = 1e6
+# A step of noise usually takes the solver one or two. With this many it is stiff, and the implicit method is cheaper.
+STIFF_STEPS = 200
+# Steps are counted down from a budget, which no run reaches.
+STEP_BUDGET = 1e15
 SCOPE = Scope("An ensemble", ANY_RUN)
 
 
@@ -58,8 +64,9 @@ class Noise:
 class Ensemble:
     """`quantiles` [5, 25, 50, 75 and 95 %, time, variable]; `mean` and `variance` [time, variable].
 
-    `stopped` runs diverged or failed, and count only until then. `histogram` [variable, bin] is the density of
-    the values in the run's second half, between `edges` [variable, edge].
+    They are of the runs that were still going, which `counted` [time] numbers, and end when fewer than two are.
+    `stopped` runs diverged or failed, as the `tally` tells. `histogram` [variable, bin] is the density of the values
+    in the second half of the runs that completed, between `edges` [variable, edge]; NaN if none did.
     """
 
     time: np.ndarray
@@ -69,11 +76,27 @@ class Ensemble:
     stopped: int
     histogram: np.ndarray
     edges: np.ndarray
+    counted: np.ndarray
+    tally: Tally
+
+    def stops_in_words(self) -> str:
+        """Empty if every run completed."""
+        if not self.stopped:
+            return ""
+        sentence = f"{self.tally.in_words('noisy runs')} Each counts only until it stopped."
+        if self.tally.runs - self.stopped < 2:
+            sentence += f" After time {self.time[-1]:.4g} too few were left to give a median."
+        return sentence
 
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """The probability [value, variable] of falling below the floor, and that `anyone` does, with its 95 % interval."""
+    """The probability [value, variable] of falling below the floor, and that `anyone` does, with its 95 % interval.
+
+    There are `runs` at each value. One that diverges or fails before any fall is neither safe nor fallen: `anyone` is
+    the share that `fell` [value] of those `counted` [value], and the interval allows for the rest either way. Where
+    such runs leave none that reached the horizon, there is NaN. `tally` tells of all the `stopped` runs.
+    """
 
     parameter: str
     values: np.ndarray
@@ -82,6 +105,10 @@ class Risk:
     interval: np.ndarray
     stopped: int
     complete: bool
+    runs: int
+    fell: np.ndarray
+    counted: np.ndarray
+    tally: Tally
 
 
 def ensemble(
@@ -93,36 +120,50 @@ def ensemble(
     if noise.runs * len(kept) * len(scenario.start) > MAX_NUMBERS:
         raise RefugeError(f"this model allows {MAX_NUMBERS // len(kept) // len(scenario.start):,} runs at most")
 
-    def work(chunk: np.ndarray, monitor: Monitor) -> np.ndarray:
-        wanted = set(kept.tolist())
-        path = _path(
-            scenario, noise, np.repeat(parameter_rows(scenario), len(chunk), 0), until, steps, int(chunk[0]), monitor
-        )
-        return np.array(
-            [np.where(runs.alive[:, None], runs.states, np.nan) for step, runs in enumerate(path) if step in wanted]
-        )
+    def work(chunk: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, np.ndarray]:
+        wanted, samples = set(kept.tolist()), []
+        parameters = np.repeat(parameter_rows(scenario), len(chunk), 0)
+        for step, runs in enumerate(_path(scenario, noise, parameters, until, steps, int(chunk[0]), monitor)):
+            if step in wanted:
+                samples.append(np.where(runs.alive[:, None], runs.states, np.nan))
+        return np.array(samples), runs.status
 
     states = np.empty((len(kept), noise.runs, len(scenario.start)))
+    statuses = np.zeros(noise.runs, dtype=int)
     parts = chunks(np.arange(noise.runs), chunk_size(scenario, CHUNK))
     for done, (chunk, part) in enumerate(each_done(work, parts, monitor), 1):
-        states[:, chunk] = part
+        states[:, chunk], statuses[chunk] = part
         monitor.report(done / len(parts))
-    going = np.isfinite(states[..., 0]).sum(axis=1) > 1
+    counted = np.isfinite(states[..., 0]).sum(axis=1)
+    going, tally = counted > 1, Tally.of(statuses)
     alive = states[going]
-    statistics = np.nanquantile(alive, QUANTILES, axis=1), np.nanmean(alive, axis=1), np.nanvar(alive, axis=1, ddof=1)
-    histogram, edges = zip(*map(_histogram, states[len(kept) // 2 :].T), strict=True)
-    stopped = int(np.isnan(states[-1, :, 0]).sum())
-    return Ensemble(kept[going] * until / steps, *statistics, stopped, np.array(histogram), np.array(edges))
+    second_halves = states[len(kept) // 2 :, statuses == Outcome.COMPLETED]
+    histogram, edges = zip(*map(_histogram, second_halves.T), strict=True)
+    with np.errstate(over="ignore", invalid="ignore"):  # the square of a run that is about to diverge
+        variance = np.nanvar(alive, axis=1, ddof=1)
+    return Ensemble(
+        time=kept[going] * until / steps,
+        quantiles=np.nanquantile(alive, QUANTILES, axis=1),
+        mean=np.nanmean(alive, axis=1),
+        variance=variance,
+        stopped=tally.stopped,
+        histogram=np.array(histogram),
+        edges=np.array(edges),
+        counted=counted[going],
+        tally=tally,
+    )
 
 
 def _histogram(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The farthest thousandth on either side is left off."""
     known = values[np.isfinite(values)]
-    low, high = np.quantile(known, [0.001, 0.999]) if len(known) else (0.0, 1.0)
+    if not len(known):
+        return np.full(BINS, np.nan), np.full(BINS + 1, np.nan)
+    low, high = np.quantile(known, [0.001, 0.999])
     if high - low <= 1e-9 * abs(high):
         low, high = (low - 0.05 * abs(low), high + 0.05 * abs(high)) if abs(high) > 1e-290 else (0.0, 1.0)
     counts, edges = np.histogram(known, BINS, (low, high))
-    return counts / max(1, len(known)) / np.diff(edges), edges
+    return counts / len(known) / np.diff(edges), edges
 
 
 def risk(
@@ -140,35 +181,51 @@ def risk(
     middle = scenario.with_parameters({vary.name: (vary.low + vary.high) / 2})
     steps = _step_count(middle, noise, horizon, monitor)
     watched = ~np.array(scenario.signed) & (np.array(scenario.start) > 0) if not all(scenario.signed) else True
-    counts, done, stopped = np.zeros((len(values), len(scenario.start) + 1)), np.zeros(len(values), dtype=bool), 0
+    # [value; each variable, and last any of them]
+    fell, unknown = np.zeros((2, len(values), len(scenario.start) + 1), dtype=int)
+    statuses = np.zeros((len(values), noise.runs), dtype=np.int8)
+    done = np.zeros(len(values), dtype=bool)
 
-    def work(index: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, int]:
-        fell, failed = [], 0
+    def work(index: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, np.ndarray]:
+        """For one value: who fell [run, variable], and how each run ended."""
+        below, endings = [], []
         # Every value meets the same noise, so that the curve is smooth.
         for chunk in chunks(np.arange(noise.runs), chunk_size(scenario, CHUNK)):
             parameters = parameter_rows(scenario, {vary.name: np.repeat(values[index], len(chunk))})
             lowest = np.full((len(chunk), len(scenario.start)), np.inf)
             for runs in _path(scenario, noise, parameters, horizon, steps, int(chunk[0]), monitor):
                 lowest = np.fmin(lowest, runs.lifted)
-            fell.append(((lowest < floor) | (lowest == 0)) & watched)
-            failed += int((~runs.alive).sum())
-        below = np.vstack(fell)
-        return np.append(below.sum(axis=0), below.any(axis=1).sum()), failed
+            below.append(((lowest < floor) | (lowest == 0)) & watched)
+            endings.append(runs.status)
+        return np.vstack(below), np.concatenate(endings)
 
     def result() -> Risk:
-        shares = counts[done] / noise.runs
-        interval = wilson(shares[:, -1], noise.runs)
-        return Risk(vary.name, values[done], shares[:, :-1], shares[:, -1], interval, stopped, bool(done.all()))
+        shares, limits = share_with_limits(fell[done], unknown[done], noise.runs)
+        # Without a run that reached the horizon, only falls are known, and their share would be 1 however few they are.
+        is_blind = (statuses[done] != Outcome.COMPLETED).all(axis=1, keepdims=True) & (unknown[done] > 0)
+        shares[is_blind], limits[:, is_blind] = np.nan, np.nan
+        tally = Tally.of(statuses[done])
+        return Risk(
+            parameter=vary.name,
+            values=values[done],
+            probability=shares[:, :-1],
+            anyone=shares[:, -1],
+            interval=limits[..., -1],
+            stopped=tally.stopped,
+            complete=bool(done.all()),
+            runs=noise.runs,
+            fell=fell[done, -1],
+            counted=noise.runs - unknown[done, -1],
+            tally=tally,
+        )
 
-    for index, (found, failed) in each_done(work, coarse_first(len(values), 1), monitor):
-        counts[index], done[index], stopped = found, True, stopped + failed
+    for index, (below, endings) in each_done(work, coarse_first(len(values), 1), monitor):
+        below = np.column_stack([below, below.any(axis=1)])
+        fell[index] = below.sum(axis=0)
+        unknown[index] = (~below & (endings != Outcome.COMPLETED)[:, None]).sum(axis=0)
+        statuses[index], done[index] = endings, True
         monitor.report(done.mean(), result)
     return result()
-
-
-def wilson(share: np.ndarray, count: int, z: float = 1.96) -> np.ndarray:
-    reach = z * np.sqrt(share * (1 - share) / count + (z / count) ** 2 / 4)
-    return (share + z * z / (2 * count) + np.array([-reach, reach])) / (1 + z * z / count)
 
 
 def _step_count(scenario: Scenario, noise: Noise, until: float, monitor: Monitor) -> int:
@@ -191,28 +248,32 @@ def _step_count(scenario: Scenario, noise: Noise, until: float, monitor: Monitor
 def _path(
     scenario: Scenario, noise: Noise, parameters: np.ndarray, until: float, steps: int, stream: int, monitor: Monitor
 ) -> Iterator[Runs]:
-    """The runs at time 0 and after each step."""
+    """The runs at time 0 and after each step. One that has stopped stays as it was."""
     held = held_at_zero(system_of(scenario), drained(scenario, parameters))
-    runs, random = start_runs(scenario, parameters, system=held), np.random.default_rng([noise.seed, stream])
+    runs = start_runs(scenario, parameters, system=held, lenient=True)
+    random = np.random.default_rng([noise.seed, stream])
     wiener, discrete = _wiener_terms(scenario), runs.system.clock.stepped
     length, strengths = until / steps, np.array(noise.strengths)
     is_population = _populations(runs, wiener) if wiener else None
 
     def shake(duration: float) -> None:
         shocks = random.standard_normal(runs.lifted.shape) * math.sqrt(duration)
-        runs.lifted[...] *= np.exp(strengths * shocks - strengths**2 * duration / 2)
+        alive = runs.alive[:, None]
+        runs.lifted[...] *= np.where(alive, np.exp(strengths * shocks - strengths**2 * duration / 2), 1.0)
         if wiener and is_population is not None:
             effects = wiener(np.hstack([runs.lifted, parameters]), runs.time).reshape(runs.count, -1, runs.system.size)
             kicks = (random.standard_normal((*effects.shape[:2], 1)) * effects).sum(axis=1) * math.sqrt(duration)
             shaken = np.where(runs.system.densities & (runs.lifted == 0), 0.0, runs.lifted + kicks)
-            runs.lifted[...] = np.where(is_population, np.maximum(shaken, 0.0), shaken)
+            np.copyto(runs.lifted, np.where(is_population, np.maximum(shaken, 0.0), shaken), where=alive)
 
     yield runs
     for step in range(1, steps + 1):
         with np.errstate(all="ignore"):
             if not discrete:
                 shake(length / 2)
-            runs.advance(monitor, step * length)
+            runs.advance(monitor, step * length, steps=STEP_BUDGET)
+            runs.try_implicit(STEP_BUDGET - runs.steps_left > STIFF_STEPS)
+            runs.make_room()
             shake(length if discrete else length / 2)
         yield runs
 

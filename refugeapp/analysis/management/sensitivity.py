@@ -1,12 +1,13 @@
 """How much does each parameter move each species' long-run mean?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from refugeapp.analysis.common.batch import chunk_size, parameter_rows, start_runs, watching
 from refugeapp.analysis.common.parallel import chunks, each_done
 from refugeapp.analysis.common.scales import sizes_of
+from refugeapp.analysis.common.tally import REASONS, Tally
 from refugeapp.analysis.common.totals import totals_of
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict.fates import Fates
@@ -15,6 +16,7 @@ from refugeapp.errors import NotApplicableError
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import TIMED, Trait
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.outcomes import Outcome
 from refugeapp.solvers.system import system_of
 
 CYCLE_CHANGE = 1e-3
@@ -29,13 +31,15 @@ WORST_CONDITION = 1e12
 class Sensitivity:
     """`elasticities` [parameter, variable]: the % change of the mean for a 1 % change of the parameter.
 
-    Parameters are ranked by their largest effect. NaN for a lost species, or where the change alters the regime.
+    Parameters are ranked by their largest effect. NaN for a lost species, where the change alters the regime, or
+    where a run with the change stopped. The `tally` counts the runs with a change; an exact result needs none.
     """
 
     parameters: list[str]
     elasticities: np.ndarray
     stderr: np.ndarray
     method: str
+    tally: Tally = field(default_factory=Tally)
 
 
 def sensitivity(scenario: Scenario, *, monitor: Monitor | None = None) -> Sensitivity:
@@ -45,23 +49,27 @@ def sensitivity(scenario: Scenario, *, monitor: Monitor | None = None) -> Sensit
     if not free:
         raise NotApplicableError("This model has no parameter that is free and not zero.")
     fate = find_fates(scenario, None, None, monitor, polish=True)[0]
+    if fate.failed:
+        reason = REASONS[Outcome(int(fate.status))]
+        raise NotApplicableError(f"From this start the run failed ({reason}), so its long-run mean is not known.")
     if not fate.has_attractor or fate.regime == regime.HETEROCLINIC or fate.lost.all():
-        cause = "loses everyone" if fate.lost.all() else "does not settle"
+        cause = "loses everyone" if fate.lost.all() else "was not seen to settle"
         cause = "diverges" if fate.regime == regime.DIVERGED else cause
         raise NotApplicableError(f"From this start the run {cause}, so it has no long-run mean to compare.")
     with np.errstate(all="ignore"):
         # A total, a switch or a season decides where a run rests in a way that the rates' slopes do not show.
         if fate.regime == regime.EQUILIBRIUM and not (totals_of(scenario) or fate.sliding > 0 or fate.season > 0):
-            changes, errors, method = *_at_rest(scenario, fate, free), "of the equilibrium, from exact derivatives"
+            changes, errors = _at_rest(scenario, fate, free)
+            method, tally = "of the equilibrium, from exact derivatives", Tally()
         else:
-            changes, errors, method = _in_motion(scenario, fate, free, monitor)
+            changes, errors, method, tally = _in_motion(scenario, fate, free, monitor)
         mean = np.where(
             np.abs(fate.mean) > 0.02 * (fate.highest - fate.lowest) * system_of(scenario).signed, fate.mean, np.nan
         )
         elasticities, stderr = changes / mean, np.abs(errors / mean)
     order = np.argsort(-np.nan_to_num(np.abs(elasticities)).max(axis=1), kind="stable")
     return Sensitivity(
-        [scenario.model.parameter_names[free[i]] for i in order], elasticities[order], stderr[order], method
+        [scenario.model.parameter_names[free[i]] for i in order], elasticities[order], stderr[order], method, tally
     )
 
 
@@ -89,7 +97,7 @@ def _is_singular(matrix: np.ndarray) -> bool:
 
 def _in_motion(
     scenario: Scenario, fate: Fates, free: list[int], monitor: Monitor
-) -> tuple[np.ndarray, np.ndarray, str]:
+) -> tuple[np.ndarray, np.ndarray, str, Tally]:
     periodic = fate.regime in (regime.EQUILIBRIUM, regime.CYCLE)
     change, replicates = (CYCLE_CHANGE, 1) if periodic else (CHAOS_CHANGE, REPLICATES)
     factors = np.ones((len(free), 2, replicates, len(scenario.values)))
@@ -101,24 +109,26 @@ def _in_motion(
         1 + APART * (np.arange(len(parameters)) % replicates)
     )[:, None]
 
-    def work(chunk: np.ndarray, monitor: Monitor) -> np.ndarray:
+    def work(chunk: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, np.ndarray]:
+        """Each run's means, and how it ended."""
         if periodic:
-            found = find_fates(scenario, parameters[chunk], starts[chunk], monitor, polish=True)
+            found = find_fates(scenario, parameters[chunk], starts[chunk], monitor, polish=True, lenient=True)
             same = (found.regime == fate.regime) & ~(np.abs(found.period / fate.period - 1) > SAME_PERIOD)
-            return np.where(same[:, None], found.mean, np.nan)
-        runs = start_runs(scenario, parameters[chunk], starts[chunk])
+            return np.where(same[:, None], found.mean, np.nan), found.endings
+        runs = start_runs(scenario, parameters[chunk], starts[chunk], lenient=True)
         runs.advance(monitor, float(fate.settled_at))
         runs.advance(monitor, steps=AVERAGING_STEPS / 4)
         leg = runs.advance(monitor, steps=AVERAGING_STEPS, survey=True)
-        return np.where(runs.alive[:, None], leg.area / leg.duration[:, None], np.nan)
+        return np.where(runs.alive[:, None], leg.area / leg.duration[:, None], np.nan), runs.status
 
     means, parts = np.empty_like(starts), chunks(np.arange(len(starts)), chunk_size(scenario, 32))
+    endings = np.zeros(len(starts), dtype=int)
     for done, (chunk, part) in enumerate(each_done(work, parts, monitor), 1):
-        means[chunk] = part
+        means[chunk], endings[chunk] = part
         monitor.report(done / len(parts))
     slopes = np.diff(means.reshape(len(free), 2, replicates, -1), axis=1)[:, 0] / (2 * change)
     errors = slopes.std(axis=1) / np.sqrt(max(1, replicates - 1))
     what = {regime.EQUILIBRIUM: "the equilibrium", regime.CYCLE: "the mean over the cycle"}.get(
         int(fate.regime), f"the mean over {REPLICATES} long runs"
     )
-    return slopes.mean(axis=1), errors, f"of {what}, from changes of ±{100 * change:g} %"
+    return slopes.mean(axis=1), errors, f"of {what}, from changes of ±{100 * change:g} %", Tally.of(endings)

@@ -12,14 +12,16 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Effort, Vary, chunk_size, end_time, parameter_rows, start_runs, watching
 from refugeapp.analysis.common.parallel import chunks, each_done
-from refugeapp.analysis.management.noise import QUANTILES, wilson
+from refugeapp.analysis.common.tally import Tally, share_with_limits
+from refugeapp.analysis.management.noise import QUANTILES
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict.fates import Fates
-from refugeapp.analysis.verdict.search import find_fates
+from refugeapp.analysis.verdict.search import check_settling, find_fates
 from refugeapp.errors import NotApplicableError, RefugeError
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.events import Recording
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.outcomes import Outcome
 
 MOST_UNCERTAIN, MOST_RUNS, FEWEST_POINTS = 20, 1_000_000, 32
 RUNS = Effort(flow=10_000, map=10_000, delay=600)
@@ -32,8 +34,13 @@ CONSTANT = 1e-7
 class Uncertainty:
     """`prcc`, `sobol_first` and `sobol_total` are [estimate, lower or upper 95 % limit; variable; name].
 
-    They are NaN for a mean that does not vary. `persisting` is the share in which all species persist, with its
-    limits. `undecided` and `without_mean` are shares of the runs. `band` is [5, 25, 50, 75 or 95 %, time, variable].
+    They are NaN for a mean that does not vary, and leave out the share `without_mean` of all `runs`, whose stops the
+    `tally` counts. `band` is [5, 25, 50, 75 or 95 %, time, variable], of the runs that are still going; `band_tally`
+    counts its own.
+
+    Some of the runs are an even `sample` of the ranges. In `kept` of those all species persist. `persisting` is their
+    share of the `decided` ones, which leaves out those that failed and the share `undecided`; its limits allow for
+    those either way. A run that diverges is decided, and does not persist.
     """
 
     names: list[str]
@@ -46,6 +53,11 @@ class Uncertainty:
     without_mean: float
     time: np.ndarray
     band: np.ndarray
+    tally: Tally
+    band_tally: Tally
+    sample: Tally
+    decided: int
+    kept: int
 
 
 def uncertainty(
@@ -68,18 +80,22 @@ def uncertainty(
     points = np.vstack([first, second, *(np.where(np.arange(count) == index, second, first) for index in range(count))])
     parameters, starts = _inputs(scenario, names, points)
     fates = _fates(scenario, parameters, starts, monitor.part(0, 0.9))
-    means = np.where(
-        ((fates.status == 0) & np.isnan(fates.negative_at) | all(scenario.signed))[:, None], fates.mean, np.nan
-    )
-    means = means.reshape(count + 2, len(first), -1)
-    usable = np.isfinite(means).all(axis=(0, 2))
+    tally = Tally.of(fates.endings)
+    has_mean = (fates.status == Outcome.COMPLETED) & ~fates.went_negative & np.isfinite(fates.mean).all(axis=1)
+    means = fates.mean.reshape(count + 2, len(first), -1)
+    usable = has_mean.reshape(count + 2, len(first)).all(axis=0)
     if usable.sum() < FEWEST_POINTS / 2:
+        negative = int((fates.went_negative & (fates.status == Outcome.COMPLETED)).sum())
+        causes = [tally.in_words(), f"In {negative:,} runs a population went below zero." if negative else ""]
         raise NotApplicableError(
-            "In these ranges most runs diverge or fail, so they have no long-run means. Narrow the ranges."
+            " ".join(filter(None, ["In these ranges too few runs have long-run means.", *causes, "Narrow the ranges."]))
         )
-    spread = fates[: 2 * len(first)]
-    is_there = ~spread.lost.any(axis=1) & np.isnan(spread.negative_at) & (spread.status == 0)
-    share = float(np.mean(is_there & spread.has_attractor & (spread.regime != regime.HETEROCLINIC)))
+    sample = fates[: 2 * len(first)]
+    is_there = ~sample.lost.any(axis=1) & ~sample.went_negative & (sample.status == Outcome.COMPLETED)
+    kept = (is_there & sample.has_attractor & (sample.regime != regime.HETEROCLINIC)).sum()
+    undecided = (is_there & (sample.regime == regime.UNDECIDED)).sum()
+    unknown = undecided + sample.failed.sum()
+    share, (low, high) = share_with_limits(kept, unknown, len(sample))
     means, size = (
         means[:, usable],
         np.nanmax(fates.highest - fates.lowest, axis=0, initial=0) + np.abs(means[:2, usable]).max(axis=(0, 1)),
@@ -90,25 +106,24 @@ def uncertainty(
             _prcc(np.vstack([first[usable], second[usable]]), np.vstack([means[0], means[1]])),
             *_sobol(means, seed),
         )
-    low, high = wilson(np.array(share), len(spread)).tolist()
-    undecided, failed = (
-        float(np.mean(is_there & (spread.regime == regime.UNDECIDED))),
-        float(np.mean(np.isnan(fates.mean).any(axis=1))),
-    )
-    time, band = _band(
-        scenario, parameters[: min(len(first), BAND_RUNS)], starts[: min(len(first), BAND_RUNS)], monitor
-    )
+    drawn = slice(min(len(first), BAND_RUNS))
+    time, band, band_tally = _band(scenario, parameters[drawn], starts[drawn], monitor)
     return Uncertainty(
-        names,
-        len(points),
-        indices[0] * varies,
-        indices[1] * varies,
-        indices[2] * varies,
-        (share, low, high),
-        undecided,
-        failed,
-        time,
-        band,
+        names=names,
+        runs=len(points),
+        prcc=indices[0] * varies,
+        sobol_first=indices[1] * varies,
+        sobol_total=indices[2] * varies,
+        persisting=(float(share), float(low), float(high)),
+        undecided=float(undecided / len(sample)),
+        without_mean=float(np.mean(~has_mean)),
+        time=time,
+        band=band,
+        tally=tally,
+        band_tally=band_tally,
+        sample=Tally.of(sample.endings),
+        decided=int(len(sample) - unknown),
+        kept=int(kept),
     )
 
 
@@ -122,9 +137,10 @@ def _inputs(scenario: Scenario, names: list[str], points: np.ndarray) -> tuple[n
 
 def _fates(scenario: Scenario, parameters: np.ndarray, starts: np.ndarray, monitor: Monitor) -> Fates:
     def work(chunk: np.ndarray, monitor: Monitor) -> Fates:
-        return find_fates(scenario, parameters[chunk], starts[chunk], monitor, hasty=True)
+        return find_fates(scenario, parameters[chunk], starts[chunk], monitor, hasty=True, lenient=True)
 
     fates, parts = Fates.blank(*starts.shape), chunks(np.arange(len(starts)), chunk_size(scenario, CHUNK))
+    check_settling(scenario, (parameters[chunk] for chunk in parts), monitor)
     for done, (chunk, found) in enumerate(each_done(work, parts, monitor), 1):
         fates[chunk] = found
         monitor.report(done / len(parts))
@@ -168,17 +184,15 @@ def _sobol(means: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _band(
     scenario: Scenario, parameters: np.ndarray, starts: np.ndarray, monitor: Monitor
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, Tally]:
     time = np.unique(scenario.model.clock.nearest(np.linspace(0, end_time(scenario, None), BAND_TIMES + 1)))
     states = np.full((len(starts), len(time), starts.shape[1]), np.nan)
+    tally = Tally()
     for chunk in chunks(np.arange(len(starts)), chunk_size(scenario, BAND_RUNS)):
-        found = (
-            start_runs(scenario, parameters[chunk], starts[chunk])
-            .advance(monitor, time[-1], record=Recording.at_times(time))
-            .events.ordered()
-            .values
-        )
+        runs = start_runs(scenario, parameters[chunk], starts[chunk], lenient=True)
+        found = runs.advance(monitor, time[-1], record=Recording.at_times(time)).events.ordered().values
         states[chunk, : found.shape[1]] = found
+        tally += Tally.of(runs.status)
     going = np.isfinite(states[..., 0]).any(axis=0)
     quantile = np.quantile if np.isfinite(states).all() else np.nanquantile
-    return time[going], quantile(states[:, going], QUANTILES, axis=0)
+    return time[going], quantile(states[:, going], QUANTILES, axis=0), tally

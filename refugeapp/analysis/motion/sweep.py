@@ -1,6 +1,6 @@
 """The bifurcation diagram: how the long-term motion changes with one parameter."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from refugeapp.analysis.common.recovery import hasten_recovery
 from refugeapp.analysis.common.scales import durations_of, sizes_of
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
 from refugeapp.analysis.common.seasons import last_change, strobe_interval
+from refugeapp.analysis.common.tally import Tally
 from refugeapp.errors import RefugeError
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.events import Recording
@@ -50,6 +51,7 @@ class Sweep:
 
     A flow has `maxima` and `minima`; where it comes to rest, both are the resting value. A map has `points`,
     its iterates; so has a seasonal model, sampled once a season. `fading` counts the runs whose swings still shrank.
+    A run that stopped has empty arrays, and the `tally` says why.
     """
 
     parameter: str
@@ -60,6 +62,7 @@ class Sweep:
     outcomes: list[str]
     complete: bool = True
     fading: int = 0
+    tally: Tally = field(default_factory=Tally)
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class _Column:
 
     series: list[tuple[np.ndarray, ...]]
     outcome: str
+    status: int
     is_fading: bool = False
 
 
@@ -93,7 +97,7 @@ def sweep(scenario: Scenario, vary: Vary, start: str = "fixed", *, monitor: Moni
         return _assemble(scenario, vary, columns, strobed=intervals is not None)
 
     def work(chunk: np.ndarray, monitor: Monitor, starts: np.ndarray | None = None) -> tuple[list[_Column], Runs]:
-        runs = start_runs(scenario, parameters[chunk], starts)
+        runs = start_runs(scenario, parameters[chunk], starts, lenient=True)
         return _long_term(scenario, runs, None if intervals is None else intervals[chunk], monitor), runs
 
     if start == "fixed":
@@ -126,7 +130,7 @@ def _long_term(scenario: Scenario, runs: Runs, intervals: np.ndarray | None, mon
         window = np.maximum(np.ceil(window / intervals), POINTS_KEPT / 2) * intervals
     advance_or_stall(scenario, runs, monitor, transient + last_change(runs.system, runs.parameters))
     previous = advance_or_stall(scenario, runs, monitor, runs.time + window, survey=True)
-    columns = [_Column([], "")] * runs.count
+    columns = [_Column([], "", 0)] * runs.count
     which = np.arange(runs.count)
     for doubling in range(1, DOUBLINGS + 1):
         span = window[which] * 2**doubling
@@ -161,7 +165,7 @@ def _long_term(scenario: Scenario, runs: Runs, intervals: np.ndarray | None, mon
 
 def _columns(runs: Runs, which: np.ndarray, leg: Leg, done: np.ndarray, *, strobed: bool) -> list[_Column]:
     events = leg.events.ordered()
-    values, states, alive = events.values, runs.states, runs.alive
+    values, states, alive, statuses = events.values, runs.states, runs.alive, runs.status
     sides = [(events.are_maxima(index), events.are_minima(index)) for index in range(runs.system.size)]
     columns = []
     for place in np.flatnonzero(done):
@@ -177,7 +181,7 @@ def _columns(runs: Runs, which: np.ndarray, leg: Leg, done: np.ndarray, *, strob
             steady = extent <= STEADY * max(abs(last), LEAST_SIZE * runs.scale[index])
             resting = taken[-1:] if strobed else np.array([last])
             series.append(tuple(resting.copy() if steady or not len(each) else each.copy() for each in found))
-        columns.append(_Column(series, outcome_of(runs, run)))
+        columns.append(_Column(series, outcome_of(runs, run), int(statuses[run])))
     return columns
 
 
@@ -191,4 +195,5 @@ def _assemble(scenario: Scenario, vary: Vary, columns: dict[int, _Column], *, st
     sides = ({}, {}, side(0)) if strobed else (side(0), side(1), {})
     outcomes = [columns[i].outcome for i in order]
     fading = sum(each.is_fading for each in columns.values())
-    return Sweep(vary.name, vary.values[order], *sides, outcomes, len(order) == vary.count, fading)
+    tally = Tally.of(np.array([each.status for each in columns.values()]))
+    return Sweep(vary.name, vary.values[order], *sides, outcomes, len(order) == vary.count, fading, tally)

@@ -10,6 +10,7 @@ from refugeapp.analysis.common.batch import Vary, chunk_size, end_time, freed, p
 from refugeapp.analysis.common.endings import message_of, outcome_of
 from refugeapp.analysis.common.parallel import each_done, tapering
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
+from refugeapp.analysis.common.tally import Tally
 from refugeapp.errors import RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.scenario import Scenario
@@ -52,12 +53,13 @@ class Trajectory:
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """The state at the end time for each of `values`; NaN where the run stopped earlier."""
+    """The state at the end time for each of `values`; NaN where the run stopped earlier, as the `tally` tells."""
 
     values: np.ndarray
     ends: dict[str, np.ndarray]
     log10: dict[str, np.ndarray]
     outcomes: list[str]
+    tally: Tally | None = None
 
 
 def simulate(
@@ -167,18 +169,20 @@ def end_states(scenario: Scenario, vary: Vary, until: float | None = None, *, mo
     scenario, values = freed(scenario, vary), vary.values
 
     def work(chunk: np.ndarray, monitor: Monitor) -> Runs:
-        runs = start_runs(scenario, parameter_rows(scenario, {vary.name: values[chunk]}))
+        runs = start_runs(scenario, parameter_rows(scenario, {vary.name: values[chunk]}), lenient=True)
         runs.advance(monitor, until)
         return runs
 
     states, logs = np.full((2, len(values), len(scenario.start)), np.nan)
     outcomes = ["completed"] * len(values)
+    statuses = np.zeros(len(values), dtype=int)
     parts = tapering(len(values), chunk_size(scenario, ENDS_CHUNK), monitor)
     for done, (chunk, runs) in enumerate(each_done(work, parts, monitor), 1):
-        alive = runs.alive
+        alive, statuses[chunk] = runs.alive, runs.status
         states[chunk[alive]], logs[chunk[alive]] = runs.states[alive], runs.logs[alive] / math.log(10)
         for run in np.flatnonzero(~alive | np.isfinite(runs.negative_at)):
             outcomes[chunk[run]] = outcome_of(runs, int(run))
         monitor.report(done / len(parts))
     names = scenario.model.variable_names
-    return Ends(values, dict(zip(names, states.T, strict=True)), dict(zip(names, logs.T, strict=True)), outcomes)
+    ends, log10 = (dict(zip(names, each.T, strict=True)) for each in (states, logs))
+    return Ends(values, ends, log10, outcomes, Tally.of(statuses))

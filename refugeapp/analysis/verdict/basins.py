@@ -1,11 +1,13 @@
 """Basins of attraction: which start ends where?"""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, watching
 from refugeapp.analysis.common.scales import sizes_of
+from refugeapp.analysis.common.tally import Tally
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict.borders import GRID_SHARE, sharpened
 from refugeapp.analysis.verdict.classify import Verdict, verdict_of
@@ -17,12 +19,13 @@ from refugeapp.solvers.monitor import Monitor
 
 MAX_ATTRACTORS = 24
 # Labels of the starts that reach no attractor.
-DIVERGED, UNDECIDED, UNSTABLE, TOO_MANY = -1, -2, -3, -4
+DIVERGED, UNDECIDED, UNSTABLE, TOO_MANY, FAILED = -1, -2, -3, -4, -5
 WITHOUT_ATTRACTOR = {
     DIVERGED: "diverged",
     UNDECIDED: "undecided",
     UNSTABLE: "held on an unstable state",
     TOO_MANY: f"beyond the first {MAX_ATTRACTORS} attractors",
+    FAILED: "run failed",
 }
 
 
@@ -31,8 +34,9 @@ class Basins:
     """`labels` [value of y, value of x] index into `attractors`, the largest basin first.
 
     A negative label is a start without an attractor: -1 diverged, -2 undecided, -3 held exactly on an unstable
-    state (as when a species that could invade is absent), -4 beyond the limit of 24 attractors. `fine` has the
-    labels on a finer grid, if the borders were sharpened.
+    state (as when a species that could invade is absent), -4 beyond the limit of 24 attractors, -5 a run that
+    failed, as the `tally` tells. `shares` are of all the starts. `fine` has the labels on a finer grid, if the borders
+    were sharpened. A cycle that is `neutral` is listed as an end, although it attracts nothing.
     """
 
     x: Vary
@@ -41,6 +45,7 @@ class Basins:
     shares: np.ndarray
     labels: np.ndarray
     complete: bool
+    tally: Tally
     fine: np.ndarray | None = None
 
 
@@ -62,17 +67,21 @@ def find_basins(
     }
     share, grid = GRID_SHARE if sharp else 1, Grid(scenario.with_initial(start), x, y)
     labels, done = np.zeros(grid.cells, dtype=np.int8), np.zeros(grid.cells, dtype=bool)
+    endings = np.zeros(grid.cells, dtype=np.int8)
     examples: list[tuple[Fates, int]] = []
+
+    @functools.cache
+    def described(index: int) -> Verdict:
+        fate, cell = examples[index]
+        return verdict_of(grid.scenario, fate, grid.inputs(np.array([cell]))[1][0], monitor)
 
     def result() -> Basins:
         shown = labels[grid.stand_ins(done)]
         shares = np.bincount(shown[shown >= 0], minlength=len(examples)) / grid.cells
         order = np.argsort(-shares, kind="stable")
-        renumbered = np.append(np.argsort(order), np.arange(TOO_MANY, 0)).astype(np.int8)[shown]
-        found = [
-            verdict_of(grid.scenario, examples[i][0], grid.inputs(np.array([examples[i][1]]))[1][0]) for i in order
-        ]
-        return Basins(x, y, found, shares[order], renumbered, bool(done.all()))
+        renumbered = np.append(np.argsort(order), np.arange(FAILED, 0)).astype(np.int8)[shown]
+        found = [described(index) for index in order.tolist()]
+        return Basins(x, y, found, shares[order], renumbered, bool(done.all()), Tally.of(endings[done]))
 
     # Attractors are named in the order of the chunks, not of their arrival, so threads change nothing.
     waiting: dict[int, tuple[np.ndarray, Fates]] = {}
@@ -82,6 +91,7 @@ def find_basins(
         while turns and turns[-1] in waiting:
             cells, fates = waiting.pop(turns.pop())
             labels[cells], done[cells] = _labels(grid, cells, fates, examples), True
+            endings[cells] = fates.endings
             monitor.report(share * np.count_nonzero(done) / grid.cells, result)
     found = result()
     if not sharp:
@@ -100,9 +110,8 @@ def find_basins(
 
 def _labels(grid: Grid, cells: np.ndarray, fates: Fates, examples: list[tuple[Fates, int]]) -> np.ndarray:
     """Adds to `examples` the attractors that it has not met before."""
-    labels = np.select(
-        [fates.regime == regime.DIVERGED, fates.regime == regime.UNDECIDED], [DIVERGED, UNDECIDED], TOO_MANY
-    )
+    without_attractor = [fates.failed, fates.regime == regime.DIVERGED, fates.regime == regime.UNDECIDED]
+    labels = np.select(without_attractor, [FAILED, DIVERGED, UNDECIDED], TOO_MANY)
     # A species that is absent throughout the plane is no part of the question.
     in_play = np.array(
         [value != 0 or name in (grid.x.name, grid.y.name) for name, value in grid.scenario.initial.items()]

@@ -23,7 +23,7 @@ GRID_SHARE = 0.5
 def sharpened(
     grid: Grid, labels: np.ndarray, label: Callable[[Grid, np.ndarray, Fates], np.ndarray], monitor: Monitor
 ) -> np.ndarray:
-    """Plain borders are refined before speckled regions. A run that is undecided takes its neighbour's label.
+    """Plain borders are refined before speckled regions. A run that is slow to settle takes its neighbour's label.
 
     The last halving only rounds the corners, since runs so near a border take longest.
     """
@@ -36,13 +36,13 @@ def sharpened(
         chunks = np.array_split(cells, 2 * (1 + len(cells) // chunk_size(grid.scenario, 2 * LARGEST_CHUNK)))
 
         def work(chunk: np.ndarray, monitor: Monitor, fine: Grid = fine) -> Fates:
-            return find_fates(fine.scenario, *fine.inputs(chunk), monitor, hasty=True)
+            return find_fates(fine.scenario, *fine.inputs(chunk), monitor, hasty=True, lenient=True)
 
         for chunk, fates in sorted(
             each_done(work, [each for each in chunks if len(each)], monitor), key=lambda pair: pair[0][0]
         ):
-            decided = fates.regime != UNDECIDED
-            finer.flat[chunk[decided]] = label(fine, chunk, fates)[decided]
+            is_known = (fates.regime != UNDECIDED) | fates.failed
+            finer.flat[chunk[is_known]] = label(fine, chunk, fates)[is_known]
         labels = finer
         monitor.report(done / halvings)
     return _halved(labels) if halvings > 0 else labels

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from refugeapp.solvers.outcomes import Outcome
+
 REGIMES = ("equilibrium", "cycle", "quasi-periodic", "chaos", "diverged", "undecided", "heteroclinic")
 EQUILIBRIUM, CYCLE, QUASI_PERIODIC, CHAOS, DIVERGED, UNDECIDED, HETEROCLINIC = range(7)
 SAME_SIZE, SAME_PERIOD = 1e-5, 2e-3
@@ -50,6 +52,20 @@ class Fates:
     @property
     def has_attractor(self) -> np.ndarray:
         return (self.regime != DIVERGED) & (self.regime != UNDECIDED)
+
+    @property
+    def endings(self) -> np.ndarray:
+        """Each run's Outcome, for a Tally. A map that overflows once it has gone negative has diverged."""
+        return np.where(self.regime == DIVERGED, Outcome.DIVERGED, self.status).astype(np.int8)
+
+    @property
+    def failed(self) -> np.ndarray:
+        """Could not be finished. Such a run is undecided, but for another reason than that it had not yet settled."""
+        return (self.regime == UNDECIDED) & (self.status != Outcome.COMPLETED)
+
+    @property
+    def went_negative(self) -> np.ndarray:
+        return np.isfinite(self.negative_at)
 
     def __len__(self) -> int:
         return len(self.regime)

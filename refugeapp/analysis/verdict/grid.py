@@ -9,7 +9,7 @@ import numpy as np
 from refugeapp.analysis.common.batch import Vary, chunk_size, parameter_rows
 from refugeapp.analysis.common.parallel import CORES, each_done
 from refugeapp.analysis.verdict.fates import Fates
-from refugeapp.analysis.verdict.search import find_fates
+from refugeapp.analysis.verdict.search import check_settling, find_fates
 from refugeapp.errors import RefugeError
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
@@ -51,7 +51,7 @@ class Grid:
         return parameter_rows(self.scenario, changes), starts
 
     def fates(self, cells: np.ndarray, monitor: Monitor | None = None) -> Fates:
-        return find_fates(self.scenario, *self.inputs(cells), monitor or Monitor())
+        return find_fates(self.scenario, *self.inputs(cells), monitor or Monitor(), lenient=True)
 
     def chunks(self) -> list[np.ndarray]:
         rows, columns = (np.arange(count, dtype=np.int32) for count in self.shape)
@@ -77,7 +77,8 @@ class Grid:
 
 
 def fill(grid: Grid, monitor: Monitor, scheduler: str | None = None) -> Iterator[tuple[np.ndarray, Fates]]:
-    """Chunks of cells with their fates, as they finish."""
+    """Chunks of cells with their fates, as they finish. Whatever stops a cell's run stays in that cell."""
+    check_settling(grid.scenario, (grid.inputs(cells)[0] for cells in grid.chunks()), monitor)
     return _on_cluster(grid, scheduler, monitor) if scheduler else each_done(grid.fates, grid.chunks(), monitor)
 
 

@@ -25,6 +25,8 @@ def invasion_rates(twins: Runs, absent: np.ndarray, span: np.ndarray, monitor: M
 
 def floquet_exponent(twins: Runs, among: np.ndarray, season: np.ndarray, monitor: Monitor) -> np.ndarray:
     """The largest growth rate of a disturbance of the variables `among`, from the multipliers of one season."""
+    if not twins.system.has_tangents:
+        return np.full(twins.count, np.nan)
     if Trait.DELAYS in twins.system.traits:
         twins.follow_tangents((among * twins.scale)[:, None])
         twins.advance(monitor, twins.time + SEASONS_WITH_DELAYS * season)

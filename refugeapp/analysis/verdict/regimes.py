@@ -5,15 +5,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, freed, watching
+from refugeapp.analysis.common.tally import Tally
 from refugeapp.analysis.verdict.borders import GRID_SHARE, sharpened
-from refugeapp.analysis.verdict.fates import CYCLE, REGIMES
+from refugeapp.analysis.verdict.fates import CYCLE, REGIMES, UNDECIDED, Fates
 from refugeapp.analysis.verdict.grid import Grid, fill
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
+from refugeapp.solvers.outcomes import Outcome
 
 MOST_LOST_SETS, MOST_LOOPS = 4, 5
-KINDS = len(REGIMES) + MOST_LOOPS - 1
-_PER_CELL = {"regime": np.int8, "loops": np.int16, "period": np.float32, "exponent": np.float32}
+# The kinds of cell in a picture: the regimes, then the cycles of two loops and more, and last a run that failed.
+FAILED = len(REGIMES) + MOST_LOOPS - 1
+KINDS = FAILED + 1
+_PER_CELL = {
+    "regime": np.int8,
+    "loops": np.int16,
+    "period": np.float32,
+    "exponent": np.float32,
+    "endings": np.int8,
+    "went_negative": np.bool_,
+}
 _PER_VARIABLE = {"lost": np.bool_, "mean": np.float32, "lowest": np.float32}
 
 
@@ -22,7 +33,7 @@ class RegimeMap:
     """Arrays [value of y, value of x], and then by variable. The fields are those of a Verdict.
 
     `codes` index into the names of the regimes; `regime` has the names themselves. `fine` has each cell's `outcome`, on
-    a finer grid if the borders were sharpened.
+    a finer grid if the borders were sharpened. `endings` has each run's Outcome: one that `failed` is undecided.
     """
 
     x: Vary
@@ -35,11 +46,25 @@ class RegimeMap:
     mean: np.ndarray
     lowest: np.ndarray
     complete: bool
+    endings: np.ndarray
+    went_negative: np.ndarray
     fine: np.ndarray | None = None
 
     @property
     def regime(self) -> np.ndarray:
         return np.array(REGIMES, dtype=object)[self.codes]
+
+    @property
+    def failed(self) -> np.ndarray:
+        return (self.codes == UNDECIDED) & (self.endings != Outcome.COMPLETED)
+
+    @property
+    def tally(self) -> Tally:
+        return Tally.of(self.endings)
+
+    @property
+    def outcomes(self) -> np.ndarray:
+        return outcomes(self.codes, self.loops, self.lost, self.failed)
 
 
 def regimes(
@@ -54,8 +79,8 @@ def regimes(
     def result() -> RegimeMap:
         complete = bool(done.all())
         cells = slice(None) if complete else grid.stand_ins(done).ravel()
-        arrays = (column[cells].reshape(*grid.shape, *column.shape[1:]) for column in columns.values())
-        return RegimeMap(x, y, *arrays, complete)  # type: ignore[call-arg, arg-type]
+        arrays = {name: each[cells].reshape(*grid.shape, *each.shape[1:]) for name, each in columns.items()}
+        return RegimeMap(x, y, arrays.pop("regime"), complete=complete, **arrays)
 
     for cells, fates in fill(grid, monitor, scheduler):
         with np.errstate(over="ignore", under="ignore"):
@@ -66,12 +91,12 @@ def regimes(
     return result()
 
 
-def outcomes(codes: np.ndarray, loops: np.ndarray, lost: np.ndarray) -> np.ndarray:
+def outcomes(codes: np.ndarray, loops: np.ndarray, lost: np.ndarray, failed: np.ndarray) -> np.ndarray:
     """One small number for the regime, the loops of a cycle, and who is lost; of many species, only how many."""
     count = lost.shape[-1]
     weights = np.ones(count, np.int16) if count > MOST_LOST_SETS else 1 << np.arange(count, dtype=np.int16)
     kinds = np.where((codes == CYCLE) & (loops > 1), np.minimum(loops, MOST_LOOPS) + len(REGIMES) - 2, codes)
-    return (kinds + KINDS * (lost @ weights)).astype(np.int16)
+    return (np.where(failed, FAILED, kinds) + KINDS * (lost @ weights)).astype(np.int16)
 
 
 def sharp_regimes(scenario: Scenario, x: Vary, y: Vary, *, monitor: Monitor) -> RegimeMap:
@@ -80,11 +105,9 @@ def sharp_regimes(scenario: Scenario, x: Vary, y: Vary, *, monitor: Monitor) -> 
 
 def with_sharp_borders(scenario: Scenario, found: RegimeMap, monitor: Monitor) -> RegimeMap:
     monitor.report(GRID_SHARE, lambda: found, at_once=True)
-    grid, labels = (
-        Grid(freed(scenario, found.x, found.y), found.x, found.y),
-        outcomes(found.codes, found.loops, found.lost),
-    )
-    fine = sharpened(
-        grid, labels, lambda _, __, fates: outcomes(fates.regime, fates.loops, fates.lost), monitor.part(GRID_SHARE, 1)
-    )
-    return replace(found, fine=fine)
+    grid = Grid(freed(scenario, found.x, found.y), found.x, found.y)
+
+    def label(_: Grid, __: np.ndarray, fates: Fates) -> np.ndarray:
+        return outcomes(fates.regime, fates.loops, fates.lost, fates.failed)
+
+    return replace(found, fine=sharpened(grid, found.outcomes, label, monitor.part(GRID_SHARE, 1)))

@@ -3,6 +3,8 @@
 Rounds are counted in steps, not in time, so that the search adapts to any model's pace.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from refugeapp.analysis.common.batch import parameter_rows, start_runs
@@ -55,8 +57,13 @@ def find_fates(
     *,
     polish: bool = False,
     hasty: bool = False,
+    lenient: bool = False,
 ) -> Fates:
-    """`polish` makes the numbers of a cycle more exact; it changes no verdict. A `hasty` search gives up sooner."""
+    """`polish` makes the numbers of a cycle more exact; it changes no verdict. A `hasty` search gives up sooner.
+
+    Values with which no verdict can be sought are refused; or, if `lenient`, leave their own run undecided, with a
+    status that says why.
+    """
     system = system_of(scenario)
     rows = parameter_rows(scenario) if parameters is None else parameters
     states = np.atleast_2d(scenario.start if starts is None else starts)
@@ -66,25 +73,37 @@ def find_fates(
     if parameters is None:
         scenario.model.check_times(scenario.parameters)
     forcing, fates = forcing_of(system, rows), Fates.blank(count, system.size)
-    if np.isinf(forcing.settled_at).any():
+    settles = np.isfinite(forcing.settled_at)
+    if not (settles.all() or lenient):
         raise NotApplicableError(NEVER_SETTLES.refusal(scenario.model, also=Trait.TREND))
+    fates.status[~settles] = Outcome.NEVER_SETTLES
 
     def follow(wanted: np.ndarray, held: np.ndarray) -> None:
         for is_seasonal in (False, True):
             which = np.flatnonzero(wanted & (np.isfinite(forcing.period) == is_seasonal))
             if len(which):
-                runs = start_runs(scenario, rows[which], states[which], held_at_zero(system, held))
+                runs = start_runs(scenario, rows[which], states[which], held_at_zero(system, held), lenient=lenient)
                 search = _Search(scenario, runs, forcing.period[which] if is_seasonal else None, monitor)
                 fates[which] = search.run(forcing.settled_at[which], polish=polish, hasty=hasty)
 
     held = drained(scenario, rows)
-    follow(np.ones(count, dtype=bool), held)
+    follow(settles, held)
     # Where a quota on one stage takes the others below zero with it, it is only known for one by the ruin that follows.
     ruined = np.isfinite(fates.negative_at) & (fates.status != Outcome.COMPLETED)
     if ruined.any() and (more := drained(scenario, rows, when_alone=True) & ~held).any():
         follow(ruined, held | more)
     fates.note(np.arange(count), settled_at=forcing.settled_at, season=forcing.period)
     return fates
+
+
+def check_settling(scenario: Scenario, batches: Iterable[np.ndarray], monitor: Monitor) -> None:
+    """Before a lenient search: refuses it if the rates never stop changing, with any of these rows of parameters."""
+    SCOPE.check(scenario.model)
+    for rows in batches:
+        monitor.check()
+        if np.isfinite(forcing_of(system_of(scenario), rows).settled_at).any():
+            return
+    raise NotApplicableError(NEVER_SETTLES.refusal(scenario.model, also=Trait.TREND))
 
 
 class _Search:
@@ -113,13 +132,14 @@ class _Search:
             self.at_first = runs.twins(self.open)
         for steps in PLAIN_ROUNDS:
             self._round(steps, SECTION_POINTS[1 if steps > 1000 else 0])
-        if len(self.open) or self.interval is not None:
+        # Without a tangent vector the later rounds still find rest and cycles, but cannot tell chaos.
+        if self.system.has_tangents and (len(self.open) or self.interval is not None):
             absent = self.system.densities & (runs.lifted == 0)
             direction = generic_frame(self.system.size)[0] * runs.scale / np.linalg.norm(runs.scale)
             runs.follow_tangents((direction * ~absent)[:, None])
             runs.advance(self.monitor, steps=ALIGNING_STEPS, which=self.open)
         for number, steps in enumerate(TANGENT_ROUNDS[: HASTY_ROUNDS if hasty else None]):
-            self._round(steps, SECTION_POINTS[2 if number >= 6 else 1])
+            self._round(steps, SECTION_POINTS[2 if number >= 6 else 1], is_late=True)
         if len(self.open):
             fates.note(self.open, state=runs.states[self.open], **self.wandering.summary(self.open))
             # Whoever has crashed and is not known to be lost may yet turn the fortunes of the others.
@@ -135,7 +155,17 @@ class _Search:
         fates.lost[np.isfinite(runs.negative_at)] &= self.system.densities
         if self.interval is not None:
             self._measure_cycle_exponents()
+        self._withdraw(np.flatnonzero(fates.status != Outcome.COMPLETED))
         return fates
+
+    def _withdraw(self, stopped: np.ndarray) -> None:
+        """A run can stop on the last lap of its cycle. It then has no fate but that."""
+        has_diverged = self.fates.status[stopped] == Outcome.DIVERGED
+        self.fates.regime[stopped[has_diverged]] = regime.DIVERGED
+        failed = stopped[self.fates.regime[stopped] != regime.DIVERGED]
+        self.fates.note(failed, regime=regime.UNDECIDED)
+        unknown = dict.fromkeys(("period", "exponent", "stderr", "own_rate", "mean", "lowest", "highest"), np.nan)
+        self.fates.note(stopped, lost=False, loops=0, **unknown)
 
     def _recording(self, which: np.ndarray, steps: int, points: int) -> Recording:
         if self.interval is None:
@@ -143,7 +173,7 @@ class _Search:
         wait = np.maximum(0, steps - points * self.interval[which]) if self.stepped else 0.0
         return Recording.strobe(points, self.interval[which], wait)
 
-    def _round(self, steps: int, points: int) -> None:
+    def _round(self, steps: int, points: int, *, is_late: bool = False) -> None:
         runs, which = self.runs, self.open
         if not len(which):
             return
@@ -160,7 +190,7 @@ class _Search:
             is_back = self._reintroduce(which, section.vanished & (self.reintroduced[which] < 1)[:, None])
             undecided[self._settle_resting(which, leg, log_change, is_back)] = False
             undecided &= ~is_back
-            if runs.vectors:
+            if is_late:
                 self.wandering.add(which, leg, log_change, shares)
             undecided[self._settle_cycles(which, section, undecided)] = False
             if runs.vectors:
@@ -339,6 +369,9 @@ class _Search:
     def _measure_cycle_exponents(self) -> None:
         """Unlike a flow's own cycle, that of a map or of the seasons has no zero exponent."""
         runs, chosen = self.runs, np.flatnonzero(self.fates.regime == regime.CYCLE)
+        if not self.system.has_tangents:
+            self.fates.note(chosen, exponent=np.nan, stderr=np.nan)
+            return
         period = self.fates.period[chosen]
         span = period * (np.ceil(300 / period) if self.stepped else 20)
         runs.advance(self.monitor, runs.time[chosen] + span, which=chosen)

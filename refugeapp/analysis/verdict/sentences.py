@@ -15,7 +15,7 @@ from refugeapp.analysis.verdict.fates import REGIMES, Fates
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.solvers.runs import ENDLESS
+from refugeapp.solvers.runs import ENDLESS, NO_TANGENTS
 from refugeapp.solvers.system import system_of
 from refugeapp.words import brief, capital, in_words, listing, with_error
 
@@ -28,21 +28,24 @@ EXACTLY = 1e-8
 CRASHED = 1e-100
 
 
-def headline(scenario: Scenario, fate: Fates, start: np.ndarray) -> str:
-    return f"{_motion(scenario, fate)} {_survivors(scenario, fate, start)}".strip()
+def headline(scenario: Scenario, fate: Fates, start: np.ndarray, *, neutral: bool) -> str:
+    """Of the run from this one start."""
+    return f"{_motion(scenario, fate, neutral)} {_survivors(scenario, fate, start)}".strip()
 
 
-def _motion(scenario: Scenario, fate: Fates) -> str:
+def _motion(scenario: Scenario, fate: Fates, neutral: bool) -> str:
     clock = scenario.model.clock
     if fate.status:
         facts = int(fate.status), float(fate.time), float(fate.negative_at), fate.state, parameter_rows(scenario)[0]
         return f"{capital(REGIMES[int(fate.regime)])}. {Ending(system_of(scenario), *facts).in_words()}"
     if fate.regime == regime.EQUILIBRIUM:
         what = "Equilibrium, sliding on a switch" if fate.sliding > 0 else "Equilibrium"
-        return f"{what}, but an unstable one: any disturbance ends it." if fate.exponent > 0 else f"{what}."
+        return f"{what}, but an unstable one: a small disturbance can end it." if fate.exponent > 0 else f"{what}."
     if fate.regime == regime.CYCLE:
         period, loops = brief(float(fate.period)), int(fate.loops)
         slides = ", which slides along a switch" if fate.sliding > 0 else ""
+        if neutral:
+            return f"A neutral cycle of period {period}{slides}."
         if math.isfinite(fate.season):
             return f"A cycle that repeats {_how_often(scenario, loops)} (period {period}){slides}."
         is_doubled = loops > 1 and not clock.stepped
@@ -52,7 +55,7 @@ def _motion(scenario: Scenario, fate: Fates) -> str:
             else f"A cycle of period {period}{slides}."
         )
     if fate.regime == regime.QUASI_PERIODIC:
-        return "Quasi-periodic: it oscillates regularly, but never repeats exactly."
+        return "Quasi-periodic: it oscillates regularly, but was not seen to repeat exactly."
     if fate.regime == regime.CHAOS:
         return f"Chaos (largest exponent {with_error(float(fate.exponent), float(fate.stderr))})."
     if fate.regime == regime.HETEROCLINIC:
@@ -104,9 +107,9 @@ def _survivors(scenario: Scenario, fate: Fates, start: np.ndarray) -> str:
     return "The population persists." if count == 1 else f"{NUMBER_WORDS.get(count, f'All {count}')} species persist."
 
 
-def evidence(scenario: Scenario, fate: Fates, start: np.ndarray) -> list[str]:
+def evidence(scenario: Scenario, fate: Fates, start: np.ndarray, *, neutral: bool) -> list[str]:
     model, moment = scenario.model, scenario.model.clock.moment
-    found = [] if fate.status else [_reason(scenario, fate)]
+    found = [] if fate.status else [_reason(scenario, fate, neutral)]
     if math.isfinite(fate.sliding_since):
         found.append(f"It has been on the switch since t = {brief(float(fate.sliding_since), 6)}.")
     elif fate.sliding > 0:
@@ -122,9 +125,8 @@ def evidence(scenario: Scenario, fate: Fates, start: np.ndarray) -> list[str]:
         if math.isfinite(rate):
             meaning = "it could invade" if rate > 0 else "it dies out" if first else "it could not invade"
             meaning = meaning if rate else "it is exactly on its threshold of invasion"
-            found.append(
-                f"When {model.species(name)} is rare, its per-capita growth rate{over} is {brief(rate, 3)}: {meaning}."
-            )
+            growth = f"its per-capita growth rate{over} is {brief(rate, 3)}"
+            found.append(f"When {model.species(name)} is rare in this state, {growth}: {meaning}.")
     if fate.lost.any():
         held = fate.lost & drained(scenario, parameter_rows(scenario), when_alone=True)
         for name in np.array(model.variable_names)[held]:
@@ -138,18 +140,25 @@ def evidence(scenario: Scenario, fate: Fates, start: np.ndarray) -> list[str]:
     return found
 
 
-def _reason(scenario: Scenario, fate: Fates) -> str:
+def _reason(scenario: Scenario, fate: Fates, neutral: bool) -> str:
     exponent = with_error(float(fate.exponent), float(fate.stderr))
     if fate.regime == regime.EQUILIBRIUM:
         state = in_words(dict(zip(scenario.model.variable_names, fate.state, strict=True)), 6)
         return f"It came to rest at {state}{_disturbance(fate)}."
+    if neutral:
+        return (
+            f"The whole state returns to itself after a time {brief(float(fate.period), 9)}. But a Floquet multiplier "
+            "has size 1: to first order, some small disturbance neither grows nor shrinks."
+        )
+    if fate.regime == regime.UNDECIDED and not system_of(scenario).has_tangents:
+        return f"It neither rested nor repeated, and could not be tested for chaos. {NO_TANGENTS}"
     return {
         regime.CYCLE: f"The whole state returns to itself after a time {brief(float(fate.period), 9)}, and "
         "successive returns have converged.",
-        regime.QUASI_PERIODIC: f"The largest exponent is {exponent}. The state never returns exactly, and the "
-        "ground that it covers does not change.",
+        regime.QUASI_PERIODIC: f"The largest exponent is {exponent}. While it was followed, the state never "
+        "returned exactly, and the ground that it covered did not change.",
         regime.CHAOS: f"Nearby runs separate at the rate {exponent}, which is more than five standard errors "
-        "above zero, and the state never returns to itself.",
+        "above zero, and the state was not seen to repeat.",
         regime.HETEROCLINIC: f"Each round lasts {brief(float(fate.slowing), 3)} times as long as the one before. "
         "Real populations would die out in the troughs.",
         regime.DIVERGED: "It left the positive quadrant, and then had no finite value.",
@@ -158,6 +167,8 @@ def _reason(scenario: Scenario, fate: Fates) -> str:
 
 
 def _disturbance(fate: Fates) -> str:
+    if math.isnan(fate.exponent):
+        return ", whose stability could not be judged"
     if fate.exponent == -math.inf:
         return "" if fate.lost.all() else ", where a small disturbance vanishes faster than at any fixed rate"
     if fate.exponent == 0:

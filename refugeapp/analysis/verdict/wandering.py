@@ -34,16 +34,19 @@ class Wandering:
         """Stretching is measured in the variables' sizes; for a density that crashes and returns, in its logarithm."""
         at, scale = (self.rounds, which), self.runs.scale
         swings = in_logs(self.runs, leg) & (leg.lowest < CRASHED * scale) & (leg.highest > COMMON * scale)
-        before, after = (
-            np.logaddexp.reduce(2 * np.where(swings, of_value, of_size), axis=1) / 2
-            for of_size, of_value in (tangent_before, self.runs.tangent_logs(which))
-        )
-        self.growth[at] = leg.growth[:, 0] + np.nan_to_num(after - before, posinf=0, neginf=0)
+        self.growth[at] = self._stretching(which, leg, swings, tangent_before) if self.runs.vectors else np.nan
         self.durations[at], log_change = leg.duration, np.where(swings, 0, log_change)
         self.lowest[at], self.highest[at], self.area[at] = leg.lowest, leg.highest, leg.area
         self.log_change[at] = np.where(in_logs(self.runs, leg), log_change, 0)
         self.vanished[which] = vanished(self.runs, leg)
         self.rounds += 1
+
+    def _stretching(self, which: np.ndarray, leg: Leg, swings: np.ndarray, tangent_before: np.ndarray) -> np.ndarray:
+        before, after = (
+            np.logaddexp.reduce(2 * np.where(swings, of_value, of_size), axis=1) / 2
+            for of_size, of_value in (tangent_before, self.runs.tangent_logs(which))
+        )
+        return leg.growth[:, 0] + np.nan_to_num(after - before, posinf=0, neginf=0)
 
     def summary(self, which: np.ndarray) -> dict[str, np.ndarray]:
         """Fields of Fates. A species is lost if it is rare and has clearly been declining."""

@@ -96,8 +96,10 @@ def test_a_rare_species_that_can_invade_is_not_lost():
 
 def test_sentences():
     assert classify(shipped("food-chain")).sentence.startswith("Chaos (largest exponent 0.00")
-    assert classify(shipped("food-chain", m1=0.2)).sentence == "A cycle of period 116.54. All three species persist."
-    assert classify(shipped("food-chain", m1=0.89)).sentence == "Equilibrium. The top predator is lost."
+    assert classify(shipped("food-chain", m1=0.2)).sentence == (
+        "A cycle of period 116.54. All three species persist. All 16 starts tried end this way."
+    )
+    assert classify(shipped("food-chain", m1=0.89)).sentence.startswith("Equilibrium. The top predator is lost. All")
 
 
 def test_other_starts_that_end_elsewhere():
@@ -155,3 +157,28 @@ def test_an_outbreak_far_above_the_run_is_found():
     verdict = classify(typed(f"N' = {r}*N*(1 - N/{capacity}) - {most}*N^2/({half}^2 + N^2)", {"N": 1}))
     low, _, high = np.sort(np.roots([-r / capacity, r, -r * half**2 / capacity - most, r * half**2]))
     assert [verdict.state["N"], *(each.state["N"] for each in verdict.others)] == pytest.approx([low, high])
+
+
+@pytest.mark.parametrize(
+    ("equations", "start", "neutral"),
+    [
+        ("x' = x*(1 - y)\ny' = y*(x - 1)", {"x": 6, "y": 0.2}, True),
+        ("x' = x*(y - z)\ny' = y*(z - x)\nz' = z*(x - y)", {"x": 0.5, "y": 0.3, "z": 0.2}, True),
+        ("x' = x*(1 - y - z)\ny' = y*(x - 1)\nz' = z*(x - 2)", {"x": 2, "y": 1, "z": 0.1}, True),
+        ("x[n+1] = y\ny[n+1] = (1 + y)/x", {"x": 1, "y": 3}, True),
+        ("x' = x*(1 - x/3.1) - x*y/(1 + x)\ny' = y*(x/(1 + x) - 0.5)", {"x": 1, "y": 1}, False),
+        ("x[n+1] = 3.2*x*(1 - x)", {"x": 0.3}, False),
+    ],
+    ids=["Lotka-Volterra", "with a total", "after a loss", "Lyness", "just past a Hopf point", "logistic map"],
+)
+def test_a_cycle_in_a_family_of_cycles_is_called_neutral(equations, start, neutral):
+    """The first four have a first integral."""
+    verdict = classify(typed(equations, start), 0)
+    assert (verdict.regime, verdict.neutral, "neutral" in verdict.sentence) == ("cycle", neutral, neutral)
+
+
+def test_a_verdict_says_how_far_it_reaches():
+    logistic = typed("x' = x*(1 - x)", {"x": 0.5})
+    assert classify(logistic, 0).sentence.endswith("Only this start was tried.")
+    assert classify(logistic, 3).sentence.endswith("All 5 starts tried end this way.")
+    assert classify(shipped("lotka-volterra"), 3).sentence.endswith("Other starts keep cycles of their own.")

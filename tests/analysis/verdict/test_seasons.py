@@ -11,7 +11,8 @@ from tests.support import case, typed
 
 def test_invasion_is_judged_over_a_season():
     verdict = api.classify(case("seasonal-predator"))
-    assert (verdict.sentence, verdict.exponent) == ("Equilibrium. y is lost.", pytest.approx(6 / 1.3 - 5, abs=1e-7))
+    assert verdict.sentence == "Equilibrium. y is lost. All 16 starts tried end this way."
+    assert verdict.exponent == pytest.approx(6 / 1.3 - 5, abs=1e-7)
     absent = api.classify(case("seasonal-predator").with_initial({"y": 0}), 0)
     assert "is -0.385: it could not invade" in absent.evidence[-1]
 
