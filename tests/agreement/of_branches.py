@@ -16,7 +16,9 @@ SMOOTH_TYPES = "fold", "transcritical", "pitchfork", "hopf", "neimark-sacker", "
 
 
 def _states_of(branch):
-    return np.column_stack(list(branch.lowest.values()))
+    """Stages that are absent together are zero only to the corrector's tolerance."""
+    states = np.column_stack(list(branch.lowest.values()))
+    return np.where(np.abs(states) < 1e-10 * np.abs(states).max(), 0.0, states)
 
 
 @functools.lru_cache(maxsize=1)
@@ -89,8 +91,14 @@ def branch_points_change_the_eigenvalues(trial):
             state = reference.rest_near(guess)
             is_near = state is not None and is_same_state(state, guess, 0.05)
             counts.append(reference.unstable_count(state) if is_near else None)
-        holds = None if None in counts else counts[0] != counts[1] and point.visible == (min(counts) == 0)
-        yield claim(holds, f"{point.type} at {point.value:.8g} has visible = {point.visible}, and {counts} roots grow")
+        if None in counts:
+            yield None
+            continue
+        words = f"{counts} roots grow beside the {point.type} at {point.value:.8g}"
+        yield claim(counts[0] != counts[1] and point.visible == (0 in counts), f"{words}; visible = {point.visible}")
+        for side, count in zip(("below", "above"), counts, strict=True):
+            if (said := getattr(point, side, None)) in ("stable", "unstable"):
+                yield claim((said == "stable") == (count == 0), f"{words}, but it is {said} {side}")
 
 
 def _crossings(trial):

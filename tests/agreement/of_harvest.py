@@ -64,23 +64,33 @@ def no_attractor_beats_the_largest_yield(trial):
             yield claim(catch <= largest * (1 + SAME_CATCH), f"E = {effort:.6g} yields {catch:.6g} > {largest:.6g}")
 
 
-def lost_species_cannot_invade_at_more_effort(trial):
+def yields_on_the_grid_are_true_catches(trial):
+    found = trial.harvest() if trial.model.effort else None
+    if not hasattr(found, "yields"):
+        return
+    for effort, said in list(zip(found.values, found.yields, strict=True))[1:3]:
+        reference = trial.reference_at(trial.model.effort, effort)
+        catches = [reference.catch(state) for state in reference.equilibria if reference.is_stable(state)]
+        if any(catches):
+            # SciPy may have missed a state that yields more, so a larger yield is no fault by itself.
+            is_same = np.isclose(said, max(catches), rtol=SAME_CATCH)
+            holds = is_same or (None if said > max(catches) else False)
+            yield claim(holds, f"at E = {effort:.6g} a stable state yields {max(catches):.6g}, not {said:.6g}")
+
+
+def lost_species_are_absent_at_more_effort(trial):
     if not (effort := trial.model.effort):
         return
-    step = BESIDE * effort.high
     for value, name in trial.harvest().losses[:2]:
-        below, above = (trial.reference_at(effort, value + side) for side in (-step, step))
-        changes = set()
-        for state in below.equilibria if value > step else ():
-            if name not in below.present_in(state) and (later := above.rest_near(state)) is not None:
-                changes.add((below.can_invade(state, name), above.can_invade(later, name)))
-        is_lost = True if (True, False) in changes else False if (False, True) in changes else None
-        yield claim(is_lost, f"{name} is said to be lost at E = {value:.6g}, but that is where it can first invade")
+        above = trial.reference_at(effort, value + BESIDE * effort.high)
+        kept = [state for state in above.equilibria if name in above.present_in(state) and above.is_stable(state)]
+        yield claim(not kept, f"{name} is lost at E = {value:.6g}, but {', '.join(map(brief, kept))} is stable above")
 
 
 COMPARISONS = [
     largest_yield_is_the_true_catch,
     yield_curve_is_the_catch_at_the_attractor,
     no_attractor_beats_the_largest_yield,
-    lost_species_cannot_invade_at_more_effort,
+    yields_on_the_grid_are_true_catches,
+    lost_species_are_absent_at_more_effort,
 ]

@@ -18,7 +18,7 @@ from tests.agreement.reference import is_same_state
 FIRST_SPAN = 100  # units of time; the models' rates are near 1, and their cycles last 5 to 100
 DOUBLINGS = 5
 SAMPLES_PER_TIME = 10
-MOST_EVALUATIONS = 25_000  # for a run that is not doubled further
+MOST_EVALUATIONS = 15_000  # for a run that is not doubled further
 TOLERANCE = 1e-7
 DEEPEST = -300  # a lower logarithm would underflow in a square
 VANISHED, DIVERGED = 1e-7, 1e12  # in units of density

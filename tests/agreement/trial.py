@@ -16,6 +16,7 @@ from tests.agreement.runs import run
 
 OTHER_STARTS = 3
 GRID = 5  # values for `enough`, whose edges are then located between them
+EFFORTS = 9  # values for `harvest`
 FLOOR = 0.1  # for `enough`, in units of density
 
 
@@ -80,12 +81,13 @@ class Trial:
 
     def harvest(self):
         """Refuge may ask what the catch is, and is then told."""
+        efforts = replace(self.model.effort, count=EFFORTS)
         try:
-            return self._ask(api.harvest, self.model.effort)
+            return self._ask(api.harvest, efforts)
         except UnansweredError:
             if "harvest" not in self.refused:
                 raise
-        return self._ask(api.harvest, self.model.effort, self.model.catch)
+        return self._ask(api.harvest, efforts, self.model.catch)
 
     def _ask(self, analysis, *arguments, **changes):
         key = analysis, arguments, tuple(changes.items())
