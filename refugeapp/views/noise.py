@@ -4,6 +4,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from refugeapp.analysis.common.tally import percentage
 from refugeapp.analysis.management.noise import Ensemble, Noise, Risk, ensemble, risk
 from refugeapp.analysis.motion.trajectory import trace
 from refugeapp.errors import NotApplicableError, RefugeError
@@ -20,7 +21,7 @@ from refugeapp.views.flags import FLOOR, RUN, VARY, flag, numbers, repeated, who
 from refugeapp.views.series import MOST_NAMED, SeriesView, noise_of, noise_options
 from refugeapp.views.shared import ParameterView
 from refugeapp.views.view import MAIN, Results, View, marker, usable
-from refugeapp.words import brief, counted, listing
+from refugeapp.words import brief, counted
 
 VALUES = 17
 LEFT_OUT = (
@@ -154,13 +155,19 @@ def _summed_up(scenario: Scenario, found: Risk, floor: float, horizon: float) ->
         # The value with the fewest runs has the widest limits.
         place = int(np.where(known, found.counted, found.runs + 1).argmin())
         values = "every value" if known.all() else f"{known.sum()} of the {len(known)} values"
-        sentences = [f"From this start, at {values} of {name} tried, {event} in {_share(found, place)}."]
+        share = _share(found, place)
+        if np.ptp(found.counted[known]):
+            share = f"the same share of the runs counted: at {name} = {brief(found.values[place], 3)}, {share}"
+        sentences = [f"From this start, at {values} of {name} tried, {event} in {share}."]
     else:
         distance = np.abs(found.values - scenario.parameters[found.parameter])
         best = int(np.where(found.anyone == least, distance, np.inf).argmin())
         worst = int(np.nanargmax(found.anyone))
-        ends = [f"in {_share(found, each)} at {name} = {brief(found.values[each], 3)}" for each in (best, worst)]
-        sentences = [f"From this start, {event} {listing(ends)}: the least and the most found."]
+        at_best, at_worst = (f"{name} = {brief(found.values[each], 3)}" for each in (best, worst))
+        sentences = [
+            f"From this start, the risk that {event} is least at {at_best}: {_share(found, best)}.",
+            f"It is greatest at {at_worst}: {_share(found, worst)}.",
+        ]
     if found.stopped:
         sentences.append(found.tally.in_words("runs over all values"))
     if (found.counted < found.runs).any():
@@ -173,12 +180,12 @@ def _summed_up(scenario: Scenario, found: Risk, floor: float, horizon: float) ->
 def _share(found: Risk, place: int) -> str:
     """With its denominator; and where it is none or all, with the limit of what so many runs can show."""
     fell, runs = int(found.fell[place]), int(found.counted[place])
-    lower, upper = 100 * found.interval[:, place]
+    lower, upper = found.interval[:, place]
     if not fell:
-        return f"none of {runs:,} runs (upper 95 % limit {upper:.2g} %)"
+        return f"none of {runs:,} runs (upper 95 % limit {percentage(upper)})"
     if fell == runs:
-        return f"{fell:,} of {runs:,} runs (lower 95 % limit {lower:.4g} %)"
-    return f"{fell:,} of {runs:,} runs ({100 * fell / runs:.3g} %)"
+        return f"{fell:,} of {runs:,} runs (lower 95 % limit {percentage(lower)})"
+    return f"{fell:,} of {runs:,} runs ({percentage(fell / runs)})"
 
 
 def _left_out(scenario: Scenario) -> str:

@@ -5,6 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary
+from refugeapp.analysis.common.tally import percentage
 from refugeapp.analysis.management.uncertainty import MOST_UNCERTAIN, Uncertainty, uncertainty
 from refugeapp.errors import NotApplicableError
 from refugeapp.model.latex import name_in_unicode
@@ -150,18 +151,18 @@ def _bands(study: Study, found: Uncertainty) -> list[Plot]:
 
 
 def _persistence(study: Study, found: Uncertainty) -> str:
-    sample, (share, low, high) = found.sample, 100 * np.array(found.persisting)
+    sample, (share, low, high) = found.sample, map(percentage, found.persisting)
     left_out = sample.in_words("sampled runs", undecided=sample.runs - sample.failed - found.decided)
     if all(study.scenario.signed) or not found.decided:
         return left_out
     starts = "" if set(found.names) & set(study.scenario.initial) else " from this start"
     runs = f"{found.decided:,} {'sampled' if found.decided == sample.runs else 'decided'} runs{starts}"
     if found.kept == found.decided:
-        amount = f"all {runs} (lower 95 % limit {low:.4g} %)"
+        amount = f"all {runs} (lower 95 % limit {low})"
     elif not found.kept:
-        amount = f"none of the {runs} (upper 95 % limit {high:.2g} %)"
+        amount = f"none of the {runs} (upper 95 % limit {high})"
     else:
-        amount = f"{share:.3g} % of the {runs} ({low:.3g} to {high:.3g} %)"
+        amount = f"{share} of the {runs} ({low} to {high})"
     return f"All species persist in {amount}. {left_out}".strip()
 
 

@@ -23,6 +23,8 @@ ESTABLISHED = 10.0
 # A starting value within this factor of the learnt size is kept, so that ordinary models keep round numbers.
 NEAR_ENOUGH = 30.0
 RARE = 1e-3
+# A rise that keeps this share of its speed from one stretch to the next is not levelling off.
+UNSLOWED = 0.99
 CANDIDATES = 10.0 ** np.arange(-30, 30.5, 0.5)
 NEGLIGIBLE_RATE = 1e-12
 # In units of the model's own time.
@@ -82,6 +84,11 @@ def _pilot(scenario: Scenario, system: System, parameters: np.ndarray) -> tuple[
     if runs.time[0] >= ENDLESS:  # which a slow drift also reaches in few steps
         rates = system.sided_field(np.hstack([runs.states, runs.parameters, runs.sides]), runs.time)[0]
         steady &= np.abs(rates) * ENDLESS <= RARE * later
+    # After a crash, a return without a rate of its own, as by x' = x², is so slow that it looks like rest.
+    earlier_rise, later_rise = (leg.highest[0] - leg.lowest[0] for leg in legs[1:])
+    only_rises = (legs[2].lowest[0] >= legs[1].highest[0]) & (later_rise > 0)
+    keeps_pace = later_rise * legs[1].duration[0] >= earlier_rise * legs[2].duration[0] * UNSLOWED
+    steady &= ~((later < RARE * first) & only_rises & keeps_pace)
     # What settles at zero leaves only the solver's error behind, unless its error is judged relative to itself.
     exact = (system.densities | system.only_fed) & (later > CANDIDATES[0])
     sizes = np.where(steady & (exact | (later > RARE * first)), np.maximum(earlier, later), np.nan)

@@ -78,6 +78,13 @@ def share_with_limits(found: np.ndarray, unknown: np.ndarray, runs: int) -> tupl
     return share, np.where(np.isnan(share), np.nan, limits)
 
 
+def percentage(share: float) -> str:
+    """To two digits of its distance from none or from all, so that it is never rounded to either."""
+    if share <= 0.5:
+        return f"{100 * share:.2g} %"
+    return f"{100 - float(f'{100 * (1 - share):.2g}'):.10g} %"
+
+
 def wilson(share: np.ndarray, count: int) -> np.ndarray:
     """Wilson's (1927) 95 % interval for a share of `count` independent runs. It holds at 0 and at 1 too."""
     z = NORMAL_95

@@ -97,7 +97,8 @@ def _reach(verdict: Verdict, others: tuple[Verdict, ...], alike: int, tried: int
         return "Other starts keep cycles of their own." if is_family else "Other starts end elsewhere."
     if alike == tried:
         return f"All {tried + 1} starts tried end this way."
-    return f"{alike + 1} of the {tried + 1} starts tried {'end' if alike else 'ends'} this way; the rest are undecided."
+    sharing = f"{alike + 1} of the {tried + 1} starts tried {'end' if alike else 'ends'} this way"
+    return f"{sharing}; the rest were not decided."
 
 
 def verdict_of(scenario: Scenario, fate: Fates, start: np.ndarray, monitor: Monitor) -> Verdict:

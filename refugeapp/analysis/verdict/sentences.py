@@ -89,7 +89,9 @@ def _survivors(scenario: Scenario, fate: Fates, start: np.ndarray) -> str:
     # A stage that starts empty is soon filled by the others.
     is_stage = ~system_of(scenario).densities
     absent = (start == 0) & ~(is_stage & (fate.lost & is_stage & (start != 0)).any())
-    groups.append((list(names[fate.lost & ~gone & ~absent]), "lost"))
+    # While the others have not settled, they may yet make room for a return.
+    lost = "dying out so far" if fate.regime == regime.UNDECIDED else "lost"
+    groups.append((list(names[fate.lost & ~gone & ~absent]), lost))
     groups.append((list(names[fate.lost & ~gone & absent]), "absent from the start"))
     sentences = []
     for who, fact in (group for group in groups if group[0]):
@@ -123,7 +125,8 @@ def evidence(scenario: Scenario, fate: Fates, start: np.ndarray, *, neutral: boo
     over = ", averaged over a season," if math.isfinite(fate.season) else ""
     for name, rate, first in zip(model.variable_names, fate.own_rate, start, strict=True):
         if math.isfinite(rate):
-            meaning = "it could invade" if rate > 0 else "it dies out" if first else "it could not invade"
+            decline = "it declines" if fate.regime == regime.UNDECIDED else "it dies out"
+            meaning = "it could invade" if rate > 0 else decline if first else "it could not invade"
             meaning = meaning if rate else "it is exactly on its threshold of invasion"
             growth = f"its per-capita growth rate{over} is {brief(rate, 3)}"
             found.append(f"When {model.species(name)} is rare in this state, {growth}: {meaning}.")

@@ -69,3 +69,15 @@ def test_flour_beetles_whose_adults_eat_nearly_all_pupae():
 def test_an_epidemic_from_one_case_has_the_pace_of_its_wave():
     text = "S' = -S*I/2e6\nE' = S*I/2e6 - E/5\nI' = E/5 - I/10\nR' = I/10"
     assert 100 <= fitting_length(typed(text, {"S": 1e6, "E": 0, "I": 1, "R": 0})) <= 1000
+
+
+def test_a_slow_return_from_a_crash_is_no_size():
+    """The prey has no growth when rare, and after the first crash takes 1e5 to return. Alone it rests at 20."""
+    equations = (
+        "F = 0.56*N/(6 + 0.56*N)*P\nN' = 2*N*(1 - N/20)*N/20 - F\nP' = 2*Z - 0.1*P - 0.004*P^2\nZ' = 0.4*F - 2.1*Z"
+    )
+    scenario = typed(equations, {"N": 8, "P": 1, "Z": 2})
+    assert api.simulate(scenario, 1000).series["N"][-1] < 1e-3
+    found = [each.values for each in api.equilibria(scenario).points]
+    assert len(found) == 3 and found[1] == pytest.approx([20, 0, 0])
+    assert "lost" not in api.classify(scenario, 0).sentence

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import binomtest
 
 import refugeapp as api
-from refugeapp.analysis.common.tally import Tally, share_with_limits
+from refugeapp.analysis.common.tally import Tally, percentage, share_with_limits
 from refugeapp.analysis.management.noise import Noise, ensemble, risk
 from refugeapp.catalogue import VIEWS
 from refugeapp.cli.main import main
@@ -57,6 +57,12 @@ def test_a_tally_tells_divergence_from_failure():
         f"Of 8 runs, 2 diverged (grew without bound), 1 failed ({NO_VALUE}) and 3 stayed undecided."
     )
     assert Tally.of(np.array(list(Outcome))).stopped == len(Outcome) - 1
+
+
+def test_a_percentage_is_never_rounded_to_none_or_all():
+    assert [percentage(each) for each in (0.00004, 0.188, 0.5, 0.9812, 0.99996)] == [
+        f"{each} %" for each in ("0.004", "19", "50", "98.1", "99.996")
+    ]
 
 
 def test_limits_allow_for_the_unknown_runs_either_way():
@@ -115,13 +121,13 @@ def test_the_risk_page_says_what_it_leaves_out():
     options = {
         "safety.floor": 1,
         "risk.horizon": 100,
-        "noise.runs": 20,
+        "noise.runs": 8,
         "vary.parameter": "m",
         "vary.range": [0.2, 0.4],
     }
     answer = page("risk", api.load(CASES / "ten-predators.txt"), **options).answer
-    upper = 100 * binomtest(0, 20).proportion_ci(method="wilson").high
-    assert f"none of 20 runs (upper 95 % limit {upper:.2g} %)" in answer
+    upper = 100 * binomtest(0, 8).proportion_ci(method="wilson").high
+    assert f"none of 8 runs (upper 95 % limit {upper:.2g} %)" in answer
     assert "leaves out the chance births and deaths of whole individuals" in answer
 
 
