@@ -72,7 +72,7 @@ def regimes(
 ) -> RegimeMap:
     """Each cell is what `classify` finds from the scenario's start. `scheduler` is a Dask cluster's address."""
     monitor, grid = watching(monitor), Grid(freed(scenario, x, y), x, y)
-    columns = {name: np.zeros(grid.cells, kind) for name, kind in _PER_CELL.items()}
+    columns: dict[str, np.ndarray] = {name: np.zeros(grid.cells, kind) for name, kind in _PER_CELL.items()}
     columns |= {name: np.zeros((grid.cells, len(scenario.start)), kind) for name, kind in _PER_VARIABLE.items()}
     done = np.zeros(grid.cells, dtype=bool)
 
