@@ -10,7 +10,9 @@ import argparse
 import functools
 import json
 import multiprocessing
+import os
 import sys
+import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
@@ -22,7 +24,7 @@ from tests.agreement.models import generated
 SECONDS = 3.0  # ten times what most analyses take
 
 
-def parsed_arguments():
+def parsed_arguments(words):
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("ends", nargs="*", type=int, metavar="FIRST LAST", help="the first and the last seed")
     parser.add_argument("--seeds", nargs="+", type=int, default=[], help="single seeds")
@@ -30,7 +32,7 @@ def parsed_arguments():
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     parser.add_argument("--limit", type=float, default=SECONDS, help="processor seconds for each analysis of a model")
     parser.add_argument("--show", action="store_true", help="print each faulty model, with its disagreements")
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(words)
     if len(arguments.ends) == 2:
         arguments.seeds += range(arguments.ends[0], arguments.ends[1] + 1)
     if len(arguments.ends) not in (0, 2) or not arguments.seeds:
@@ -53,10 +55,11 @@ def saved_records(path):
 def new_records(seeds, seconds, jobs):
     examine = functools.partial(examined, seconds=seconds)
     if jobs == 1:
-        threadpool_limits(1)
-        yield from map(examine, seeds)
+        with threadpool_limits(1):
+            yield from map(examine, seeds)
         return
-    with multiprocessing.get_context("spawn").Pool(jobs, threadpool_limits, (1,)) as pool:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the new processes
+    with multiprocessing.get_context("spawn").Pool(jobs) as pool:
         yield from pool.imap_unordered(examine, seeds)
 
 
@@ -70,8 +73,8 @@ def show(record):
     print()
 
 
-def main():
-    arguments = parsed_arguments()
+def main(words):
+    arguments = parsed_arguments(words)
     records = saved_records(arguments.out)
     waiting = [seed for seed in dict.fromkeys(arguments.seeds) if seed not in records]
     for record in new_records(waiting, arguments.limit, arguments.jobs):
@@ -89,4 +92,6 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["REFUGE_HOME"] = home  # withheld claims do not belong in the user's own log
+        sys.exit(main(sys.argv[1:]))

@@ -25,8 +25,8 @@ def _states_of(branch):
 def _samples(trial):
     """For each branch, some of its nodes: the index, the reference there, the state and its spectrum."""
     samples = []
-    for branch in trial.branches().branches:
-        indices = np.unique(np.linspace(0, len(branch.values) - 1, SAMPLES_PER_BRANCH + 2).astype(int))[1:-1]
+    for branch in (each for each in trial.branches().branches if len(each.values) > 2):
+        indices = np.unique(np.linspace(1, len(branch.values) - 2, SAMPLES_PER_BRANCH).astype(int))
         nodes = [(i, trial.reference_at(trial.varied, branch.values[i]), _states_of(branch)[i]) for i in indices]
         samples.append((branch, [(i, at, state, at.spectrum(state)) for i, at, state in nodes]))
     return samples
