@@ -100,7 +100,7 @@ def start_matters_where_coexistence_is_missed(trial):
 def start_matters_where_two_states_attract(trial):
     for value in _inner_values(trial):
         reference = trial.reference_at(trial.grid, value)
-        stable = [state for state in reference.equilibria if reference.is_stable(state)]
+        stable = [point.values for point in trial.equilibria(m=value).points if reference.is_stable(point.values)]
         if len(stable) > 1 and sum(attracts_from_beside(reference, state) for state in stable) > 1:
             said = trial.enough().depends_on_start
             words = f"the start matters for {said}, but {' and '.join(map(brief, stable))} attract at {value:.6g}"
