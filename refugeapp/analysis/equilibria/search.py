@@ -29,6 +29,8 @@ STARTS_IN_BOX = 200
 MAX_STARTS, BATCH_NUMBERS = 4000, 30_000
 # The search is repeated from fresh starts, this often at most, while some equilibrium was reached from only one.
 MOST_ROUNDS = 4
+# A usual size below this share of the start may be that of a collapse.
+COLLAPSED = 0.03
 ROUNDINGS = (0.1, 0.01)
 # With more min and max than this, the rates have more pieces than a face has starts.
 FEW_KINKS = 6
@@ -281,7 +283,15 @@ def _faces(system: System) -> np.ndarray:
 
 def _starts(scenario: Scenario, system: System, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """With their faces. Half of them are of ordinary size, half spread over many orders of magnitude."""
-    faces, scale, box = _faces(system), sizes_of(scenario), search_box(scenario)
+    learnt = sizes_of(scenario)
+    # Sizes that were learnt from a run that collapsed say nothing of the states from which it fell.
+    scales = [learnt, np.maximum(learnt, scenario.scale)] if (learnt < COLLAPSED * scenario.scale).any() else [learnt]
+    starts, faces = zip(*(_starts_around(scenario, system, scale, seed) for scale in scales), strict=True)
+    return np.vstack(starts), np.vstack(faces)
+
+
+def _starts_around(scenario: Scenario, system: System, scale: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    faces, box = _faces(system), search_box(scenario)
     counts = np.array([1, *STARTS_PER_FACE])[np.minimum(faces.sum(axis=1), len(STARTS_PER_FACE))]
     counts = counts + STARTS_IN_BOX * min(5, int(system.signed.sum()))
     most = MAX_STARTS * min(1, (8 / system.size) ** 2)

@@ -50,6 +50,8 @@ def delayed_spectrum(system: System, point: np.ndarray, among: np.ndarray, time:
 def characteristic_roots(lags: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Rightmost roots of det(z - sum A exp(-z lag)): Chebyshev collocation (Breda, Maset and Vermiglio)."""
     size = matrices.shape[1]
+    if not np.isfinite(matrices).all():
+        return np.full(size, complex(np.nan, 0))
     longest = lags[np.abs(matrices).max(axis=(1, 2)) > 0].max(initial=0)
     if longest <= 0:
         return CONTINUOUS.in_order(np.linalg.eigvals(matrices.sum(axis=0)))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import refugeapp as api
+from refugeapp.analysis.equilibria.stability import characteristic_roots
 from refugeapp.study.study import Study
 from refugeapp.views.equilibria import EquilibriaView
 from refugeapp.views.view import MAIN
@@ -64,3 +65,15 @@ def test_a_growing_disturbance_decides_beside_a_neutral_one():
 def test_what_rounding_leaves_of_a_rate_has_no_sign():
     point = api.equilibria(typed("x' = x*(a + b - d - x)", a=0.1, b=0.2, d=0.3)).points[0]
     assert (point.stability, point.invasion_rates) == ("undecided", {"x": 0})
+
+
+def test_a_start_from_which_the_run_collapses_hides_no_equilibrium():
+    equations = "N' = N*(1 - N/10)*N/(N + 2) - 0.1*N*P\nP' = 0.07*N(t - 2)*P(t - 2) - 0.1*P + 0.9*P*Z/(10 + Z)"
+    equations += "\nZ' = Z*(1 - Z/30) - 3*P*Z/(10 + Z)"
+    states = np.array([each.values for each in api.equilibria(typed(equations, {"N": 10, "P": 2, "Z": 1})).points])
+    for exact in ([10, 0, 0], [10, 0, 30], [10 / 7, 25 / 7, 0]):
+        assert np.isclose(states, exact).all(axis=1).any()
+
+
+def test_delayed_slopes_that_do_not_exist_give_no_roots():
+    assert np.isnan(characteristic_roots(np.array([0.0, 1.0]), np.array([[[-1.0]], [[np.nan]]]))).all()
