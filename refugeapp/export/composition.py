@@ -118,9 +118,11 @@ def abbreviations(plots: Sequence[Plot]) -> str:
     return f" {'; '.join(f'{short}, {meaning}' for short, meaning in meanings.items())}." if meanings else ""
 
 
-def described(view: str, study: Study) -> str:
+def described(view: str, study: Study, plots: Sequence[Plot]) -> str:
     names = {*study.model.variable_names, *study.model.parameter_names}
-    text = VIEWS[view].caption(study) + (", without movement" if VIEWS[view].leaves_out_movement(study) else "")
+    remarks = dict.fromkeys((plot.solid or plot).remark for plot in plots)
+    movement = "without movement" if VIEWS[view].leaves_out_movement(study) else ""
+    text = ", ".join(filter(None, [VIEWS[view].caption(study), *remarks, movement]))
     return re.sub(r"\w+", lambda word: name_in_unicode(word[0]) if word[0] in names else word[0], text)
 
 
@@ -148,7 +150,8 @@ def caption(arrangement: Arrangement) -> str:
         differing = cell.plots[0].values or ", ".join(
             fact[1] for fact in own if not (fact in common[study.model.name] or fact[1].startswith(varied))
         )
-        sentences.append(f"{mark}{model}{described(cell.part.view, study)}{differing and f'; {differing}'}.")
+        shown = described(cell.part.view, study, cell.plots)
+        sentences.append(f"{mark}{model}{shown}{differing and f'; {differing}'}.")
         closing[study.model.name] = [fact for fact in own if fact in common[study.model.name]]
     text = " ".join(sentences) + abbreviations([plot for stack in arrangement.stacks for plot in stack])
     for name, shared in closing.items():

@@ -9,7 +9,7 @@ from refugeapp.model.expr import Expr
 from refugeapp.model.latex import event_latex, statement_latex, to_latex
 from refugeapp.model.printing import to_text
 from refugeapp.solvers.monitor import Monitor
-from refugeapp.words import shorten
+from refugeapp.words import exact, shorten
 
 SIZE = 15
 MOST_EQUATIONS = 60
@@ -31,6 +31,8 @@ def equation_svgs(equations: Equations, monitor: Monitor | None = None) -> list[
     for event in equations.written_events:
         typed = equations.text[event.start : event.end]
         pictures.append(_typeset(r"\; ".join(event_latex(event)), typed) if len(typed) < LONGEST else _as_typed(typed))
+    if equations.start:
+        pictures.append(_as_typed(f"start at {exact(equations.start)}"))
     return pictures + ([_as_typed(f"… and {more} more")] if more else [])
 
 

@@ -138,6 +138,7 @@ class Plot:
 
     A plot that `is_map` has axes, and equal units too. One that is not of the present values states its own `values`.
     One with a `z` axis is seen from its `angles`; it is drawn as a bare plot, whose `solid` it then is.
+    A `remark` ends its caption, with what only the results can tell.
     """
 
     x: Axis
@@ -151,6 +152,7 @@ class Plot:
     z: Axis | None = None
     angles: tuple[float, float] = (0.0, 0.0)
     solid: Plot | None = None
+    remark: str = ""
 
     @property
     def axes(self) -> dict[str, Axis]:

@@ -75,7 +75,7 @@ class BifurcationView(shared.ParameterView):
         chosen, horizontal = self.chosen(study), self.parameter_axis(study)
         name, log = chosen["variable"], chosen["log"]
         clouds = _clouds(study.model, swept, name, log)
-        lines = [layer for branch in (found.branches if found else []) for layer in branch_curves(branch, name, log)]
+        lines = branch_curves(found.branches if found else [], name, log)
         floor = [] if log else [np.array([0.0, 0.01]) * study.sizes[study.model.variable_index(name)]]
         framed = [each.y for each in (*clouds, *lines) if each.framed]
         is_flat = floor and np.ptp(padded(framed)) < FLAT * np.ptp(floor)
@@ -175,7 +175,7 @@ def answer(request: Request) -> Answer:
         columns.append(np.array([each.max() if each.size else np.nan for each in (found.points or found.maxima)[name]]))
     if request.flags.lyapunov:
         spectra = lyapunov_sweep(scenario, vary, monitor=request.monitor)
-        data |= {"exponents": spectra.exponents, "stderr": spectra.stderr}
+        data |= {"exponents": spectra.exponents, "stderr": spectra.stderr, "exponent_runs": asdict(spectra.tally)}
         panels["lyapunov"] = {MAIN: spectra}
         headers, columns = [*headers, "largest exponent"], [*columns, spectra.exponents[:, 0]]
     study = Study(scenario, shared.along(vary) | {"bifurcation.start": request.flags.start})
@@ -187,6 +187,8 @@ def answer(request: Request) -> Answer:
         return Table(points.headers[:4], (row[:4] for part in (points.rows, extra) for row in part))
 
     def words() -> str:
-        return f"{_stops(found)}\n\n{thinned(headers, columns)}".strip()
+        gaps = spectra.gaps_in_words() if request.flags.lyapunov else ""
+        stops = " ".join(filter(None, [_stops(found), gaps]))
+        return f"{stops}\n\n{thinned(headers, columns)}".strip()
 
     return Answer(lambda: data, words, study, lambda: panels, table)

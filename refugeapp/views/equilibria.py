@@ -73,7 +73,7 @@ class EquilibriaView(View):
             self._overview(study, found.points[:MOST_LISTED], selected),
             *details(study, found.points[selected], f"E{selected + 1}"),
         ]
-        return Figure.of(self._plane(study, found.points, selected), notes, tables, _summed_up(found))
+        return Figure.of(self._plane(study, found.points, selected), notes, tables, summed_up(found))
 
     def _overview(self, study: Study, points: list[Equilibrium], selected: int) -> Table:
         names = study.model.variable_names[:MOST_COLUMNS]
@@ -152,11 +152,16 @@ def _kind(point: Equilibrium) -> str:
     return f"{point.kind} ({point.stability})" if is_silent else point.kind
 
 
-def _summed_up(found: Equilibria) -> str:
+def summed_up(found: Equilibria, label: str = "E") -> str:
+    """The equilibria go by their numbers, after the `label`."""
     count, apart = len(found.points), "" if found.isolated else " beside a continuum"
     seen = f"One equilibrium was found{apart}" if count == 1 else f"{count} equilibria were found{apart}"
     stable, neutral, undecided = (
-        {"it" if count == 1 else f"E{n}": each for n, each in enumerate(found.points, 1) if each.stability == wanted}
+        {
+            "it" if count == 1 else f"{label}{n}": each
+            for n, each in enumerate(found.points, 1)
+            if each.stability == wanted
+        }
         for wanted in (STABLE, NEUTRAL, UNDECIDED)
     )
     if not (stable or neutral or undecided):
@@ -169,7 +174,7 @@ def _summed_up(found: Equilibria) -> str:
         only = "Only " if count > 1 and not (neutral or undecided) else ""
         sentences.append(f"{only}{_are(stable)} stable: {in_words(point.state, 4, MOST_COLUMNS)}")
     if neutral:
-        sentences.append(f"{_are(neutral)} neutral: runs near by circle for ever, and neither approach nor leave")
+        sentences.append(f"{_are(neutral)} neutral: runs near it circle round, and neither approach nor leave")
     if undecided:
         sentences.append(f"The linearisation does not decide whether {_are(undecided)} stable")
     return " ".join(f"{capital(each)}." for each in sentences)

@@ -1,9 +1,11 @@
 """Lyapunov exponents, against a parameter or as they converge in time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from refugeapp.analysis.common.batch import Effort
-from refugeapp.analysis.motion.lyapunov import Spectrum, SpectrumSweep, lyapunov, lyapunov_sweep
+from refugeapp.analysis.motion.lyapunov import Spectrum, SpectrumSweep, lyapunov, lyapunov_sweep, signs_of
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.traits import Trait
 from refugeapp.plots.colours import GOLD, INK, VIOLET, blend
@@ -14,13 +16,15 @@ from refugeapp.views import shared
 from refugeapp.views.command import Answer, Request, command, shown
 from refugeapp.views.flags import MODEL, TOLERANCE, TRANSIENT, UNTIL
 from refugeapp.views.view import MAIN, Results, marker
-from refugeapp.words import brief, with_error
+from refugeapp.words import brief, listing, with_error
 
-MANY_GAPS, VISIBLE_SHARE = 0.02, 1e-4
+VISIBLE_SHARE = 1e-4
 # A sweep shows chaos if more than a chance share of its exponents lie this many standard errors above zero.
 SIGNIFICANT, CHANCE_SHARE = 3.0, 0.012
 # Otherwise the axis reaches this many standard errors.
 QUIET = 50.0
+# Where all exponents are zero, the axis reaches this share of the model's own rates, beside which they must be seen.
+OF_PACE = 0.2
 VALUES = Effort(flow=256, map=700, delay=64)
 _SHOWN = (("1", "Largest"), ("2", "Largest two"), ("all", "All"), ("dimension", "Dimension"))
 
@@ -73,10 +77,14 @@ class LyapunovView(shared.ParameterView):
         delayed = "With a delay, only the largest exponent is computed." if Trait.DELAYS in study.model.traits else ""
         if isinstance(found, Spectrum):
             return self._converging(study, found, count, delayed)
-        gaps = (
-            "Gaps: the run stopped, or had not settled." if np.isnan(found.exponents[:, 0]).mean() > MANY_GAPS else ""
-        )
-        return Figure.of(self._along(study, found, count, dimension=shown == "dimension"), [delayed, gaps])
+        plot = self._along(study, found, count, dimension=shown == "dimension")
+        gaps = found.gaps_in_words()
+        # Otherwise the plot is its own answer, and keeps the room.
+        is_telling = found.complete and (gaps or _if_all_zero(found, count))
+        answer = f"{_summed_up(found)} {gaps}".strip() if is_telling else ""
+        lacking = int(np.isnan(found.exponents[:, 0]).sum())
+        remark = f"without the {lacking} of {len(found.values)} runs that stopped or had not settled" if lacking else ""
+        return Figure.of(replace(plot, remark=remark), [delayed], answer=answer)
 
     def _along(self, study: Study, found: SpectrumSweep, count: int, *, dimension: bool) -> Plot:
         x, rule = self.parameter_axis(study), marker(study, found.parameter)
@@ -90,18 +98,18 @@ class LyapunovView(shared.ParameterView):
                 band(found.values, middle - 2 * error, middle + 2 * error, _colour(index), opacity=0.2),
                 Curve(found.values, middle, _colour(index), _label(index)),
             ]
-        return Plot(x, Axis("Lyapunov exponent", _around_zero(values, found.stderr[:, 0])), [*layers, rule])
+        limits = _if_all_zero(found, count) or _around_zero(values, found.stderr[:, 0])
+        return Plot(x, Axis("Lyapunov exponent", limits), [*layers, rule])
 
     def _converging(self, study: Study, found: Spectrum, count: int, delayed: str) -> Figure:
         running = np.where(np.isfinite(found.running), found.running, np.nan)
         curves = [Curve(found.time, running[:, i], _colour(i), _label(i)) for i in range(count)]
-        plot = Plot(shared.time_axis(study.model), Axis("Running estimate"), [Rule(0.0, vertical=False), *curves])
-        values = [
-            f"{_label(i)} = {with_error(*pair)}"
-            for i, pair in enumerate(zip(found.exponents[:6], found.stderr, strict=False))
-        ]
+        upright = Axis("Running estimate", _if_all_zero(found, count))
+        plot = Plot(shared.time_axis(study.model), upright, [Rule(0.0, vertical=False), *curves])
+        values = [f"{_label(i)} = {text}" for i, text in enumerate(_in_words(found)[:6])]
         dimension = f" Kaplan-Yorke dimension {brief(found.dimension, 4)}." if np.isfinite(found.dimension) else ""
-        return Figure.of(plot, [f"{', '.join(values)}.{dimension}" if len(found.time) else "", found.message, delayed])
+        notes = [f"{', '.join(values)}.{dimension}" if len(found.time) else "", found.message, delayed]
+        return Figure.of(plot, notes, answer=_reading(found))
 
     def numbers(self, study: Study, results: Results) -> Table:
         found = results[MAIN]
@@ -122,7 +130,61 @@ class LyapunovView(shared.ParameterView):
             return "Running estimates of the Lyapunov exponents"
         if chosen["shown"] == "dimension":
             return f"Kaplan-Yorke dimension against {chosen['parameter']}"
-        return f"Lyapunov exponents against {chosen['parameter']}, with bands of two standard errors"
+        which = "Largest Lyapunov exponent" if chosen["shown"] == "1" else "Lyapunov exponents"
+        return f"{which} against {chosen['parameter']}, with bands of two standard errors"
+
+
+def _in_words(found: Spectrum) -> list[str]:
+    return [
+        f"0 within its error of {brief(error, 1)}" if sign == 0 and error > 0 else with_error(value, error)
+        for value, error, sign in zip(
+            found.exponents, found.stderr, signs_of(found.exponents, found.stderr), strict=True
+        )
+    ]
+
+
+def _reading(found: Spectrum) -> str:
+    """Nothing is read into a run that stopped or had not settled."""
+    signs = signs_of(found.exponents, found.stderr)
+    if found.message or np.isnan(signs).any():
+        return ""
+    if len(signs) > 1 and not signs.any():
+        return "From this start, all exponents are zero within their error."
+    if signs[0] == 0:
+        return "From this start, the largest exponent is zero within its error."
+    if signs[0] < 0:
+        return "From this start, the largest exponent is negative: nearby runs converge."
+    if found.exponents[0] > SIGNIFICANT * found.stderr[0]:
+        return "From this start, the largest exponent is positive: nearby runs drift apart."
+    return "From this start, the largest exponent is barely above its error."
+
+
+def _summed_up(found: SpectrumSweep) -> str:
+    """Among many values a few lie two errors from zero by chance, so more is asked here than of one run."""
+    largest, error = found.exponents[:, 0], SIGNIFICANT * found.stderr[:, 0]
+    counts = {
+        "positive": np.count_nonzero(largest > error),
+        "zero within its error": np.count_nonzero(np.abs(largest) <= error),
+        "negative": np.count_nonzero(largest < -error),
+    }
+    parts = [f"{sign} at {count}" for sign, count in counts.items() if count]
+    if not parts:
+        return "No exponent could be computed."
+    tried = f"{len(largest)} values of {name_in_unicode(found.parameter)}"
+    sign = max(counts, key=counts.__getitem__)
+    if counts[sign] == len(largest):
+        return f"From this start, {_label(0)} is {sign} at all {tried}."
+    return f"From this start, {_label(0)} is {listing(parts)} of the {tried}."
+
+
+def _if_all_zero(found: Spectrum | SpectrumSweep, count: int) -> tuple[float, float] | None:
+    """Limits within which the noise round zero is a flat line."""
+    exponents, errors = found.exponents[..., :count], found.stderr[..., :count]
+    known = ~np.isnan(exponents)
+    if not known.any() or np.mean(np.abs(exponents[known]) > SIGNIFICANT * errors[known]) > CHANCE_SHARE:
+        return None
+    reach = max(OF_PACE * found.pace, QUIET * float(np.median(errors[known])))
+    return -reach, reach
 
 
 def _around_zero(values: np.ndarray, errors: np.ndarray) -> tuple[float, float]:
@@ -154,10 +216,7 @@ def answer(request: Request) -> Answer:
         scenario = scenario.with_settings(until=max(scenario.settings.until, 2 * transient), transient=transient)
     found = lyapunov(scenario, request.flags.span, monitor=request.monitor)
     data = {key: getattr(found, key) for key in ("exponents", "stderr", "dimension", "outcome", "message")}
-    lines = [
-        f"exponent {i} = {with_error(*pair)}"
-        for i, pair in enumerate(zip(found.exponents, found.stderr, strict=True), 1)
-    ]
+    lines = [_reading(found), *(f"exponent {i} = {text}" for i, text in enumerate(_in_words(found), 1))]
     if np.isfinite(found.dimension):
         lines.append(f"Kaplan-Yorke dimension {brief(found.dimension)}")
     words = "\n".join([*lines, found.message]).strip() if len(found.time) else found.message

@@ -1,7 +1,7 @@
 """Phase space: the motion in two or three of the variables."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from refugeapp.views.command import Answer, Request, command
 from refugeapp.views.flags import MODEL, TOLERANCE
 from refugeapp.views.series import SeriesView
 from refugeapp.views.view import MAIN, Results, View, computed, pin_colour, usable
+from refugeapp.words import brief, listing
 
 ANGLES = (-58.0, 20.0)
 MOST_MARKERS = 150
@@ -57,7 +58,7 @@ class PhaseView(View):
                 )
             )
             taken.append(found[-1].of(study))
-        about = "Mark the states at which nothing changes: filled if stable."
+        about = "Mark the states at which nothing changes: filled if stable, a diamond if neutral or undecided."
         marked = toggle("phase.equilibria", "Equilibria", about, True, prominent=False)
         about = "Shows where a small disturbance of each leads."
         beside = toggle("phase.beside", "Runs from beside each equilibrium", about, prominent=False)
@@ -96,8 +97,11 @@ class PhaseView(View):
             ("", shared.shown_states(run, log)) for name in ("added", "beside") for run in usable(results, name) or []
         ]
         notes = [note for _, _, own in parts if (note := own[MAIN][0].message)]
+        remark = _times_shown([own[MAIN][0] for _, _, own in parts], orbits)
         if not names:
-            return Figure([[self._single_variable(study, orbits, results[MAIN][0], log)]], notes)
+            return Figure(
+                [[replace(self._single_variable(study, orbits, results[MAIN][0], log), remark=remark)]], notes
+            )
         points = found.points if len(parts) == 1 and (found := usable(results, "equilibria")) else []
         counts = self._counts(study, names, log)
         stable = [
@@ -125,7 +129,7 @@ class PhaseView(View):
         layers.append(Markers(**place(counts), colour=GOLD, label="counts", symbol="diamond", size=4.5))
         x, y, *z = (shared.axis(model, name, limit, log=log) for name, limit in zip(names, limits, strict=True))
         azimuth, elevation = study.numbers("phase.angles", 2) or ANGLES
-        return Figure([[Plot(x, y, layers, z=z[0] if z else None, angles=(azimuth, elevation))]], notes)
+        return Figure([[Plot(x, y, layers, z=z[0] if z else None, angles=(azimuth, elevation), remark=remark)]], notes)
 
     def _kept(self, study: Study, run: Trajectory, chosen: dict) -> np.ndarray:
         """A run is shown whole if little would be left without its transient, or if it is compared with counts."""
@@ -178,11 +182,17 @@ class PhaseView(View):
         return Table(["run", "time", *study.model.variable_names], rows)
 
     def caption(self, study: Study) -> str:
-        settings = study.scenario.settings
-        whole = self.chosen(study)["transient"] or study.observed
-        return f"Phase space to time {settings.until:g}" + (
-            f"; a lasting oscillation is shown from time {settings.transient:g}" if not whole else ""
-        )
+        return "Phase space"
+
+
+def _times_shown(runs: Sequence[Trajectory], orbits: Sequence[tuple[str, np.ndarray]]) -> str:
+    """Whether the transient is left out depends on the run, and a run may have stopped early."""
+    spans = dict.fromkeys(
+        f"from time {brief(run.time[-len(states)], 3)} to {brief(run.time[-1])}"
+        for run, (_, states) in zip(runs, orbits, strict=False)
+        if len(states)
+    )
+    return listing(spans, "or")
 
 
 def _end(where: dict[str, Any], colour: str) -> Layer:

@@ -124,7 +124,8 @@ class PlaneView(View):
         )
         x_axis, y_axis = (shared.axis(model, name, limits) for name, limits in zip(plane.names, plane.box, strict=True))
         lacking = "Manifolds are drawn for flows only." if model.clock.stepped and chosen["manifolds"] else ""
-        return Figure.of(Plot(x_axis, y_axis, layers), [note if held else "", lacking])
+        remark = f"{'on the face' if plane.is_face else 'in the slice'} where {held}" if held else ""
+        return Figure.of(Plot(x_axis, y_axis, layers, remark=remark), [note if held else "", lacking])
 
     def _cobweb(self, study: Study, graph: np.ndarray, run: Trajectory) -> Figure:
         steps, span = np.repeat(run.states[:, 0], 2), (float(graph[0, 0]), float(graph[-1, 0]))

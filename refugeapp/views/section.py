@@ -58,11 +58,15 @@ class SectionView(View):
     def figure(self, study: Study, results: Results) -> Figure:
         found, chosen, model = results[MAIN], self.chosen(study), study.model
         notes = [found.message or f"{capital(found.rule)}."]
+        remark = f"taken {found.rule}" if len(found.states) else "in which this run has no points"
         if chosen["mode"] == "section":
             x, y = (found.states[:, model.variable_index(chosen[side])] for side in "xy")
             return Figure.of(
                 Plot(
-                    shared.axis(model, chosen["x"]), shared.axis(model, chosen["y"]), [orbit_dots(x, y, colour_of(1))]
+                    shared.axis(model, chosen["x"]),
+                    shared.axis(model, chosen["y"]),
+                    [orbit_dots(x, y, colour_of(1))],
+                    remark=remark,
                 ),
                 notes,
             )
@@ -73,11 +77,11 @@ class SectionView(View):
             Curve(diagonal, diagonal, FAINT, framed=False, dash="dashed"),
             orbit_dots(values[:-1], values[1:], colour_of(index)),
         ]
-        return Figure.of(Plot(Axis(f"{label}: this time"), Axis("Next time"), layers), notes)
+        return Figure.of(Plot(Axis(f"{label}: this time"), Axis("Next time"), layers, remark=remark), notes)
 
     def numbers(self, study: Study, results: Results) -> Table:
         return Table(study.model.variable_names, results[MAIN].states.tolist())
 
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
-        return f"{'Return map of' if chosen['mode'] == 'next' else 'Poincaré section in'} {chosen['variable']}"
+        return f"Return map of {chosen['variable']}" if chosen["mode"] == "next" else "Poincaré section"

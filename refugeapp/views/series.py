@@ -1,5 +1,7 @@
 """Time series, with field counts and the bands of a noisy ensemble."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from refugeapp.analysis.common.endings import waiting_events
@@ -59,6 +61,16 @@ def noise_of(study: Study) -> Noise:
     )
 
 
+def _remark(run: Trajectory, spread: Ensemble | None, *, is_noisy: bool) -> str:
+    """Where less is drawn than the caption promises."""
+    if spread:
+        return f"of which {spread.stopped} stopped early" if spread.stopped else ""
+    if is_noisy:
+        return "which could not be computed, so that only the run without noise is shown"
+    has_stopped = run.outcome not in ("completed", "negative") and len(run.time)
+    return f"to time {brief(run.time[-1])}, where the run stopped" if has_stopped else ""
+
+
 class SeriesView(View):
     key = "series"
     title = "Time series"
@@ -115,6 +127,7 @@ class SeriesView(View):
             common = "Value" if any(study.scenario.signed) else "Density"
             label = shared.axis(model, names[0]).label if len(names) == 1 else common
             plots = [Plot(time, Axis(label, log=log), [layer for name in names for layer in layers[name]])]
+        plots[0] = replace(plots[0], remark=_remark(run, spread, is_noisy=self.is_noisy(study)))
         return Figure([plots], [note for note in notes if note])
 
     def _layers(
@@ -161,7 +174,7 @@ class SeriesView(View):
                 f"{each.name} = {each.history or format(value, 'g')}"
                 for each, value in zip(model.variables, study.scenario.start, strict=True)
             ]
-            notes.append(f"History, before time 0: {', '.join(past[:8])}.")
+            notes.append(f"History, before the start: {', '.join(past[:8])}.")
         if spread:
             notes.append("Median, with bands for the middle 50 % and 90 % of the runs; Itô noise.")
         if spread and spread.stopped:

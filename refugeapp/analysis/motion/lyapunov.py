@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,9 +20,10 @@ from refugeapp.analysis.common.batch import (
 from refugeapp.analysis.common.endings import message_of, outcome_of
 from refugeapp.analysis.common.parallel import coarse_first, each_done
 from refugeapp.analysis.common.recovery import RARE, hasten_recovery
-from refugeapp.analysis.common.scales import durations_of, sizes_of
+from refugeapp.analysis.common.scales import durations_of, pace_of, sizes_of
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
 from refugeapp.analysis.common.seasons import last_change
+from refugeapp.analysis.common.tally import Tally
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
@@ -36,6 +37,11 @@ FEWEST_STEPS = 2000
 BATCHES = 20
 POINTS_PER_BATCH = 10
 WARM_UP = 0.25
+# On a neutral orbit, neighbours part in proportion to time. Its log grows by this much after the warm-up, which no
+# scatter between stretches reveals. So an exponent whose whole growth is below SLIGHT has at least that error.
+SHEAR, SLIGHT = math.log(1 + 1 / WARM_UP), 10.0
+# An exponent within so many standard errors of zero cannot be told from it.
+ERRORS_FROM_ZERO = 2.0
 MOST_WARM_UPS = 12
 IMPLICIT_STEP_COST = 2.0
 LONG_LOST, UNNOTICED = 1e-100, 1e-4
@@ -49,7 +55,7 @@ class Spectrum:
     """Falling `exponents` with their standard errors; for a model with delays, only the largest.
 
     `running[i]` is the estimate at `time[i]`. `dimension` is the Kaplan-Yorke dimension. All are NaN if the run
-    stopped; `message` says why, or warns that the motion had not settled.
+    stopped; `message` says why, or warns that the motion had not settled. `pace` is a usual rate of the model.
     """
 
     exponents: np.ndarray
@@ -59,11 +65,12 @@ class Spectrum:
     running: np.ndarray
     outcome: str
     message: str
+    pace: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class SpectrumSweep:
-    """[value, exponent]; NaN where the run stopped, or a rare species was still recovering."""
+    """[value, exponent]; NaN where the run stopped, as `tally` counts, or a rare species was still recovering."""
 
     parameter: str
     values: np.ndarray
@@ -71,6 +78,13 @@ class SpectrumSweep:
     stderr: np.ndarray
     dimension: np.ndarray
     complete: bool = True
+    tally: Tally = field(default_factory=Tally)
+    pace: float = 1.0
+
+    def gaps_in_words(self) -> str:
+        """Empty if every value has its exponents."""
+        unsettled = int(np.isnan(self.exponents[:, 0]).sum()) - self.tally.stopped
+        return self.tally.in_words("runs for Lyapunov exponents", unsettled)
 
 
 def lyapunov(scenario: Scenario, until: float | None = None, *, monitor: Monitor | None = None) -> Spectrum:
@@ -92,7 +106,9 @@ def lyapunov(scenario: Scenario, until: float | None = None, *, monitor: Monitor
     if runs.alive[0] and _drifting(extents[:, :, 0], runs.scale):
         message = f"{message} The motion had not settled, so these are not yet long-term values.".strip()
     dimension = float(kaplan_yorke(exponents[None], stderr[None], whole=Trait.DELAYS not in scenario.model.traits)[0])
-    return Spectrum(exponents, stderr, dimension, time[kept], running, outcome_of(runs, 0), message)
+    return Spectrum(
+        exponents, stderr, dimension, time[kept], running, outcome_of(runs, 0), message, pace_of(scenario).slowest
+    )
 
 
 def lyapunov_sweep(
@@ -102,9 +118,9 @@ def lyapunov_sweep(
     SCOPE.check(scenario.model)
     monitor, scenario, values = watching(monitor), freed(scenario, vary), vary.values
     exponents, stderr = np.full((2, len(values), _vector_count(scenario)), np.nan)
-    done = np.zeros(len(values), dtype=bool)
+    done, statuses = np.zeros(len(values), dtype=bool), np.zeros(len(values), dtype=int)
 
-    def work(chunk: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, np.ndarray]:
+    def work(chunk: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         runs = _start_runs(scenario, parameter_rows(scenario, {vary.name: values[chunk]}))
         growth, durations, extents = _measure(scenario, runs, until, SWEEP_STEPS, BATCHES // 2, monitor)
         first, last = extents[0, 1], extents[-1, 1]
@@ -113,15 +129,18 @@ def lyapunov_sweep(
         ).any(axis=1)
         exponents, stderr = _sorted_estimates(runs, growth, durations)
         exponents[recovering], stderr[recovering] = np.nan, np.nan
-        return exponents, stderr
+        return exponents, stderr, runs.status
 
     def result() -> SpectrumSweep:
         dimension = kaplan_yorke(exponents[done], stderr[done], whole=Trait.DELAYS not in scenario.model.traits)
-        return SpectrumSweep(vary.name, values[done], exponents[done], stderr[done], dimension, bool(done.all()))
+        tally, pace = Tally.of(statuses[done]), pace_of(scenario).slowest
+        return SpectrumSweep(
+            vary.name, values[done], exponents[done], stderr[done], dimension, bool(done.all()), tally, pace
+        )
 
     parts = coarse_first(len(values), chunk_size(scenario, CHUNK.of(scenario.model)))
     for chunk, estimates in each_done(work, parts, monitor):
-        exponents[chunk], stderr[chunk] = estimates
+        exponents[chunk], stderr[chunk], statuses[chunk] = estimates
         done[chunk] = True
         monitor.report(done.mean(), result)
     return result()
@@ -193,6 +212,9 @@ def mean_rate(growth: np.ndarray, durations: np.ndarray) -> tuple[np.ndarray, np
 
 def _sorted_estimates(runs: Runs, growth: np.ndarray, durations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     exponents, stderr = mean_rate(growth, durations[..., None])
+    with np.errstate(all="ignore"):
+        least = SHEAR / durations.sum(axis=0)[:, None]
+        stderr = np.where(np.abs(growth.sum(axis=0)) < SLIGHT, np.maximum(stderr, least), stderr)
     # A run that came to rest in no steps at all has stretched nothing.
     exponents[durations.sum(axis=0) == 0], stderr[durations.sum(axis=0) == 0] = 0.0, 0.0
     exponents[~runs.alive], stderr[~runs.alive] = np.nan, np.nan
@@ -207,9 +229,14 @@ def _drifting(extents: np.ndarray, scale: np.ndarray) -> bool:
     return bool((np.abs(first - second) > 0.4 * width + UNNOTICED * scale).any())
 
 
+def signs_of(exponents: np.ndarray, stderr: np.ndarray) -> np.ndarray:
+    """0 for an exponent that cannot be told from zero; NaN for one that is missing."""
+    return np.where(np.abs(exponents) <= ERRORS_FROM_ZERO * stderr, 0.0, np.sign(exponents))
+
+
 def kaplan_yorke(exponents: np.ndarray, stderr: np.ndarray, *, whole: bool) -> np.ndarray:
     """For each row. Exponents that cannot be told from zero count as zero, so that a cycle has dimension 1."""
-    rates = np.where(np.abs(exponents) <= 2 * stderr, 0.0, exponents)
+    rates = np.where(signs_of(exponents, stderr) == 0, 0.0, exponents)
     sums = np.cumsum(rates, axis=1)
     with np.errstate(all="ignore"):
         # Each direction is filled wholly, in part, or not at all.

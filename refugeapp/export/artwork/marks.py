@@ -135,6 +135,7 @@ def _texts(pen: Pen, frame: Frame, lettering: Lettering) -> None:
     ]
     spots = [tuple(map(float, frame.on_sheet(each.x, each.y))) for each in texts]
     taken = [Box(x, y, x, y).grown(BESIDE_POINT) for each, (x, y) in zip(texts, spots, strict=True) if each.meaning]
+    inked = _along_lines(frame) if taken else np.zeros((2, 0))
     for text, (x, y) in zip(texts, spots, strict=True):
         label = lettering.scaled(1.1 if text.angle else 1).label(text.text)
         if text.angle:
@@ -146,7 +147,7 @@ def _texts(pen: Pen, frame: Frame, lettering: Lettering) -> None:
         beyond = [BESIDE_POINT * (int(share < 0) - int(share > 1)) for share in text.anchor]
         box = _box_of(label, x + beyond[0], y + beyond[1], anchor)
         if text.meaning:
-            box = _moved_aside(label, x, y, box, frame.box, taken)
+            box = _moved_aside(label, x, y, box, frame.box, taken, inked)
             if not box.grown(3 * BESIDE_POINT).holds(x, y):
                 pen.line([x, np.clip(x, *box[::2])], [y, np.clip(y, *box[1::2])], text.colour, HAIRLINE)
         elif not plot.bare:
@@ -169,13 +170,31 @@ def _pushed_into(box: Box, frame: Box) -> Box:
     return Box(box.left + across, box.bottom + up, box.right + across, box.top + up)
 
 
-def _moved_aside(label: Label, x: float, y: float, wanted: Box, frame: Box, taken: list[Box]) -> Box:
-    """To the nearest place in the plot where it covers no other label, nor a point that has one."""
+def _along_lines(frame: Frame) -> np.ndarray:
+    """[x or y, point] on the sheet, close enough together that no label fits between."""
+    points = [np.zeros((2, 0))]
+    for curve in (each for each in frame.plot.layers if isinstance(each, Curve)):
+        for x, y in pieces(*frame.on_sheet(curve.x, curve.y)):
+            gone = np.append(0, np.cumsum(np.hypot(np.diff(x), np.diff(y))))
+            along = np.linspace(0, gone[-1], int(min(MOST_VECTOR_DOTS, gone[-1] + 2)))
+            points.append(np.array([np.interp(along, gone, x), np.interp(along, gone, y)]))
+    return np.hstack(points)
+
+
+def _moved_aside(label: Label, x: float, y: float, wanted: Box, frame: Box, taken: list[Box], inked: np.ndarray) -> Box:
+    """To the nearest place in the plot where it covers no other label, nor a point that has one.
+
+    Of the places next to its point, it takes one that hides no line: the gap would be read as a dash.
+    """
     distances = BESIDE_POINT + 0.7 + label.size * np.arange(8)
-    around = (
+    around = [
         _box_of(label, x + far * across, y + far * up, ((1 - across) / 2, (1 - up) / 2))
         for far in distances.tolist()
         for across, up in _AROUND
-    )
-    free = (box for box in around if box == _pushed_into(box, frame) and not any(map(box.grown(0.6).meets, taken)))
-    return next(free, wanted)
+    ]
+
+    def is_free(box: Box) -> bool:
+        return box == _pushed_into(box, frame) and not any(map(box.grown(0.6).meets, taken))
+
+    clear = (box for box in around[: len(_AROUND)] if is_free(box) and not _within(box.grown(0.6), *inked).any())
+    return next(clear, None) or next(filter(is_free, around), wanted)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from refugeapp.analysis.equilibria.search import Equilibria
 from refugeapp.analysis.verdict.classify import Verdict, classify
 from refugeapp.catalogue import ALL_VIEWS, reported
 from refugeapp.errors import RefugeError
@@ -14,7 +15,7 @@ from refugeapp.model.habitats import in_words, zone_in_words
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.traits import Trait
 from refugeapp.plots.document import Block, Heading, Picture, said
-from refugeapp.plots.plot import Table
+from refugeapp.plots.plot import Figure, Table
 from refugeapp.plots.projection import flattened
 from refugeapp.plots.styles import Style, styled
 from refugeapp.session.sessions import Session
@@ -22,6 +23,8 @@ from refugeapp.solvers.monitor import Monitor
 from refugeapp.study.learning import with_learnt_ranges
 from refugeapp.study.study import Study
 from refugeapp.study.tasks import Task
+from refugeapp.views import shared
+from refugeapp.views.equilibria import summed_up
 from refugeapp.views.formula_text import Sections, equations_of
 from refugeapp.views.view import MAIN, View, computed, drawn, usable
 from refugeapp.words import exact
@@ -33,6 +36,14 @@ _SECTIONS |= {key: SPACE for key, view in ALL_VIEWS.items() if view.scope and vi
 # Their first table says all that a reader needs; the rest is for exploring.
 _FIRST_TABLE_ONLY = ("equilibria", "thresholds")
 MOST_ROWS = 24
+# For the caption of the run that the verdict is about.
+_LONG_RUN = {
+    "equilibrium": " In the long run it converges to an equilibrium.",
+    "cycle": " In the long run it is periodic.",
+    "quasi-periodic": " In the long run it is quasi-periodic.",
+    "chaos": " In the long run it is chaotic.",
+    "diverged": " It diverges.",
+}
 
 
 def _made_by_the_user(session: Session, visited: Sequence[str]) -> list[View]:
@@ -45,17 +56,19 @@ def _made_by_the_user(session: Session, visited: Sequence[str]) -> list[View]:
 def contents(
     session: Session, monitor: Monitor, visited: Sequence[str] = (), known: Mapping[Task, Any] | None = None
 ) -> list[Block]:
-    """The standard analyses, and the `visited` ones. What does not apply, or has nothing to show, is left out."""
+    """The standard analyses, and the `visited` ones. What does not apply is left out; what fails is listed."""
     study, verdict = with_learnt_ranges(session.study, monitor), None
     with contextlib.suppress(RefugeError):
         verdict = classify(study.scenario, monitor=monitor.quiet())
     views = _views(study, verdict, _made_by_the_user(session, visited))
     shown: dict[str, list[Block]] = {EQUILIBRIA: [], THRESHOLDS: [], NUMBERS: [], SPACE: []}
-    used = set()
+    used, left_out = set(), []
     for done, view in enumerate(views, 1):
-        with contextlib.suppress(RefugeError):
-            shown[_SECTIONS.get(view.key, NUMBERS)] += _of_view(view, study, monitor.quiet(), known)
+        try:
+            shown[_SECTIONS.get(view.key, NUMBERS)] += _of_view(view, study, verdict, monitor.quiet(), known)
             used.add(view.key)
+        except RefugeError as error:
+            left_out.append(said(f"{view.title.rstrip('?')}: {error}"))
         monitor.report(0.8 * done / len(views))
     found = usable(computed(ALL_VIEWS["formulas"], study, monitor.quiet(), known), MAIN)
     algebra = Sections(study.scenario, found) if found else None
@@ -68,6 +81,7 @@ def contents(
         THRESHOLDS: [*algebra.thresholds()] if algebra and has_states and algebra.listed() else [],
         NUMBERS: [said(verdict.sentence, " ", " ".join(verdict.evidence))] if verdict else [],
         SPACE: [*algebra.turing()] if algebra else [],
+        "Not computed": [*left_out],
     }
     blocks: list[Block] = [Heading(study.model.name, 1)]
     for title, own in sections.items():
@@ -105,21 +119,24 @@ def _model(study: Study) -> Iterator[Block]:
     yield Table(["Symbol", "Value", "Meaning"][:count], [row[:count] for row in rows], "Parameters and starting values")
 
 
-def _of_view(view: View, study: Study, monitor: Monitor, known: Mapping[Task, Any] | None) -> list[Block]:
+def _of_view(
+    view: View, study: Study, verdict: Verdict | None, monitor: Monitor, known: Mapping[Task, Any] | None
+) -> list[Block]:
     results = computed(view, study, monitor, known)
     figure = drawn(view, study, results)
+    if view.key == "equilibria" and figure.tables:
+        figure = _in_numbered_rows(figure, results[MAIN])
     blocks: list[Block] = [said(" ".join(figure.sentences))] if figure.sentences else []
     if figure.stacks and view.key != "equilibria":
         stacks = [list(map(flattened, stack)) for stack in styled(stacks_of(view.key, study, results), Style())]
-        explained = abbreviations([plot for stack in stacks for plot in stack])
-        blocks.append(Picture(stacks, f"{described(view.key, study)}.{explained}"))
+        plots = [plot for stack in stacks for plot in stack]
+        is_judged = view.key == "phase" and not study.pins and not shared.added_starts(study, view.key)
+        fate = _LONG_RUN.get(verdict.regime, "") if verdict and is_judged else ""
+        blocks.append(Picture(stacks, f"{described(view.key, study, plots)}.{fate}{abbreviations(plots)}"))
     for table in figure.tables[: 1 if view.key in _FIRST_TABLE_ONLY else None]:
-        first = int(view.key == "equilibria")  # its labels mean something only on the screen
-        rows = [[str(cell).removeprefix("► ") for cell in row[first:]] for row in table.rows]
+        rows = [[str(cell).removeprefix("► ") for cell in row] for row in table.rows]
         cut = f"The first {MOST_ROWS} of {len(rows)} rows are given." if len(rows) > MOST_ROWS else ""
-        blocks.append(
-            replace(table, headers=table.headers[first:], rows=rows[:MOST_ROWS], remark=table.remark or cut, faint=())
-        )
+        blocks.append(replace(table, rows=rows[:MOST_ROWS], remark=table.remark or cut, faint=()))
     title = (
         "At the present values"
         if view.key == "equilibria"
@@ -128,6 +145,14 @@ def _of_view(view: View, study: Study, monitor: Monitor, known: Mapping[Task, An
         else view.title
     )
     return [Heading(title, 3), *blocks] if blocks else []
+
+
+def _in_numbered_rows(figure: Figure, found: Equilibria) -> Figure:
+    """The screen's labels E1, E2, … would be taken for those of the formulas, which are in another order."""
+    table = figure.tables[0]
+    rows = [(number, *row[1:]) for number, row in enumerate(table.rows, 1)]
+    tables = [replace(table, headers=["No.", *table.headers[1:]], rows=rows)]
+    return replace(figure, tables=tables, answer=summed_up(found, "no. "))
 
 
 def _numbered(blocks: Sequence[Block]) -> list[Block]:

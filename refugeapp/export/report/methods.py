@@ -55,11 +55,13 @@ def _sentences(study: Study, views: Collection[str], derived: Derivation | None)
         yield "A rare species' growth rate is the leading eigenvalue of its linearised rates, on two grids."
     if "equilibria" in views:
         yield "Numerical equilibria were found by Newton's method from many starts, with exact derivatives."
-    if {"thresholds", "curves", "enough"} & set(views):
+    if {"thresholds", "curves"} & set(views):
         yield "Thresholds were located by numerical continuation (Kuznetsov 2004)."
+    if "enough" in views:
+        yield "The ranges of a parameter rest on long runs at a row of its values, and on more beside each edge."
     if "lyapunov" in views:
         yield "Lyapunov exponents were computed from the tangent equations (Benettin et al. 1980)."
     if {"noise", "risk"} & set(views):
-        yield "Noise is proportional to each density, in Itô's sense."
+        yield "Noise is in Itô's sense; any that is not written in the model is proportional to the density."
     if "fit" in views:
-        yield "The fit minimises the sum of squares from many starts; it takes the model as exact."
+        yield "The fit maximises the likelihood of its stated errors, from many starts; it takes the model as exact."

@@ -6,6 +6,9 @@ import pytest
 from refugeapp.analysis.common.batch import Vary
 from refugeapp.analysis.equilibria.search import equilibria
 from refugeapp.analysis.motion.lyapunov import lyapunov, lyapunov_sweep
+from refugeapp.study.study import Study
+from refugeapp.views.lyapunov import LyapunovView
+from refugeapp.views.view import MAIN
 from tests.support import HENON, LOGISTIC, LORENZ, assert_within, entries, scenario_of, shipped, typed
 
 
@@ -78,3 +81,29 @@ def test_steady_state_with_default_length():
     found = lyapunov(shipped("fear-food-chain"))
     rates = equilibria(shipped("fear-food-chain")).points[-1].eigenvalues.real
     assert found.exponents == pytest.approx(rates, abs=1e-4)
+
+
+def panel(scenario, found, mode):
+    return LyapunovView().figure(Study(scenario, {"lyapunov.mode": mode}), {MAIN: found})
+
+
+def test_the_exponents_of_a_neutral_cycle_read_and_look_as_zero():
+    scenario = shipped("lotka-volterra")
+    found = lyapunov(scenario, 3000)
+    assert (np.abs(found.exponents) < 2 * found.stderr).all() and found.stderr.max() < 2e-3
+    figure = panel(scenario, found, "time")
+    assert "all exponents are zero" in figure.answer and figure.notes[0].count("0 within its error") == 2
+
+    swept = lyapunov_sweep(scenario, Vary("alpha", 0.2, 2, 8))
+    figure = panel(scenario, swept, "parameter")
+    assert "is zero within its error at all 8 values" in figure.answer
+    assert np.abs(swept.exponents).max() < 0.01 * np.ptp(figure.plots[0].y.limits)
+
+
+def test_a_sweep_counts_the_runs_that_stopped():
+    scenario = typed(LOGISTIC, {"x": 0.3}, r=3)
+    found = lyapunov_sweep(scenario, Vary("r", 2.5, 5.5, 4))  # beyond r = 4, the orbit escapes
+    assert np.isnan(found.exponents[:, 0]).tolist() == [False, False, True, True]
+    figure = panel(scenario, found, "parameter")
+    assert "is negative at 2 of the 4 values" in figure.answer and "2 diverged" in figure.answer
+    assert "2 of 4 runs" in figure.plots[0].remark

@@ -23,7 +23,7 @@ def pasted(name, **parameters):
 
 def drawn(found, name, label):
     """The stretches of the parameter over which lines have that label."""
-    curves = [each for branch in found.branches for each in branch_curves(branch, name, False) if each.label == label]
+    curves = [each for each in branch_curves(found.branches, name, False) if each.label == label]
     spans = {(round(x.min(), 7), round(x.max(), 7)) for each in curves for x, _ in pieces(each.x, each.y)}
     return np.array(sorted(spans))
 
@@ -90,7 +90,7 @@ def test_the_dash_changes_at_an_invasion_and_a_hopf_point():
     found = api.branches(pasted("fear-allee.txt"), Vary("m", 0, 0.95))
     hopf = found.points[0].value
     expected = [[0, 0.95], [hopf, 0.6], [0.6, 0.95]]
-    assert drawn(found, "y", "stable equilibrium") == pytest.approx(np.array(expected), abs=1e-7)
+    assert drawn(found, "x", "stable equilibrium") == pytest.approx(np.array(expected), abs=1e-7)
 
 
 def test_in_a_map_the_dash_changes_at_each_doubling():
@@ -174,3 +174,9 @@ def test_a_curve_is_solid_exactly_where_it_borders_a_stable_state():
     found = api.curves(typed(equations, p=0, q=0), Vary("p", 0, 1), Vary("q", 0, 1))
     [curve] = [each for each in found.curves if each.present == ("x",) and np.ptp(each.values["p"]) < 1e-6]
     assert curve.values["q"][curve.visible].max() == pytest.approx(0.37, abs=1e-4)
+
+
+def test_dashes_are_not_laid_over_each_other_nor_over_a_stable_line():
+    curves = branch_curves(api.branches(shipped("food-chain"), Vary("m1", 0, 0.95)).branches, "w", False)
+    assert [each.dash for each in curves] == ["dashed", "solid"]
+    assert sum(not y.any() for _, y in pieces(curves[0].x, curves[0].y)) == 1  # of three states without w
