@@ -5,32 +5,22 @@ import math
 from collections.abc import Iterator, Sequence
 
 from refugeapp.analysis.formulas import present
-from refugeapp.analysis.formulas.core import Findings, assumption_in_words, is_listed, polynomial
-from refugeapp.analysis.formulas.present import Crossing, Values
-from refugeapp.analysis.formulas.results import Condition, Definitions, Kind, Prose, RestingState, Theorem, Threshold
-from refugeapp.analysis.formulas.writing import ONE_LINE
+from refugeapp.analysis.formulas.certificates import Definitions
+from refugeapp.analysis.formulas.core import assumption_in_words, polynomial
+from refugeapp.analysis.formulas.findings import Findings
+from refugeapp.analysis.formulas.present import Point
+from refugeapp.analysis.formulas.results import Condition, Delay, Kind, Prose, RestingState, Theorem, Values
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import parse_equations
 from refugeapp.model.expr import Expr, node
-from refugeapp.model.latex import STAR, left_side, name_in_unicode
+from refugeapp.model.latex import left_side, name_in_unicode
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.tidying import inequality, renamed, size, tidy
-from refugeapp.plots.document import Block, Heading, Line, Paragraph, plainly, said
-from refugeapp.words import brief, capital, in_words, listing
+from refugeapp.plots.document import Block, Heading, Line, Paragraph, said
+from refugeapp.views.threshold_text import IN_A_SENTENCE, ThresholdText, equals
+from refugeapp.words import brief, capital, counted, exact, in_words, listing
 
-IN_A_SENTENCE = 14
 _TITLES = {"positive": "Positivity", "bounded": "Boundedness", "no-cycles": "No cycles", "global": "Global stability"}
-_EVENTS = {
-    "hopf": ("Hopf point", "oscillations round it grow"),
-    "neimark-sacker": ("Neimark-Sacker point", "oscillations round it grow"),
-    "flip": ("Flip", "an alternation round it grows"),
-    "fold": ("Fold", "two of its points have met and vanished"),
-    "transcritical": ("Invasion", "{} can invade it"),
-}
-
-
-def equals(left: str | Expr, right: Expr) -> Expr:
-    return node("eq", ex.name(left) if isinstance(left, str) else left, right)
 
 
 def equations_of(text: str) -> list[Block]:
@@ -46,6 +36,8 @@ def equations_of(text: str) -> list[Block]:
         for name, formula in event.changes.items():
             parts += [", ", ex.name(name), " becomes ", formula]
         blocks.append(Paragraph((*parts, ".")))
+    if equations.start:
+        blocks.append(said(f"Runs start at t = {exact(equations.start)}; times in the results count from there."))
     return blocks
 
 
@@ -89,6 +81,8 @@ class Sections:
         if not all(map(math.isfinite, sides)):
             return Line(formula, name=condition.meaning)
         numbers = " against ".join(brief(each, 4) for each in (sides[::-1] if formula.op == "lt" else sides))
+        if values and present.is_on_the_border(condition.formula, values):
+            return Line(formula, f"on the border, at {numbers}", name=condition.meaning)
         return Line(formula, numbers, sides[0] > sides[1], condition.meaning)
 
     def assumptions(self) -> Iterator[Block]:
@@ -154,12 +148,16 @@ class Sections:
         if theorem.conditions:
             statement = Prose(f"Then {statement.words[0].lower()}{statement.words[1:]}", statement.formulas)
         yield from _spoken(statement)
+        applies = all(
+            present.value_of(each, values) > 0 and not present.is_on_the_border(each, values)
+            for each in theorem.conditions
+        )
         if theorem.definitions:
             yield said("Here")
-            yield from self._defined(theorem.definitions, values)
+            yield from self._defined(theorem.definitions, values if applies else None)
         if theorem.shown:
             yield from _spoken(Prose("Proof. ") + theorem.argument)
-        if not all(present.value_of(each, values) > 0 for each in theorem.conditions):
+        if not applies:
             yield said("These conditions are only sufficient. They fail at the present values, which proves nothing.")
 
     def title(self, number: int) -> str:
@@ -181,7 +179,7 @@ class Sections:
             )
             yield said(
                 "The Jacobian's entry in row i and column j is ",
-                ex.name("J_ij"),
+                ex.name(f"{self.derived.entry_names[0][0].removesuffix('11')}_ij"),
                 f"; those not given are zero.{summed}",
             )
             yield from self._defined(tuple(each for each in self.derived.jacobian if each[1] is not ex.ZERO), None)
@@ -189,9 +187,10 @@ class Sections:
             yield Heading(f"The {self.title(number)}", 3)
             yield from self._state(state, self.found.points[number])
 
-    def _state(self, state: RestingState, points: Sequence[Values]) -> Iterator[Block]:
-        existing, stars = present.existing(state, points), {name: name + STAR for name in state.present}
-        values = next(iter([*existing, *points]), None)
+    def _state(self, state: RestingState, points: Sequence[Point]) -> Iterator[Block]:
+        existing = [each.values for each in points if each.exists]
+        stars = {name: self.derived.stars[name] for name in state.present}
+        values = next(iter([*existing, *(each.values for each in points)]), None)
         if state.implicit:
             yield said(
                 f"It is left implicit, since {state.remark}. It solves"
@@ -203,9 +202,10 @@ class Sections:
             yield said(ex.name(stars[state.root[0]]), " is a root of")
             yield Line(
                 renamed(equals(polynomial(*state.root), ex.ZERO), stars),
-                f"now {brief(values[state.root[0]])}" if values else "",
+                f"now {brief(existing[0][state.root[0]])}" if existing else "",
             )
-        yield from self._defined(state.definitions, values, stars)
+        # Where it does not exist, its coordinates are no densities.
+        yield from self._defined(state.definitions, values if existing else None, stars)
         if len(existing) > 1:
             first = state.root[0] if state.root else state.present[0]
             places = listing(brief(each[first]) for each in existing)
@@ -215,8 +215,16 @@ class Sections:
                 f" = {places}. The numbers are for the first.",
             )
         if state.exists:
-            yield said("It exists if")
+            yield said(
+                "It exists where its equations have a solution with"
+                if state.implicit
+                else "It exists for each real root with"
+                if state.root
+                else "It exists if"
+            )
             yield from (self._condition(each, values, stars) for each in state.exists)
+        elif state.implicit or state.root:
+            yield said("It exists wherever there is a real solution.")
         else:
             yield said("It always exists.")
         there = existing[0] if existing else None
@@ -228,10 +236,18 @@ class Sections:
             yield said(f"When rare, {self.model.species(name)} {verb}")
             yield Line(renamed(rate, stars), f"now {brief(present.value_of(rate, there))}" if there else "")
         yield from self._stability(state, there, stars)
+        if any(each.is_neutral for each in points):
+            yield said("At the present values an eigenvalue lies on the border, so the linearisation does not decide.")
 
     def _stability(self, state: RestingState, values: Values | None, stars: dict[str, str]) -> Iterator[Block]:
         conditions = state.without_delay or state.stable
         opening = "Without the delay it is" if state.without_delay or (state.delay and not state.stable) else "It is"
+        if state.is_neutral:
+            yield said(
+                "The linearisation does not decide whether it is stable: at all values, an eigenvalue lies on the "
+                "border of stability, unless another makes it unstable."
+            )
+            return
         if conditions is None and not state.delay:
             yield said(f"Its stability is not derived, since {state.remark}.")
             return
@@ -253,93 +269,77 @@ class Sections:
             yield said("The Jacobian there has the entries")
             yield from self._defined(helpers, values, stars)
         if state.delay:
-            yield said("It loses that stability, at a Hopf point, when the delay first reaches")
-            now = present.value_of(state.delay.critical, values) if values else math.nan
-            yield Line(
-                renamed(equals(state.delay.lag, state.delay.critical), stars),
-                f"now {brief(now)}" if math.isfinite(now) else "",
-            )
-            yield from ([said("where")] if state.delay.definitions else [])
-            yield from self._defined(state.delay.definitions, values, stars)
-            yield from ([said("provided that")] if state.delay.conditions else [])
-            yield from (self._condition(Condition(each), values, stars) for each in state.delay.conditions)
-            if state.stable:
-                yield said("So, if it is stable without the delay, it is so with it exactly if")
-                yield self._condition(state.stable[-1], values, stars)
+            yield from self._delay(state, state.delay, values, stars)
         elif state.stable is None:
             yield said(f"With the delay its stability is not derived, since {state.remark}.")
 
-    def listed(self) -> list[tuple[Threshold, list[Crossing]]]:
-        pairs = zip(self.derived.thresholds, self.found.crossings, strict=True)
-        return [pair for number, pair in enumerate(pairs) if is_listed(self.found, number)]
+    def _delay(
+        self, state: RestingState, delay: Delay, values: Values | None, stars: dict[str, str]
+    ) -> Iterator[Block]:
+        if delay.depend_on_lag:
+            yield said(
+                "The rates themselves change with the delay, so there is no single critical delay: stability can be "
+                "lost, and regained. If it is stable without the delay, it is so with it exactly while"
+            )
+            yield self._condition(Condition(node("sub", delay.critical, delay.lag)), values, stars)
+        else:
+            yield said("It loses that stability, at a Hopf point, when the delay first reaches")
+            applies = values and all(present.value_of(each, values) > 0 for each in delay.conditions)
+            now = present.value_of(delay.critical, values) if values and applies else math.nan
+            formula = delay.critical if delay.lag.op == "number" else equals(delay.lag, delay.critical)
+            yield Line(renamed(formula, stars), f"now {brief(now)}" if math.isfinite(now) else "")
+        if delay.definitions:
+            yield said("where")
+            yield from self._defined(delay.definitions, values, stars)
+        if delay.conditions:
+            yield said("provided that")
+            yield from (self._condition(Condition(each), values, stars) for each in delay.conditions)
+            yield said(
+                "Otherwise the delay does not change its stability."
+                if state.stable
+                else "Otherwise its stability with the delay is not derived."
+            )
+        if state.stable and not delay.depend_on_lag and not delay.conditions:
+            yield said("So, if it is stable without the delay, it is so with it exactly if")
+            yield self._condition(state.stable[-1], values, stars)
+
+    def listed(self) -> bool:
+        return bool(self.found.thresholds)
 
     def thresholds(self) -> Iterator[Block]:
         name = self.derived.parameter
         if not self.listed():
             yield said(f"No threshold in {name_in_unicode(name)} was derived." if name else "No parameter was chosen.")
-        for threshold, crossings in self.listed():
-            title, event = _EVENTS[threshold.type]
-            stars = {each: each + STAR for each in self.derived.states[threshold.state].present}
-            where, event = f"{title} of the {self.title(threshold.state)}", event.format(self._invader(threshold))
-            now = f"now {listing(brief(each.value) + self._beyond(each.value) for each in crossings)}"
-            if threshold.value:
-                yield said(f"{where}: at the present values of the other parameters, {event} for")
-                side = "gt" if crossings[0].is_unstable_above else "lt"
-                yield Line(renamed(node(side, ex.name(name), threshold.value), stars), now)
-            elif threshold.coefficients:
-                yield said(f"{where}, where")
-                yield from self._polynomial(threshold.coefficients, now)
-            else:
-                yield said(
-                    f"{where}, if there is one: no short formula was found for the {name_in_unicode(name)} at which"
-                )
-                yield Line(renamed(equals(*inequality(threshold.vanishing)), stars))
-
-    def _polynomial(self, coefficients: Sequence[Expr], now: str) -> Iterator[Block]:
-        """One that is too long for a line gets a line for each coefficient."""
-        name, whole = self.derived.parameter, polynomial(self.derived.parameter, coefficients)
-        taken = {*self.model.parameter_names, *self.names}
-        labels = [f"Q{power}" for power in reversed(range(len(coefficients)))]
-        if size(whole) <= ONE_LINE or taken & set(labels):
-            yield Line(equals(whole, ex.ZERO), now)
-            return
-        yield Line(equals(polynomial(name, list(map(ex.name, labels))), ex.ZERO), now)
-        yield from (Line(equals(ex.name(label), each)) for label, each in zip(labels, coefficients, strict=True))
-
-    def _invader(self, threshold: Threshold) -> str:
-        return self.model.species(threshold.invader) if threshold.invader else ""
-
-    def _beyond(self, value: float) -> str:
-        kind = self.derived.assumptions[self.derived.parameter]
-        is_outside = (value < 0 and kind is not Kind.FREE) or (value >= 1 and kind is Kind.SHARE)
-        return " (out of range)" if is_outside else ""
+        for each in self.found.thresholds:
+            yield from ThresholdText(self.model, self.derived, each).blocks(self.title(each.state))
 
     def answer(self) -> str:
-        """The invasion that concerns most species, if it has a short formula; or else what was derived."""
-        states, name = self.derived.states, self.derived.parameter
-        for threshold, crossings in reversed(self.listed()):
-            value = threshold.value
-            is_short = (
-                value and size(value) <= IN_A_SENTENCE and set(ex.names_in([value])) <= set(self.model.parameter_names)
-            )
-            if threshold.invader and value and is_short and not self._beyond(crossings[0].value):
-                residents = listing(map(self.model.species, states[threshold.state].present))
-                limit = plainly(node("gt" if crossings[0].is_unstable_above else "lt", ex.name(name), value))
-                joining = f"invade {residents}" if residents else "establish itself"
-                return (
-                    f"When rare, {self._invader(threshold)} can {joining} for {limit}, now {brief(crossings[0].value)}."
-                )
-        closed, shown = (
-            sum(not each.implicit for each in states),
-            len({each.kind for each in self.derived.theorems if each.shown}),
-        )
-        theorems = f"{shown} of the four usual theorems could be shown."
+        """The invasion that concerns most species; or else what was derived."""
+        states, withheld = self.derived.states, len(self.found.withheld)
+        warning = f" {capital(counted(withheld, 'claim'))} failed Refuge's own check." if withheld else ""
+        if invasions := [each for each in self.found.thresholds if each.invader]:
+            main = max(invasions, key=lambda each: (len(states[each.state].present), self._abundance(each.state)))
+            return ThresholdText(self.model, self.derived, main).headline(self._place(main.state)) + warning
+        closed = sum(not each.implicit for each in states)
+        shown = len({each.kind for each in self.derived.theorems if each.shown})
+        theorems = f"{shown} of the four usual theorems could be shown.{warning}"
         return f"Formulas were found for {closed} of {len(states)} equilibria; {theorems}" if states else theorems
+
+    def _abundance(self, number: int) -> float:
+        """Of an Allee threshold and a carrying capacity, it is the second that an invader meets."""
+        points = (each.values for each in self.found.points[number] if each.exists)
+        return max((sum(values[name] for name in self.names) for values in points), default=0)
+
+    def _place(self, number: int) -> str:
+        """Which state is meant, if there are others with the same species."""
+        present = self.derived.states[number].present
+        is_alone = [each.present for each in self.derived.states].count(present) == 1
+        return "" if is_alone else f" at the {self.title(number)}"
 
     def turing(self) -> Iterator[Block]:
         if not (found := self.found.turing):
             return
-        values, square, stars = found.values, ex.name(found.square), {name: name + STAR for name in self.names}
+        values, square, stars = found.values, ex.name(found.square), dict(self.derived.stars)
         yield said(
             "Take a uniform state that is stable without movement, with the Jacobian's entries there. "
             "With movement, a standing ripple whose wavenumber has the square ",
@@ -356,7 +356,8 @@ class Sections:
             yield said("At the threshold, it has")
             yield Line(equals(square, found.critical))
         if found.ratio:
-            yield said("For these two species, the conditions come to")
+            activator = node("gt", ex.name(found.activator), ex.ZERO)
+            yield said("For these two species, while ", activator, ", the conditions come to")
             yield self._condition(Condition(found.ratio[0] - found.ratio[1]), values, stars)
         if values:
             yield said(f"The numbers are for the state {in_words({name: values[name] for name in self.names})}.")

@@ -2,7 +2,8 @@
 
 from dataclasses import fields
 
-from refugeapp.analysis.formulas.core import SCOPE, findings, formulas
+from refugeapp.analysis.formulas.core import formulas
+from refugeapp.analysis.formulas.findings import SCOPE, findings
 from refugeapp.model.roles import refuges_of
 from refugeapp.plots.document import Heading, Line, as_text, plainly, remark_of
 from refugeapp.plots.plot import Figure, Table

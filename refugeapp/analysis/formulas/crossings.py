@@ -1,8 +1,7 @@
 """Thresholds, solved for one parameter."""
 
 import contextlib
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from refugeapp.analysis.formulas.algebra import Poly, Ratio, TooLongError
 from refugeapp.analysis.formulas.field import Field
@@ -12,31 +11,32 @@ from refugeapp.analysis.formulas.signs import evident_sign
 from refugeapp.analysis.formulas.writing import FEW_LINES, Writer
 from refugeapp.model import expr as ex
 from refugeapp.model.expr import Expr, node
-from refugeapp.model.tidying import summed, terms_of
+from refugeapp.model.tidying import size, summed, terms_of
 
 WORK_PER_THRESHOLD, HIGHEST_DEGREE = 80_000, 6
 
 
 class Crossings:
-    """`ties` are the parameters that move with the chosen one."""
+    """Candidates only: elimination also gives values at which nothing happens, which the checker weeds out."""
 
-    def __init__(self, field: Field, writer: Writer, parameter: str, ties: Mapping[str, Expr]) -> None:
+    def __init__(self, field: Field, writer: Writer, parameter: str) -> None:
         self.field, self.ring, self.writer, self.name = field, field.ring, writer, ex.name(parameter)
         self.index = field.index[parameter]
         self.is_share = self.index in field.plain
         self.ties = {
             field.index[name]: 1 - field.of(formula) if field.index[name] in field.plain else field.of(formula)
-            for name, formula in ties.items()
+            for name, formula in field.ties.items()
+            if parameter in ex.names_in([formula])
         }
 
     def of(self, states: Sequence[Worked]) -> list[Threshold]:
         found: dict[tuple, Threshold] = {}
         for number, worked in enumerate(states):
-            delay = worked.state.delay
-            if delay and delay.lag is self.name:
-                found["delay", number] = Threshold(
-                    "hopf", number, node("sub", delay.critical, delay.lag), delay.critical
-                )
+            if delay := worked.state.delay:
+                is_solved = delay.lag is self.name and not delay.depend_on_lag
+                if is_solved or not worked.state.implicit:
+                    vanishing = node("sub", delay.critical, delay.lag)
+                    found["delay", number] = Threshold("hopf", number, vanishing, delay.critical if is_solved else None)
             if worked.state.implicit:
                 continue
             for kind, value, written, invader in worked.critical:
@@ -98,31 +98,33 @@ class Crossings:
             if not value or (is_positive and self.field.facts.sign(value) < 0):
                 return []
             written = writer.within(value, FEW_LINES)
-            return [(written and self._of_parameter(written), ())]
-        if self.is_share and len(parts) > 3:
-            plain = self.field.plain[self.index]
-            parts = ring.coefficients(ring.replaced(factor, {self.index: 1 - ring.symbol(plain)}).top, plain)
-        coefficients = [writer.within(ring.whole(each), FEW_LINES // 2) for each in reversed(parts)]
-        known = tuple(each for each in coefficients if each)
-        if len(known) < len(parts) or len(parts) > HIGHEST_DEGREE + 1:
-            return [(None, ())]
+            if not written:
+                return [(None, ())]
+            direct = writer.within(1 - value, FEW_LINES) if self.is_share else None
+            return [(min(self._of_parameter(written), direct or self._of_parameter(written), key=size), ())]
         if len(parts) > 3:
-            return [(None, known)]
+            return [(None, self._coefficients(factor))]
         c, b, a = map(ring.whole, parts)
-        number, factors = ring.factors((b * b - a * c * 4).top)
-        outside = math.prod((ring.whole(part) ** (power // 2) for part, power in factors), start=ring.one)
-        inside = math.prod((ring.whole(part) ** (power % 2) for part, power in factors), start=ring.number(number))
-        while number and number % 4 == 0:
-            number, inside, outside = number // 4, inside / 4, outside * 2
-        if self.field.facts.sign(inside) < 0:
+        middle = -b / a / 2
+        square = middle**2 - c / a
+        if self.field.facts.sign(square) < 0:
             return []
-        radicand = writer.within(inside, FEW_LINES)
-        if not radicand:
-            return [(None, known)]
-        middle, spread = terms_of(writer(-b / a / 2)) if b else [], writer.plain(outside / a / 2)
-        root = node("sqrt", radicand)
-        spread = spread.args[0] * root / spread.args[1] if spread.op == "div" else spread * root
-        return [(self._of_parameter(summed([*middle, (side, spread)])), ()) for side in (1, -1)]
+        if not writer.within(square, FEW_LINES):
+            return [(None, self._coefficients(factor))]
+        terms, spread = terms_of(writer(middle)) if b else [], writer.square_root(square, of_either_sign=True)
+        return [(self._of_parameter(summed([*terms, (side, spread)])), ()) for side in (1, -1)]
+
+    def _coefficients(self, factor: Poly) -> tuple[Expr, ...]:
+        """Of the parameter's powers, from the highest; none if they are too long or too many."""
+        ring, index = self.ring, self.index
+        if self.is_share:
+            index = self.field.plain[self.index]
+            factor = ring.replaced(factor, {self.index: 1 - ring.symbol(index)}).top
+        parts = ring.coefficients(factor, index)
+        if len(parts) > HIGHEST_DEGREE + 1:
+            return ()
+        written = [self.writer.within(ring.whole(each), FEW_LINES // 2) for each in reversed(parts)]
+        return () if None in written else tuple(each for each in written if each)
 
     def _inverted(self, factor: Poly, atom: int) -> list[tuple[Expr | None, tuple[Expr, ...]]]:
         """Where the parameter stands only within one exp or log."""

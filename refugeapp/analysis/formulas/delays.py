@@ -35,7 +35,8 @@ def critical_delay(
     if len(entries) == 4:
         mixed = now[0] * past[3] + past[0] * now[3] - now[1] * past[2] - past[1] * now[2]
         exact = {"p1": -now[0] - now[3], "p0": now[0] * now[3] - now[1] * now[2], "q1": -past[0] - past[3], "q0": mixed}
-    names = {name: field.fresh(name) for name in (*exact, "omega")}
+    names = {name: field.notation.letter(name[0], (0, 1)) + name[1] for name in exact}
+    names["omega"] = field.notation.symbol("omega", "Omega", "sigma")
     written = {name: writer.within(value, FEW_LINES) for name, value in exact.items() if value}
     crossing = writer.within(field.ring.whole(worked.facts.reduced(exact["q0"] - exact["p0"])), FEW_LINES)
     if not crossing or None in written.values():
@@ -51,9 +52,17 @@ def critical_delay(
     if crossing.op == "number" and crossing is not ex.ONE:
         is_harmless = len(entries) == 1
         return replace(state, stable=state.without_delay, without_delay=(), remark="") if is_harmless else state
+    delay = Delay(lag, definitions, critical, conditions, _depend_on_lag(field, lag))
     in_time: Expr = ex.node("sub", critical, lag)
     if conditions and len(entries) == 4:
-        return replace(state, delay=Delay(lag, definitions, critical, conditions), remark="")
+        return replace(state, delay=delay, remark="")
     in_time = ex.make("if", ex.make("gt", crossing, 0), in_time, 1) if conditions else in_time
     stable = (*state.without_delay, Condition(in_time, "the condition on the delay"))
-    return replace(state, stable=stable, delay=Delay(lag, definitions, critical, conditions), remark="")
+    return replace(state, stable=stable, delay=delay, remark="")
+
+
+def _depend_on_lag(field: Field, lag: Expr) -> bool:
+    """Whether a parameter of the lag also stands elsewhere in the rates, perhaps through a tie."""
+    undelayed = ex.substitute(field.formulas, {each: ex.name(each.label) for each in field.past})
+    lag, *rates = ex.substitute([lag, *undelayed], {ex.name(name): tie for name, tie in field.ties.items()})
+    return not set(ex.names_in([lag])).isdisjoint(ex.names_in(rates))

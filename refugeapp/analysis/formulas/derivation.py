@@ -1,7 +1,6 @@
 """Everything that can be derived of a model, within a fixed amount of work."""
 
 import contextlib
-import itertools
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -10,11 +9,12 @@ from fractions import Fraction
 from refugeapp.analysis.formulas.algebra import Ratio, TooLongError
 from refugeapp.analysis.formulas.crossings import Crossings
 from refugeapp.analysis.formulas.field import Field, NotSmoothError
+from refugeapp.analysis.formulas.notation import Notation
 from refugeapp.analysis.formulas.resting import Faces, Worked, pieces_of
-from refugeapp.analysis.formulas.results import Derivation, Kind, Theorem, with_formulas
+from refugeapp.analysis.formulas.results import Derivation, Kind, Theorem, not_shown, with_formulas
 from refugeapp.analysis.formulas.scaling import scaling_of
 from refugeapp.analysis.formulas.stability import Stability, entry_name, general_jacobian
-from refugeapp.analysis.formulas.theorems.common import NotShownError, Prover, not_shown
+from refugeapp.analysis.formulas.theorems.common import NotShownError, Prover
 from refugeapp.analysis.formulas.theorems.comparison import bounded_one_by_one, extinction
 from refugeapp.analysis.formulas.theorems.dulac import no_cycles
 from refugeapp.analysis.formulas.theorems.positivity import positivity
@@ -45,57 +45,60 @@ def derive(
     weights: Sequence[float],
     monitor: Monitor,
 ) -> Derivation:
-    """Thresholds are solved for `parameter`, with which the `ties` move. `weights` are those of a conserved total."""
-    field, usual = Field(model, kinds, monitor), Scenario.of(model)
+    """Thresholds are solved for `parameter`. `weights` are those of a conserved total. Nothing is checked yet."""
+    rates, usual = model.written_out(model.equations.rates), Scenario.of(model)
+    scaling = None if model.wiener else scaling_of(model, rates, kinds, refuges_of(model))
+    notation = Notation(model, [name for name, _ in scaling.parameters if name not in kinds] if scaling else ())
+    field = Field(model, kinds, ties, notation, monitor)
     writer = Writer(field, usual.parameters | usual.initial)
-    places, spared = range(len(field.names)), refuges_of(model)
-    found = Derivation(
-        kinds,
-        entry_names=tuple(tuple(entry_name(field, row, column) for column in places) for row in places),
-        parameter=parameter,
-        scaling=None if model.wiener else scaling_of(model, field.formulas, kinds, spared),
-    )
+    found = Derivation(kinds, {name: notation.star(name) for name in field.names}, parameter=parameter, scaling=scaling)
     states: list[Worked] = []
-    if model.traits & TIMED:
-        found = replace(found, notes=("The rates change with time, so there are no equilibria.",))
-    elif len(field.names) > MOST_VARIABLES:
+    if len(field.names) > MOST_VARIABLES:
         found = replace(found, notes=(f"Equilibria are derived for {MOST_VARIABLES} variables at most.",))
     else:
+        places = range(len(field.names))
+        entry_names = tuple(tuple(entry_name(field, row, column) for column in places) for row in places)
+        found = replace(found, entry_names=entry_names)
         try:
-            found, states = _with_equilibria(found, field, writer, ties, weights)
+            found, states = _with_equilibria(found, field, writer, weights)
         except (TooLongError, ZeroDivisionError):
             found = replace(
                 found, notes=("The rates have too many terms or switches for their equilibria to be derived.",)
             )
-    monitor.report(0.8)
-    return _with_groups(with_formulas(replace(found, theorems=_theorems(field, writer, states)), tidy), field)
+    monitor.report(0.7)
+    found = _with_groups(with_formulas(replace(found, theorems=_theorems(field, writer, states)), tidy), field)
+    return replace(found, new_symbols=tuple(notation.new_symbols))
 
 
 def _with_equilibria(
-    found: Derivation, field: Field, writer: Writer, ties: Mapping[str, Expr], weights: Sequence[float]
+    found: Derivation, field: Field, writer: Writer, weights: Sequence[float]
 ) -> tuple[Derivation, list[Worked]]:
     ring, states = field.ring, list[Worked]()
+    is_timed = bool(field.model.traits & TIMED)
     with ring.allowing(WORK_FOR_EQUILIBRIA):
-        pieces = pieces_of(field)
+        pieces = pieces_of(field, field.formulas)
         total = _conserved(field, [each.rates for each in pieces], weights)
         if total:
-            name = field.fresh("T")
+            name = field.notation.symbol("T", "S", "M")
             found = replace(found, total=(name, writer(total)))
             writer.usual[name] = writer.value_of(writer(total))
             total -= ring.symbol(ring.leaf(ex.name(name), Kind.POSITIVE))
-        with contextlib.suppress(TooLongError, NotSmoothError), ring.allowing(WORK_PER_STATE):
-            found = replace(found, jacobian=general_jacobian(field, writer, pieces[0]) if len(pieces) == 1 else ())
+        if len(pieces) == 1 and not is_timed:
+            with contextlib.suppress(TooLongError, NotSmoothError), ring.allowing(WORK_PER_STATE):
+                found = replace(found, jacobian=general_jacobian(field, writer, pieces[0]))
         faces = Faces(field, writer, total)
         for worked in faces.equilibria(pieces):
             with ring.allowing(WORK_PER_STATE):
                 Stability(field, writer, worked, total).add_to_state()
             states.append(worked)
-    ring.monitor.report(0.6)
+    ring.monitor.report(0.5)
     if found.parameter:
         with contextlib.suppress(TooLongError), ring.allowing(WORK_FOR_THRESHOLDS):
-            found = replace(found, thresholds=tuple(Crossings(field, writer, found.parameter, ties).of(states)))
+            found = replace(found, thresholds=tuple(Crossings(field, writer, found.parameter).of(states)))
     notes = list(dict.fromkeys(faces.notes))
-    if Trait.SWITCHES in field.model.traits:
+    if is_timed:
+        notes.insert(0, "The rates change with time, so only the states that are at rest at all times are sought.")
+    elif Trait.SWITCHES in field.model.traits:
         notes.append("States that slide on a switch are not derived; the table of equilibria has them.")
     return replace(found, states=tuple(each.state for each in states), notes=tuple(notes[:3])), states
 
@@ -149,10 +152,11 @@ def _theorems(field: Field, writer: Writer, states: Sequence[Worked]) -> tuple[T
 
 def _with_groups(found: Derivation, field: Field) -> Derivation:
     """Sums of parameters that recur get names."""
-    names = (field.fresh(f"G{number}") for number in itertools.count(1))
+    letter = field.notation.letter("G", range(1, MOST_GROUPS + 1))
     parameters, groups = set(field.model.parameter_names), list[Expr]()
     formulas: dict[Expr, None] = {}
-    with_formulas(replace(found, scaling=None), lambda each: formulas.setdefault(each) or each)
+    as_shown = replace(found, scaling=None, theorems=tuple(replace(each, certificate=None) for each in found.theorems))
+    with_formulas(as_shown, lambda each: formulas.setdefault(each) or each)
     for _ in range(MOST_GROUPS):
         uses: Counter[Expr] = Counter()
         for formula in (*formulas, *groups):
@@ -169,7 +173,7 @@ def _with_groups(found: Derivation, field: Field) -> Derivation:
         if best is None or savings[best] < LEAST_SAVING:
             break
         groups.append(best)
-    named = {group: next(names) for group in sorted(groups, key=size)}
+    named = {group: f"{letter}{number}" for number, group in enumerate(sorted(groups, key=size), 1)}
 
     def shortened(formula: Expr) -> Expr:
         def visit(old: Expr, args: list[Expr]) -> Expr:

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from refugeapp.analysis.formulas.algebra import Ratio, Ring, Symbol, TooLongError
+from refugeapp.analysis.formulas.notation import Notation
 from refugeapp.analysis.formulas.results import Kind
 from refugeapp.analysis.formulas.signs import Facts
 from refugeapp.model import expr as ex
@@ -34,6 +35,10 @@ class NotSmoothError(Exception):
     """A derivative was asked of something that jumps."""
 
 
+class TimeWithinError(Exception):
+    """Time and a variable stand within one function, and so cannot be parted."""
+
+
 class OpenSwitchError(Exception):
     """The side of this switch has to be chosen."""
 
@@ -42,11 +47,18 @@ class OpenSwitchError(Exception):
 
 
 class Field:
-    """A share m is held as the symbol 1 - m. `moving` are the leaves that change in time."""
+    """A share m is held as the symbol 1 - m. `moving` are the leaves that change in time.
 
-    def __init__(self, model: Model, kinds: Mapping[str, Kind], monitor: Monitor) -> None:
+    `ties` give each tied parameter as a formula of the free ones.
+    """
+
+    def __init__(
+        self, model: Model, kinds: Mapping[str, Kind], ties: Mapping[str, Expr], notation: Notation, monitor: Monitor
+    ) -> None:
         self.model, self.names, self.is_map = model, model.variable_names, model.clock.stepped
-        self.formulas = ex.substitute(model.equations.rates, dict.fromkeys(map(ex.name, model.wiener), ex.ZERO))
+        self.ties = ties
+        self.notation = notation
+        self.formulas = model.written_out(model.equations.rates)
         delayed = [each for each in ex.walk(self.formulas) if each.op == "delay"]
         shares = [name for name in model.parameter_names if kinds[name] is Kind.SHARE]
         functions = sum(
@@ -68,14 +80,10 @@ class Field:
         self.moving = frozenset([*self.variables, *self.past.values(), self.time])
         self._leaves = {ex.name(name): ring.symbol(index) for name, index in self.index.items()}
         self._leaves |= {ex.name(name): 1 - ring.symbol(self.index[name]) for name in shares}
+        self._leaves |= {ex.name(name): ring.zero for name, kind in kinds.items() if kind is Kind.ZERO}
         self._leaves |= {each: ring.symbol(index) for each, index in self.past.items()}
         self._leaves |= {ex.TIME: ring.symbol(self.time), ex.PI: ring.symbol(ring.leaf(ex.PI, Kind.POSITIVE))}
         self._atoms: dict[tuple, Ratio] = {}
-        self._taken = {*kinds, *(each.name for each in model.equations.statements), "t", "pi"}
-
-    def fresh(self, wanted: str) -> str:
-        """A name that the model does not use."""
-        return wanted if wanted not in self._taken else self.fresh(f"{wanted}_0" if "_" not in wanted else f"{wanted}0")
 
     def is_density(self, index: int) -> bool:
         return self.ring.symbols[index].kind is Kind.POSITIVE
@@ -197,6 +205,27 @@ class Field:
             elif symbol.op and (parts := [self.at(each, values) for each in symbol.arguments]) != [*symbol.arguments]:
                 changes[index] = self.apply(symbol.op, parts)
         return self.ring.replaced(value.top, changes) / self.ring.replaced(value.bottom, changes) if changes else value
+
+    def on_face(self, absent: Mapping[int, Ratio]) -> list[Expr]:
+        """The rates, with each jump that lies on this face, such as that of y > 0 where y is absent, as it is there."""
+
+        def visit(current: Expr, args: list[Expr]) -> Expr:
+            rebuilt = ex.rebuild(current, args)
+            if rebuilt.op not in (*ex.COMPARISONS, "heav", "sign"):
+                return rebuilt
+            gap = self.at_rest(self.of(args[0] - args[1] if len(args) > 1 else args[0]))
+            return rebuilt if self.at(gap, absent) else ex.make(rebuilt.op, *[ex.ZERO] * len(args))
+
+        return ex.fold(self.formulas, visit)
+
+    def at_all_times(self, value: Ratio) -> list[Ratio]:
+        """The coefficient of each function of time in its numerator. Where they all vanish, so does it, always."""
+        timed = [index for index in value.used if self.time in self.ring.symbols[index].within]
+        if not timed:
+            return [value]
+        if any(self.ring.symbols[index].within & set(self.variables) for index in timed):
+            raise TimeWithinError
+        return [self.ring.whole(each) for each in self.ring.grouped(value.top, timed).values()]
 
     def at_rest(self, value: Ratio) -> Ratio:
         return self.at(value, {index: self._leaves[ex.name(each.label)] for each, index in self.past.items()})

@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any, TypeVar
 
+from refugeapp.analysis.formulas.certificates import Certificate, Definitions
 from refugeapp.model.expr import Expr
 
 T = TypeVar("T")
-Definitions = tuple[tuple[str, Expr], ...]
+Values = dict[str, float]
 
 
 class Kind(enum.Enum):
@@ -18,6 +19,7 @@ class Kind(enum.Enum):
 
     POSITIVE = "positive"
     AT_LEAST_ZERO = "at least zero"
+    ZERO = "zero"
     SHARE = "above zero, and at most 1"
     INNER_SHARE = "between 0 and 1"
     ANY_SHARE = "from 0 to 1"
@@ -46,20 +48,25 @@ def listed(formulas: list[Expr]) -> Prose:
 
 @dataclass(frozen=True)
 class Condition:
-    """It holds if the formula is above zero."""
+    """It holds if the formula is above zero. With an `invader`, that is exactly if this species cannot invade."""
 
     formula: Expr
     meaning: str = ""
+    invader: str = ""
 
 
 @dataclass(frozen=True)
 class Delay:
-    """While the conditions hold, a pair of roots first crosses the axis when `lag` reaches `critical`."""
+    """While the conditions hold, a state that is stable without the delay is so with it iff `lag` < `critical`.
+
+    If the rates `depend_on_lag`, as through survival, so does `critical`, which then is no threshold of the lag.
+    """
 
     lag: Expr
     definitions: Definitions
     critical: Expr
     conditions: tuple[Expr, ...]
+    depend_on_lag: bool
 
 
 @dataclass(frozen=True)
@@ -68,6 +75,7 @@ class RestingState:
 
     The root is a variable with its polynomial's coefficients, highest first. If the state is `implicit`, those are its
     equations. `entries` are the Jacobian's, and the coefficients that `stable` uses; that is None if it is not known.
+    A state that `is_neutral` always has an eigenvalue on the border of stability, or beyond it.
     """
 
     present: tuple[str, ...]
@@ -81,6 +89,7 @@ class RestingState:
     without_delay: tuple[Condition, ...] = ()
     delay: Delay | None = None
     remark: str = ""
+    is_neutral: bool = False
 
 
 @dataclass(frozen=True)
@@ -96,16 +105,57 @@ class Threshold:
 
 
 @dataclass(frozen=True)
+class Limit:
+    """A value at which a point `enters` a set or leaves it, as the parameter grows.
+
+    Eigenvalues cross the border there, as the `formula` may give; or it `ends_state`; or the assumptions end.
+    """
+
+    value: float
+    enters: bool
+    is_crossing: bool = False
+    formula: Threshold | None = None
+    ends_state: bool = False
+
+
+@dataclass(frozen=True)
+class ThresholdSet:
+    """The `ranges` of the parameter in which state number `state` is invaded or unstable; for a fold, is doubled.
+
+    They hold at the present values of the other parameters. An `objection` says why a formula was withheld.
+    """
+
+    type: str
+    state: int
+    invader: str
+    ranges: tuple[tuple[Limit, Limit], ...]
+    limits: tuple[Limit, ...]
+    vanishing: Expr
+    objection: str = ""
+
+    @property
+    def crossings(self) -> list[Limit]:
+        return [each for each in self.limits if each.is_crossing]
+
+
+@dataclass(frozen=True)
 class Theorem:
-    """It holds if all `conditions` are above zero. `about` has what it names, such as the total and its bound."""
+    """It holds if all `conditions` are above zero. Without a certificate, the statement says why none was shown."""
 
     kind: str
-    shown: bool
+    certificate: Certificate | None
     statement: Prose
     argument: Prose = Prose("")
     conditions: tuple[Expr, ...] = ()
     definitions: Definitions = ()
-    about: Definitions = ()
+
+    @property
+    def shown(self) -> bool:
+        return self.certificate is not None
+
+
+def not_shown(kind: str, why: str) -> Theorem:
+    return Theorem(kind, None, prose(f"Not shown: {why}."))
 
 
 @dataclass(frozen=True)
@@ -119,8 +169,30 @@ class Scaling:
 
 
 @dataclass(frozen=True)
+class TuringConditions:
+    """A standing ripple grows where `polynomial`, in the name `square`, is below zero: at some square iff `conditions`.
+
+    `ratio` is two species' ratio of diffusion and its least value, while the Jacobian's entry `activator` is positive.
+    `values` are at the uniform state, if any.
+    """
+
+    square: str
+    polynomial: Expr
+    definitions: Definitions
+    conditions: tuple[Condition, ...]
+    critical: Expr | None
+    ratio: tuple[Expr, Expr] | None
+    activator: str
+    values: Values | None
+
+
+@dataclass(frozen=True)
 class Derivation:
+    """`stars` name the variables' values at an equilibrium. `new_symbols` are all that the model did not have."""
+
     assumptions: Mapping[str, Kind]
+    stars: Mapping[str, str]
+    new_symbols: tuple[str, ...] = ()
     let: Definitions = ()
     jacobian: Definitions = ()
     entry_names: tuple[tuple[str, ...], ...] = ()

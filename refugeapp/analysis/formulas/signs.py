@@ -39,6 +39,12 @@ def evident_sign(ring: Ring, poly: Poly, *, strict: bool = True, vanishing: Coll
     return signs.pop()
 
 
+def factors_that_may_vanish(ring: Ring, poly: Poly) -> list[Ratio]:
+    """Those that are never negative, but are zero where a parameter is."""
+    doubtful = (part for part, _ in ring.factors(poly)[1] if not evident_sign(ring, part))
+    return [ring.whole(part * sign) for part in doubtful if (sign := evident_sign(ring, part, strict=False))]
+
+
 class Facts:
     """Polynomials that are given to be above zero."""
 
@@ -76,7 +82,10 @@ class Facts:
         return 0
 
     def undecided(self, value: Ratio, *, strict: bool = True) -> tuple[int, list[Poly]]:
-        """The sign of what is known of it, and the other factors. Squares are taken not to vanish."""
+        """The sign of what is known of it, and the other factors.
+
+        A square is taken not to vanish, unless it does so where a parameter is zero, as users often make one.
+        """
         sign, left = 1, []
         for poly, may_vanish in ((value.top, not strict), (value.bottom, False)):
             number, parts = self.ring.factors(poly)
@@ -86,6 +95,9 @@ class Facts:
                     known = self._of_factor(part, strict=not may_vanish)
                     sign *= known or 1
                     left += [] if known else [part]
+                elif not may_vanish and not self._of_factor(part, strict=True):
+                    never_crosses = evident_sign(self.ring, part, strict=False)
+                    left += [part * never_crosses] if never_crosses else []
         for fact in self.given if len(left) > 1 else ():
             number, parts = self.ring.factors(fact)
             if all(part in left and power == 1 for part, power in parts):
@@ -112,7 +124,7 @@ class Facts:
         kept: list[Poly] = []
         for each in sorted(conditions, key=len):
             left = self.also(*kept).reduced(each)
-            if left.is_constant() and not left.is_one():
+            if left.is_zero() or evident_sign(self.ring, left, strict=False) < 0:
                 return None
             kept += [] if left.is_one() else [left]
         for each in list(kept):

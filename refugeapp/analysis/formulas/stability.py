@@ -8,17 +8,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from refugeapp.analysis.formulas.algebra import Ratio, TooLongError
+from refugeapp.analysis.formulas.certificates import Definitions
 from refugeapp.analysis.formulas.delays import critical_delay
 from refugeapp.analysis.formulas.field import Field, NotSmoothError
 from refugeapp.analysis.formulas.resting import Piece, Worked
-from refugeapp.analysis.formulas.results import Condition, Definitions
+from refugeapp.analysis.formulas.results import Condition
 from refugeapp.analysis.formulas.writing import FEW_LINES, ONE_LINE, Writer
 from refugeapp.model import expr as ex
 from refugeapp.model.equations import parse_formula
 from refugeapp.model.expr import Expr
 from refugeapp.model.tidying import size, summed
+from refugeapp.model.traits import TIMED
 
 WORK_PER_CONDITION = 60_000
+UNDECIDED = "the linearisation does not decide"
 # By the size of the block: what must be above zero, what it is called, and the threshold at which it vanishes.
 _FOR_FLOWS = {
     1: [("a1", "", "zero")],
@@ -56,8 +59,10 @@ class Entry:
     written: Expr
 
 
-def entry_name(field: Field, row: int, column: int, letter: str = "J") -> str:
-    return field.fresh(f"{letter}{row + 1}{column + 1}")
+def entry_name(field: Field, row: int, column: int) -> str:
+    numbers = range(1, len(field.names) + 1)
+    letter = field.notation.letter("J", (f"{a}{b}" for a in numbers for b in numbers))
+    return f"{letter}{row + 1}{column + 1}"
 
 
 def general_jacobian(field: Field, writer: Writer, piece: Piece) -> Definitions:
@@ -102,6 +107,9 @@ class Stability:
     def add_to_state(self) -> None:
         worked = self.worked
         try:
+            if self.field.model.traits & TIMED:
+                worked.state = replace(worked.state, remark="the rates change with time")
+                return
             if worked.is_on_a_switch:
                 raise NotSmoothError
             self._derive()
@@ -165,13 +173,23 @@ class Stability:
             (field.names[row], entries[row, row].written) for row in absent if not (delayed and delayed[row, row].exact)
         )
         worked.state = replace(worked.state, entries=tuple(definitions), invasion_rates=invaders)
-        conditions = [each for block in blocks for each in self._of_block(block, entries, definitions)]
-        never = [each for each in conditions if each.formula.op == "number"]
+        large = [block for block in blocks if len(block) > 2]
+        conditions = []
+        for block in blocks:
+            letter = "abc"[large.index(block) + (len(blocks) > 1)] if block in large else ""
+            conditions += self._of_block(block, letter, entries, definitions)
+        never = [each for each in conditions if each.formula.op == "number" and each.formula.value < 0]
         stable = tuple(never[:1] or conditions)
         worked.state = replace(worked.state, entries=tuple(definitions), stable=stable)
         felt = [block for block in blocks if delayed and self._feels_delay(block, entries, delayed)]
-        if felt and not (never and self._grows_anyway()):
+        if never and self._grows_anyway():
+            felt = []
+        if felt:
             worked.critical = [each for each in worked.critical if each[0] != "hopf"]
+        if any(each.formula is ex.ZERO for each in stable):
+            remark = "without the delay the linearisation does not decide" if felt else UNDECIDED
+            worked.state = replace(worked.state, stable=None, remark=remark, is_neutral=not felt)
+        elif felt:
             worked.state = replace(
                 worked.state, stable=None, without_delay=stable, remark="its stability depends on the delay"
             )
@@ -197,7 +215,10 @@ class Stability:
         feeding += [entries[a, b].exact - delayed[a, b].exact for a, b in places if a != b]
         return not all(not each or facts.sign(each, strict=False) > 0 for each in feeding)
 
-    def _of_block(self, block: list[int], entries: dict, definitions: list[tuple[str, Expr]]) -> list[Condition]:
+    def _of_block(
+        self, block: list[int], letter: str, entries: dict, definitions: list[tuple[str, Expr]]
+    ) -> list[Condition]:
+        """A large block's coefficients are given names with the `letter`, and added to the `definitions`."""
         field, worked, tests = self.field, self.worked, (_FOR_MAPS if self.field.is_map else _FOR_FLOWS).get(len(block))
         if tests is None:
             raise TooLongError
@@ -210,8 +231,8 @@ class Stability:
             [formula] = ex.substitute([parse_formula(text)], numbered)
             exact, written = self._simplest(formula, {symbol: entries[place] for place, symbol in symbols.items()})
             if len(block) > 2 and (written is None or size(written) > ONE_LINE // 3):
-                letter = "a" if len(block) == len(self.rows) else "b"
-                names = {old: field.fresh(old.label.replace("a", letter)) for old in numbered}
+                free = field.notation.letter(letter, range(1, max(_FOR_FLOWS) + 1))
+                names = {old: f"{free}{number}" for number, old in enumerate(numbered, 1)}
                 definitions += [
                     (names[old], each) for old, each in numbered.items() if names[old] not in dict(definitions)
                 ]
@@ -221,12 +242,22 @@ class Stability:
                 worked.critical.append(
                     (kind.replace("zero", "transcritical" if is_absent else "fold"), exact, written, invader)
                 )
-            # Among stages, it decides an invasion alone only if the conditions before it always hold.
-            if kind == "zero" and is_absent and not found:
+            if written is ex.ONE:
+                continue
+            if kind == "zero" and is_absent and self._determinant_decides(block, entries):
                 meaning = f"the condition that {field.model.species(invader)} cannot invade"
-            if written is not ex.ONE:
+                found.append(Condition(written, meaning, invader))
+            else:
                 found.append(Condition(written, meaning))
         return found
+
+    def _determinant_decides(self, block: list[int], entries: dict) -> bool:
+        """Up to three stages that feed each other, and each alone decline, have at most one growing mode (Perron)."""
+        sign = self.worked.facts.sign
+        links = [entries[a, b].exact for a in block for b in block if a != b]
+        feed_each_other = all(not each or sign(each, strict=False) > 0 for each in links)
+        decline_alone = all(sign(entries[row, row].exact - self.field.is_map, strict=False) < 0 for row in block)
+        return len(block) == 1 or (len(block) <= 3 and feed_each_other and decline_alone)
 
     def _simplest(self, formula: Expr, entries: dict[Expr, Entry]) -> tuple[Ratio | None, Expr | None]:
         """What vanishes with it; and a short formula of the same sign, in the parameters alone if possible."""

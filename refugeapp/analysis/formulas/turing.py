@@ -2,16 +2,15 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from refugeapp.analysis.formulas.present import Values, defined
-from refugeapp.analysis.formulas.results import Condition, Definitions, Derivation
+from refugeapp.analysis.formulas.notation import Notation
+from refugeapp.analysis.formulas.present import defined
+from refugeapp.analysis.formulas.results import Condition, Derivation, TuringConditions, Values
 from refugeapp.analysis.space.turing import refusal, turing
 from refugeapp.errors import NotApplicableError
 from refugeapp.model import expr as ex
-from refugeapp.model.additions import fresh
 from refugeapp.model.expr import Expr
 from refugeapp.model.movement import diffusion_matrix
 from refugeapp.model.scenario import Scenario
@@ -20,22 +19,6 @@ from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.system import system_of
 
 Matrix = Sequence[Sequence[Expr]]
-
-
-@dataclass(frozen=True)
-class TuringConditions:
-    """A standing ripple grows where `polynomial`, in the name `square`, is below zero: at some square iff `conditions`.
-
-    `ratio` is the two species' ratio of diffusion and its least value. `values` are at the uniform state, if any.
-    """
-
-    square: str
-    polynomial: Expr
-    definitions: Definitions
-    conditions: tuple[Condition, ...]
-    critical: Expr | None
-    ratio: tuple[Expr, Expr] | None
-    values: Values | None
 
 
 def _coefficients(jacobian: Matrix, diffusion: Matrix) -> list[Expr]:
@@ -64,8 +47,10 @@ def turing_conditions(scenario: Scenario, derived: Derivation, monitor: Monitor)
         formulas.pop()
     if len(formulas) < 2:
         return None
-    definitions = tuple((fresh(model, f"h{power}"), each) for power, each in enumerate(formulas))
-    h, square = [ex.name(name) for name, _ in definitions], fresh(model, "q")
+    notation = Notation(model, derived.new_symbols)
+    letter = notation.letter("h", range(len(formulas)))
+    definitions = tuple((f"{letter}{power}", each) for power, each in enumerate(formulas))
+    h, square = [ex.name(name) for name, _ in definitions], notation.symbol("q", "s", "u")
     powers = (each * ex.make("pow", ex.name(square), power) for power, each in reversed(list(enumerate(h))))
     values = _at_the_uniform_state(scenario, names, monitor)
     conditions, critical = _below_zero_somewhere(h)
@@ -75,7 +60,7 @@ def turing_conditions(scenario: Scenario, derived: Derivation, monitor: Monitor)
         definitions,
         tuple(Condition(tidy(each)) for each in conditions),
         critical and tidy(critical),
-        _least_ratio(jacobian, diffusion, h[0], values),
+        *_least_ratio(jacobian, diffusion, h[0], values),
         values and defined(definitions, values),
     )
 
@@ -93,13 +78,16 @@ def _below_zero_somewhere(h: list[Expr]) -> tuple[list[Expr], Expr | None]:
     return [spread, root - h[2], depth], (root - h[2]) / (3 * h[3])
 
 
-def _least_ratio(j: Matrix, diffusion: Matrix, determinant: Expr, values: Values | None) -> tuple[Expr, Expr] | None:
-    """For two species that each diffuse by themselves, one of which now promotes itself."""
+def _least_ratio(
+    j: Matrix, diffusion: Matrix, determinant: Expr, values: Values | None
+) -> tuple[tuple[Expr, Expr] | None, str]:
+    """For two species that each diffuse by themselves, one of which now promotes itself; with its entry's name."""
     is_plain = len(j) == 2 and [each is ex.ZERO for row in diffusion for each in row] == [False, True, True, False]
     for own in (each for each in (0, 1) if is_plain and values and values[j[each][each].label] > 0):
         root = (ex.make("sqrt", determinant) + ex.make("sqrt", -j[0][1] * j[1][0])) / j[own][own]
-        return tidy(diffusion[1 - own][1 - own] / diffusion[own][own]), tidy(ex.make("pow", root, 2))
-    return None
+        ratio = tidy(diffusion[1 - own][1 - own] / diffusion[own][own])
+        return (ratio, tidy(ex.make("pow", root, 2))), j[own][own].label
+    return None, ""
 
 
 def _at_the_uniform_state(scenario: Scenario, names: Sequence[Sequence[str]], monitor: Monitor) -> Values | None:

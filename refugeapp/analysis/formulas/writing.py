@@ -73,6 +73,23 @@ class Writer:
             return self.within(sum(values, self.ring.zero), min(size(apart), ONE_LINE)) or apart
         return apart
 
+    def square_root(self, value: Ratio, *, of_either_sign: bool = False) -> Expr:
+        """With squares taken out, as in sqrt(d/a)/(1 - m); for the positive root, only those of a known sign."""
+        ring, outside = self.ring, self.ring.one
+        for poly, side in ((value.top, 1), (value.bottom, -1)):
+            number, parts = ring.factors(poly)
+            roots = (each for each in range(1, LARGEST_WHOLE) if number % (each * each) == 0)
+            outside *= ring.number(max(roots)) ** side
+            for part, power in parts:
+                sign = 1 if of_either_sign else self.field.facts.sign(ring.whole(part), strict=False)
+                outside *= (ring.whole(part) * sign) ** (side * (power // 2)) if sign else 1
+        inside = value / outside**2
+        root = ex.ONE if inside == ring.one else node("sqrt", self.plain(inside))
+        factor = self.plain(outside)
+        if of_either_sign and len(terms := terms_of(factor)) == 1:
+            factor = terms[0][1]
+        return factor.args[0] * root / factor.args[1] if factor.op == "div" else factor * root
+
     def named_terms(self, sides: Sequence[Ratio] | None) -> dict[str, Ratio]:
         found = {}
         for name, formula in self.field.model.equations.terms.items():

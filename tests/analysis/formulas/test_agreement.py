@@ -19,7 +19,7 @@ DRAWS, TRIES = 6, 30
 def test_the_formulas_of_a_model(name):
     scenario, random = scenario_named(name), np.random.default_rng(len(name))
     found = api.formulas(scenario)
-    if "no equilibria" not in " ".join(found.notes):
+    if "change with time" not in " ".join(found.notes):
         assert sum(assert_equilibria_agree(found, drawn(scenario, found, random)) for _ in range(DRAWS)) + len(
             found.implicit
         )

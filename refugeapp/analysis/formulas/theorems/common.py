@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from refugeapp.analysis.formulas.algebra import Poly, Ratio
 from refugeapp.analysis.formulas.field import Field
-from refugeapp.analysis.formulas.results import Kind, Prose, Theorem, prose
+from refugeapp.analysis.formulas.results import Kind, Prose
 from refugeapp.analysis.formulas.signs import evident_sign
 from refugeapp.analysis.formulas.writing import FEW_LINES, Writer
 from refugeapp.model import expr as ex
@@ -16,10 +16,6 @@ CORNERED = ("min", "max", "abs")
 
 class NotShownError(Exception):
     """Its text says at which step the argument failed."""
-
-
-def not_shown(kind: str, why: str) -> Theorem:
-    return Theorem(kind, False, prose(f"Not shown: {why}."))
 
 
 def equal(left: Expr | str, right: Expr, sign: str = "eq") -> Expr:

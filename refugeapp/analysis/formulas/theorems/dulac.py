@@ -4,7 +4,8 @@ import contextlib
 import itertools
 
 from refugeapp.analysis.formulas.algebra import Poly, Ratio
-from refugeapp.analysis.formulas.results import Definitions, Theorem, prose
+from refugeapp.analysis.formulas.certificates import Definitions, Dulac
+from refugeapp.analysis.formulas.results import Theorem, prose
 from refugeapp.analysis.formulas.theorems.common import NotShownError, Prover, equal
 from refugeapp.analysis.formulas.writing import FEW_LINES
 from refugeapp.model import expr as ex
@@ -50,6 +51,10 @@ def no_cycles(prover: Prover) -> Theorem:
     return min(found, key=lambda each: (prover.failing(each.conditions) > 0, bool(each.conditions)))
 
 
+def _symbol_of_multiplier(prover: Prover) -> str:
+    return prover.field.notation.symbol("B", "H", "Phi")
+
+
 def _theorem(
     prover: Prover, multiplier: Expr, divergence: Expr, needed: list[Poly], definitions: Definitions = ()
 ) -> Theorem:
@@ -57,16 +62,17 @@ def _theorem(
         raise NotShownError
     densities = [name for name in prover.field.names if prover.field.is_density(prover.field.index[name])]
     where = {0: "", 1: f" with {''.join(densities)} above zero", 2: " with both densities above zero"}[len(densities)]
+    symbol = _symbol_of_multiplier(prover)
     argument = prose(
         "Multiplied by {}, the flow has the divergence {}. "
         "That keeps one sign, so Dulac's criterion rules out a closed orbit.",
-        equal(prover.field.fresh("B"), multiplier),
+        equal(symbol, multiplier),
         divergence,
     )
     statement = prose(f"There is no cycle{where}.")
-    return Theorem(
-        "no-cycles", True, statement, argument, prover.conditions(needed), definitions, (("multiplier", multiplier),)
-    )
+    [written_out] = ex.substitute([divergence], {ex.name(symbol): multiplier})
+    certificate = Dulac(multiplier, written_out)
+    return Theorem("no-cycles", certificate, statement, argument, prover.conditions(needed), definitions)
 
 
 def _with_a_free_power(
@@ -101,10 +107,10 @@ def _with_a_free_power(
     peak, sign = field.at(fixed, {x: rest}), field.facts.sign(below)
     if fixed + power * free != curvature * (ring.symbol(x) - rest) ** 2 + peak:
         raise NotShownError
-    names = field.fresh("nu"), field.fresh(f"{prover.name_of(x)}_star")
+    names = field.notation.symbol("nu", "xi", "chi", "psi"), field.notation.star(prover.name_of(x))
     multiplier = ex.node("pow", ex.name(prover.name_of(y)), ex.name(names[0]) - 1) * write(intake**-1)
     offset = ex.node("pow", ex.name(prover.name_of(x)) - ex.name(names[1]), ex.number(2))
     bracket = write(-peak * sign) + write(-curvature * sign) * offset
-    divergence = -(ex.name(field.fresh("B")) / write(below * sign) * bracket)
+    divergence = -(ex.name(_symbol_of_multiplier(prover)) / write(below * sign) * bracket)
     conditions = [*needed, *(field.facts.reduced(each * sign) for each in (slope, -curvature, -peak))]
     return _theorem(prover, multiplier, divergence, conditions, ((names[1], write(rest)), (names[0], write(power))))

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from refugeapp.analysis.formulas.algebra import Poly, Ratio
+from refugeapp.analysis.formulas.certificates import Positivity
 from refugeapp.analysis.formulas.field import SWITCHES
 from refugeapp.analysis.formulas.results import Kind, Theorem, listed, prose
 from refugeapp.analysis.formulas.signs import SHARES, evident_sign
@@ -36,7 +37,8 @@ def positivity(prover: Prover) -> tuple[Theorem, list[Poly]]:
         else "While the state stays bounded, no density loses more than a fixed multiple of itself in a unit of time. "
         "So each stays above a decaying exponential, and cannot reach zero."
     )
-    return Theorem("positive", True, statement, prose(argument), prover.conditions(needed)), needed
+    certificate = Positivity(tuple(map(prover.name_of, proved)))
+    return Theorem("positive", certificate, statement, prose(argument), prover.conditions(needed)), needed
 
 
 def _stays_positive(prover: Prover, index: int, rate: Ratio, away: Collection[int]) -> list[Poly] | None:

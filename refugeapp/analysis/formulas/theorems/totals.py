@@ -6,6 +6,7 @@ import itertools
 from collections import defaultdict
 
 from refugeapp.analysis.formulas.algebra import Poly, Ratio
+from refugeapp.analysis.formulas.certificates import Dissipation, FallingTotal
 from refugeapp.analysis.formulas.results import Kind, Theorem, listed, prose
 from refugeapp.analysis.formulas.signs import SHARES, evident_sign
 from refugeapp.analysis.formulas.theorems.common import NotShownError, Prover, equal, rate_of
@@ -98,7 +99,9 @@ class _Total:
         if shape.constant is not None:
             self.constant += shape * coefficient
         elif shape.bottom.is_one() and len(shape.used) == 1 and shape.used[0] in self.weights:
-            self.powers[shape.used[0], int(shape.top.total_degree())] += coefficient
+            # A ratio in lowest terms may keep its sign in the numerator, so the shape can be -x as well as x.
+            variable, power = shape.used[0], int(shape.top.total_degree())
+            self.powers[variable, power] += coefficient * shape / self.ring.symbol(variable) ** power
         elif not (sign := self._sign(shape)) or not self.field.facts.sign(self.ring.whole(shape.bottom)):
             raise NotShownError
         elif self._sign(coefficient) * sign > 0:
@@ -145,10 +148,8 @@ class _Total:
 
     def theorem(self) -> Theorem:
         field, ring, write = self.field, self.ring, self.prover.writer
-        total, name = (
-            summed((1, write.plain(w * ring.symbol(index))) for index, w in self.weights.items()),
-            field.fresh("W"),
-        )
+        total = summed((1, write.plain(w * ring.symbol(index))) for index, w in self.weights.items())
+        name = field.notation.symbol("W", "U", "Z")
         parts = {index: self._quadratic(index) for index in self.weights}
         decays = list(
             dict.fromkeys(-linear / self.weights[index] for index, (linear, crowding) in parts.items() if not crowding)
@@ -159,10 +160,9 @@ class _Total:
         growths = [linear / self.weights[index] for index, (linear, _) in parts.items() if field.facts.sign(linear) > 0]
         decay, definitions = (decays or growths or [ring.one])[0], []
         if len(decays) > 1:
-            definitions.append(
-                (field.fresh("eta"), functools.reduce(functools.partial(ex.node, "min"), map(write, decays)))
-            )
-            decay = ring.symbol(ring.leaf(ex.name(definitions[0][0]), Kind.POSITIVE))
+            slowest = field.notation.symbol("eta", "mu", "zeta", "kappa", "rho")
+            definitions.append((slowest, functools.reduce(functools.partial(ex.node, "min"), map(write, decays))))
+            decay = ring.symbol(ring.leaf(ex.name(slowest), Kind.POSITIVE))
         if self.constant and self._sign(self.constant) <= 0:
             self.needed += [] if self._sign(self.constant) else [field.facts.reduced(self.constant)]
             self.constant = ring.zero if self._sign(self.constant) else self.constant
@@ -179,10 +179,9 @@ class _Total:
         steps = "With these weights, what is eaten cancels or is a loss. " if len(self.weights) > 1 else ""
         argument = prose(steps + "Bounding each species' remaining terms by their greatest value gives {}, ", balance)
         argument += prose("and the bound follows by Gronwall's inequality.")
-        about = ("total", total), ("bound", bound)
-        return Theorem(
-            "bounded", True, statement, argument, self.prover.conditions(self.needed), tuple(definitions), about
-        )
+        certificate = Dissipation(total, write(decay), supply, bound)
+        conditions = self.prover.conditions(self.needed)
+        return Theorem("bounded", certificate, statement, argument, conditions, tuple(definitions))
 
     def _never_growing(self, name: str, total: Expr) -> Theorem:
         left = [each for each in (self.constant, *self.powers.values()) if each]
@@ -192,6 +191,5 @@ class _Total:
         statement = prose("Positive solutions are bounded: ") + listed([equal(name, total)])
         statement += prose(" is conserved." if is_conserved else " never grows.")
         argument = prose("With these weights, {}.", equal(rate_of(name), ex.ZERO, "eq" if is_conserved else "le"))
-        return Theorem(
-            "bounded", True, statement, argument, self.prover.conditions(self.needed), (), (("total", total),)
-        )
+        certificate = FallingTotal(total, is_conserved)
+        return Theorem("bounded", certificate, statement, argument, self.prover.conditions(self.needed))

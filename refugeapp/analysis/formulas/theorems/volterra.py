@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Sequence
 
 from refugeapp.analysis.formulas.algebra import Poly, Ratio
+from refugeapp.analysis.formulas.certificates import Lyapunov
 from refugeapp.analysis.formulas.resting import Worked
 from refugeapp.analysis.formulas.results import Kind, Theorem, listed, prose, with_formulas
 from refugeapp.analysis.formulas.theorems.common import NotShownError, Prover, equal, rate_of
@@ -29,7 +30,7 @@ def coexistence(prover: Prover, states: Sequence[Worked]) -> list[Theorem]:
     smooth = [prover.regular(rate, field.variables) for rate in prover.rates]
     if not inner or None in smooth or not all(map(field.is_density, field.variables)):
         raise NotShownError("coexistence has no closed form")
-    stars = {name: field.fresh(f"{name}_star") for name in field.names}
+    stars = {name: field.notation.star(name) for name in field.names}
     resting = {field.index[name]: ring.symbol(ring.leaf(ex.name(star), Kind.POSITIVE)) for name, star in stars.items()}
     effects = _effects(prover, resting)
     weights, needed, is_cancelled = _weights(prover, effects)
@@ -37,8 +38,11 @@ def coexistence(prover: Prover, states: Sequence[Worked]) -> list[Theorem]:
     gaps = {
         index: ex.name(name) - ex.name(stars[name]) for index, name in zip(field.variables, field.names, strict=True)
     }
+    symbol = field.notation.symbol("V", "L", "Psi")
     shares = {
-        field.fresh(f"V_{name}"): gaps[field.index[name]] - ex.name(star) * node("log", ex.name(name) / ex.name(star))
+        field.notation.symbol(f"{symbol}_{name}"): (
+            gaps[field.index[name]] - ex.name(star) * node("log", ex.name(name) / ex.name(star))
+        )
         for name, star in stars.items()
     }
     function = summed(
@@ -52,15 +56,15 @@ def coexistence(prover: Prover, states: Sequence[Worked]) -> list[Theorem]:
     if not is_cancelled:
         a, b = field.variables
         squares.append((-1, write(-weights[a] * effects[a, b] * 2) * gaps[a] * gaps[b]))
-    name = field.fresh("V")
     argument = prose("With ") + listed([equal(*each) for each in shares.items()])
-    argument += prose(", take {}. Then {}, ", equal(name, function), equal(rate_of(name), summed(squares)))
+    argument += prose(", take {}. Then {}, ", equal(symbol, function), equal(rate_of(symbol), summed(squares)))
     argument += prose(
         "which is never positive. No other solution stays where it is zero, so LaSalle's principle applies."
     )
     statement = listed([equal(name, ex.name(star)) for name, star in stars.items()])
     statement = prose("Every positive solution tends to ") + statement + prose(".")
-    about = tuple((name, ex.name(star)) for name, star in stars.items())
+    [written_out] = ex.substitute([function], {ex.name(name): formula for name, formula in shares.items()})
+    certificate = Lyapunov(tuple((name, ex.name(star)) for name, star in stars.items()), written_out, summed(squares))
 
     found = []
     for worked in inner:
@@ -70,7 +74,7 @@ def coexistence(prover: Prover, states: Sequence[Worked]) -> list[Theorem]:
         further = worked.facts.pruned([field.at(ring.whole(each), closed) for each in needed])
         if further is not None:
             conditions = (*(each.formula for each in state.exists), *prover.conditions(further))
-            found.append(Theorem("global", True, statement, argument, conditions, definitions, about))
+            found.append(Theorem("global", certificate, statement, argument, conditions, definitions))
     if not found:
         raise NotShownError("the conditions of Volterra's function cannot hold")
     return found
