@@ -31,7 +31,6 @@ class Volumes:
         self.planes, code, grid = planes, planes.code, planes.grid
         self.state, self._new, self._clock = planes.of(code.state), planes.of(code.stage), np.zeros(2)
         self.restored, self._kernel = np.zeros(planes.size), kernel(VOLUMES, monitor)
-        self._keeps_its_sign = code.system.densities | code.system.only_fed
         crossed = np.array([[each is not ex.ZERO for each in row] for row in code.formulas.diffusion])
         faces = grid.faces()
         self._plan = SpacePlan(
@@ -80,11 +79,18 @@ class Volumes:
         self.state[:] = self._new
         for index in np.flatnonzero((self.state.min(axis=1) < 0) & ~self.planes.code.system.signed):
             own = self.state[index]
-            total = own.sum()
+            total, is_below_zero = own.sum(), own < 0
             np.maximum(own, 0, out=own)
             if (raised := own.sum()) > 0:
                 self.restored[index] += 1 - total / raised
-                own *= total / raised if self._keeps_its_sign[index] and total > 0 else 1
+                if total > 0 and not self._is_under_a_quota(int(index), is_below_zero):
+                    own *= total / raised
+
+    def _is_under_a_quota(self, index: int, empty_cells: np.ndarray) -> bool:
+        """Do the local rates take from any of these cells? Only their values tell, since a quota may have a place."""
+        if self.planes.code.system.densities[index]:
+            return False
+        return bool((self.planes.local_rates(self.state)[index, empty_cells] < 0).any())
 
     def longest_step(self, time: float) -> float:
         planes, code = self.planes, self.planes.code
