@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from refugeapp.analysis.space.film import Film, Release, film
+from refugeapp.analysis.space.film import Film, film
 from refugeapp.analysis.space.habitat import SCOPE
+from refugeapp.analysis.space.recording import Release
 from refugeapp.model.habitats import in_words
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.model.model import Range
@@ -72,7 +73,8 @@ class FilmView(_InSpace):
         found: Film = results[MAIN]
         frame = found.frame_at(self.time(study))
         stacks = [self._stack(study, found, frame, name) for name in self.species(study)]
-        return Figure(stacks, found.run.notes, answer=found.run.sentence)
+        notes = [*found.run.notes, found.run.accuracy] if found.run.accuracy else found.run.notes
+        return Figure(stacks, notes, answer=found.run.sentence)
 
     def _stack(self, study: Study, found: Film, frame: int, name: str) -> list[Plot]:
         model, space, index = study.model, study.model.space, study.model.variable_index(name)
@@ -164,7 +166,10 @@ class MeansView(_InSpace):
             layers += [spread, Curve(found.run.time, shared.logged(means, log), colour_of(index), model.label(name))]
         label = "Value" if any(study.scenario.signed) else "Density"
         time = shared.time_axis(model, (0, study.scenario.settings.until))
-        return Figure.of(Plot(time, Axis(label, log=log), layers))
+        # The film has the notes in full, and this panel has little room.
+        foremost = dict.fromkeys([*found.run.notes[:1], *found.run.warnings[:1]])
+        openings = [f"{note.split('. ')[0].removesuffix('.')}." for note in foremost]
+        return Figure.of(Plot(time, Axis(label, log=log), layers), openings)
 
     def numbers(self, study: Study, results: Results) -> Table:
         run = results[MAIN].run

@@ -8,7 +8,7 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Vary
 from refugeapp.analysis.motion.trajectory import Ends, Trajectory, end_states, simulate, trace
-from refugeapp.analysis.space.film import ends_in_space, film, simulate_in_space
+from refugeapp.analysis.space.film import SpatialEnds, ends_in_space, film, simulate_in_space
 from refugeapp.model.scenario import Scenario
 from refugeapp.plots.plot import Table
 from refugeapp.study.study import Study
@@ -52,8 +52,9 @@ def answer(request: Request) -> Answer:
 def _in_space(request: Request, scenario: Scenario) -> Answer:
     monitor = request.monitor
     run = simulate_in_space(scenario, samples=request.flags.samples or SAMPLES_IN_SPACE, monitor=monitor)
-    more = {key: getattr(run, key) for key in ("fields", "grid", "regime", "lost", "sentence", "notes")}
-    words = [f"These are the means over the habitat. {run.sentence}", *run.notes]
+    keys = "fields", "grid", "regime", "lost", "sentence", "notes", "warnings", "accuracy", "grid_error"
+    more = {key: getattr(run, key) for key in keys}
+    words = [f"These are the means over the habitat. {run.sentence}", *run.notes, run.accuracy]
     answer = _of_run(run, scenario, request.flags.log10, more, words)
     return replace(answer, panels=lambda: {"film": {MAIN: film(scenario, monitor=monitor)}})
 
@@ -82,6 +83,9 @@ def _ends(found: Ends, vary: Vary, in_logs: bool) -> Answer:
         words = [found.tally.in_words()]
         troubles = Counter(each for each in found.outcomes if each == "negative")
     words += [f"{count} of {len(found.outcomes)} runs: {outcome}" for outcome, count in troubles.items()]
+    if isinstance(found, SpatialEnds):
+        data |= {"confirmed": found.confirmed, "grid_errors": found.grid_errors, "notes": found.notes}
+        words += found.notes
     rows = ([*row, outcome] for row, outcome in zip(np.column_stack(columns).tolist(), found.outcomes, strict=True))
     return Answer(
         lambda: data,

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QApplication
 
 from refugeapp.plots.plot import Raster
 from refugeapp.views.view import MAIN
+from tests.support import FIXTURES
 from ui.dialogs.habitat import HabitatDialog
 
 
@@ -103,3 +104,18 @@ def test_the_film_is_exported(user, tmp_path):
     user.click(user.panel("film").export)
     with Image.open(tmp_path / "film.gif") as gif:
         assert gif.n_frames == 101 and gif.width >= 1199
+
+
+def test_the_film_and_the_means_say_how_far_they_were_confirmed(user, tmp_path):
+    model = (FIXTURES / "cases" / "front-2d.toml").read_text().replace("until = 250", "until = 40")
+    (tmp_path / "free.toml").write_text(model)
+    (tmp_path / "chosen.toml").write_text(model.replace("[space]", "[space]\ncells = [256, 8]"))
+    user.open(tmp_path / "chosen.toml")
+    user.wait(lambda: user.study.model.space)
+    user.settle()
+    for key in ("film", "means"):
+        assert user.panel(key).notes.isVisible() and "may be wrong" in user.panel(key).notes.text()
+    user.open(tmp_path / "free.toml")
+    user.wait(lambda: not user.study.model.space.cells)
+    user.settle()
+    assert "the error is" in user.panel("film").notes.text() and not user.panel("means").notes.isVisible()

@@ -1,36 +1,31 @@
 """What does the model do in its habitat?"""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, end_time, watching
 from refugeapp.analysis.motion.trajectory import MAX_NUMBERS, Ends, Trajectory
+from refugeapp.analysis.space import accuracy
+from refugeapp.analysis.space.cautions import UNCONFIRMED, model_cautions
 from refugeapp.analysis.space.habitat import Habitat
-from refugeapp.analysis.space.outcome import Fate, fate_of, is_too_fine, trouble_of
+from refugeapp.analysis.space.outcome import Fate, fate_of, trouble_of
+from refugeapp.analysis.space.recording import Experiment, Recording, Release
 from refugeapp.errors import RefugeError
 from refugeapp.model.scenario import Scenario
-from refugeapp.model.space import PERIODIC
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.space.grid import Grid
-from refugeapp.solvers.space.run import SpaceRun
+from refugeapp.words import brief, listing
 
-# By the number of sides: the most frames, and the most cells along a side of one.
-FRAMES, WIDEST_FRAME = {1: 401, 2: 201}, {1: 1024, 2: 256}
-FILM_BYTES, FEWEST_FRAMES = 200_000_000, 21
-LARGEST_SHOWN = 1e37
-# A release is a mound whose radius is this share of the longest side, and whose top is the species' usual size.
-RELEASE_RADIUS, LEAST_RADIUS_IN_CELLS = 0.04, 3.0
-# Earlier in the run, what is rough is the start.
-SMOOTHED_AFTER = 0.1
-
-
-class Release(NamedTuple):
-    time: float
-    species: str
-    place: tuple[float, ...]
+# By the number of sides: the most frames of a film. And the fewest by which a run can be judged.
+FRAMES, FEWEST_FRAMES = {1: 401, 2: 201}, 21
+# The share of the progress that the first run takes; checking and refining it take the rest.
+FIRST_RUN = 0.6
+# The runs along a parameter share the budgets of so many single runs.
+BUDGETS_IN_A_SWEEP = 4
+MOST_LISTED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +33,8 @@ class SpatialRun(Trajectory):
     """`series` holds the means over the habitat, and `fields` each variable at the end: [X], or [Y][X].
 
     `grid` gives the centres of the cells. `regime` is uniform, pattern, changing or lost, as `sentence` says.
+    `grid_error` is the relative error that a second grid suggests. If it confirms the result, `accuracy` says so; if
+    not, that is empty, and `warnings` say what may be wrong. `notes` hold the warnings and all other remarks.
     """
 
     fields: dict[str, np.ndarray] = field(default_factory=dict)
@@ -46,6 +43,18 @@ class SpatialRun(Trajectory):
     lost: tuple[str, ...] = ()
     sentence: str = ""
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    accuracy: str = ""
+    grid_error: float = math.nan
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SpatialEnds(Ends):
+    """`grid_errors` are the relative errors that a second grid suggests; `confirmed` is false where a note warns."""
+
+    grid_errors: np.ndarray
+    confirmed: list[bool]
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +72,10 @@ class Film:
 
 
 def film(scenario: Scenario, releases: Sequence[Release] = (), *, monitor: Monitor) -> Film:
+    """The first run is shown as it comes. It stays in view, marked as unchecked, until the checked one replaces it."""
     habitat = Habitat(scenario)
-    return _Shoot(habitat, scenario.settings.until, FRAMES[len(habitat.space.size)], monitor).all(releases, ())
+    frames = FRAMES[len(habitat.space.size)]
+    return _checked_film(Experiment(habitat, scenario.settings.until, frames, releases), monitor)
 
 
 def simulate_in_space(
@@ -74,104 +85,101 @@ def simulate_in_space(
     if samples is not None and not 1 <= samples <= most:
         raise RefugeError(f"this model can give from 1 to {most:,} samples, not {samples:,}")
     times = np.array([until]) if samples == 1 else np.linspace(0, until, samples or 0)
-    return _Shoot(habitat, until, FEWEST_FRAMES, watching(monitor).without_results()).all((), times.tolist()).run
+    experiment = Experiment(habitat, until, FEWEST_FRAMES, samples=times.tolist())
+    return _checked_film(experiment, watching(monitor).without_results()).run
 
 
 def ends_in_space(
     scenario: Scenario, vary: Vary, until: float | None = None, *, monitor: Monitor | None = None
-) -> Ends:
-    monitor, runs = watching(monitor), []
+) -> SpatialEnds:
+    monitor, until = watching(monitor).without_results(), end_time(scenario, until)
+    budget = accuracy.BUDGET * min(1, BUDGETS_IN_A_SWEEP / vary.count)
+    runs, errors, confirmed, cautions = [], [], [], []
     for index, value in enumerate(vary.values.tolist()):
         part = monitor.part(index / vary.count, (index + 1) / vary.count)
-        run = simulate_in_space(scenario.with_parameters({vary.name: value}), until, 1, monitor=part)
-        runs.append(replace(run, fields={}))
+        habitat = Habitat(scenario.with_parameters({vary.name: value}))
+        first = Recording(Experiment(habitat, until, FEWEST_FRAMES, samples=[until]), habitat.grid(), 1.0, part)
+        for share in first.record():
+            part.report(FIRST_RUN * share)
+        checked = accuracy.refined(first, part.part(FIRST_RUN, 1), budget=budget, only_the_end=True)
+        runs.append(_film_of(checked.recording).run)
+        errors.append(checked.error)
+        confirmed.append(checked.is_confirmed)
+        cautions += model_cautions(habitat)
     ends, logs = (
         {name: np.array([[np.nan, *getattr(run, key)[name]][-1] for run in runs]) for name in scenario.initial}
         for key in ("series", "log10")
     )
-    return Ends(vary.values, ends, logs, [run.outcome for run in runs])
+    notes = (*dict.fromkeys(cautions), *_unconfirmed_ends(vary, confirmed))
+    outcomes = [run.outcome for run in runs]
+    return SpatialEnds(
+        vary.values, ends, logs, outcomes, grid_errors=np.array(errors), confirmed=confirmed, notes=notes
+    )
 
 
-def _coarser(fields: np.ndarray, widest: int) -> np.ndarray:
-    for axis in (1, 2):
-        if (count := fields.shape[axis]) > widest:
-            firsts = np.arange(widest) * count // widest
-            sizes = np.diff(firsts, append=count)
-            fields = np.add.reduceat(fields, firsts, axis) / (sizes if axis == 2 else sizes[:, None])
-    return np.clip(fields, -LARGEST_SHOWN, LARGEST_SHOWN)
+def _unconfirmed_ends(vary: Vary, confirmed: list[bool]) -> list[str]:
+    values = [brief(each) for each in vary.values[np.logical_not(confirmed)]]
+    if not values:
+        return []
+    where = f"at {vary.name} = {listing(values)}"
+    if len(values) > MOST_LISTED:
+        where = f"the first at {vary.name} = {values[0]} and the last at {values[-1]}"
+    return [
+        f"{len(values)} of {vary.count} results may be wrong by more than 1 %, since a second grid did not confirm "
+        f"them: {where}. A single run at such a value says why, or finds a finer grid."
+    ]
 
 
-def _mound(grid: Grid, place: Sequence[float]) -> np.ndarray:
-    radius, squares = max(RELEASE_RADIUS * max(grid.space.size), LEAST_RADIUS_IN_CELLS * max(grid.widths)), 0.0
-    for name, at, length in zip(grid.space.coordinates, place, grid.space.size, strict=False):
-        gap = np.abs(grid.places()[name] - at)
-        squares = squares + (np.minimum(gap, length - gap) if grid.space.edges == PERIODIC else gap) ** 2
-    return np.maximum(0, 1 - np.asarray(squares) / radius**2) ** 2
+def _checked_film(experiment: Experiment, monitor: Monitor) -> Film:
+    habitat = experiment.habitat
+    cautions = tuple(model_cautions(habitat))
+    first = Recording(experiment, habitat.grid(), 1.0, monitor)
+    for share in first.record():
+        monitor.report(FIRST_RUN * share, lambda: _film_of(first, cautions))
+    checking = monitor.part(FIRST_RUN, 1)
+
+    def show_unchecked(share: float, best: Recording, finer: Grid | None) -> None:
+        sentence = "Not yet checked: running it on a second grid…"
+        if finer:
+            sentence = f"This picture may be wrong by more than 1 %: running it again on {finer.in_words}…"
+        checking.report(share, lambda: _film_of(best, cautions, sentence), at_once=True)
+
+    checked = accuracy.refined(first, checking, show_unchecked, budget=accuracy.BUDGET)
+    taken = _film_of(checked.recording, cautions)
+    return replace(taken, run=_judged(taken, checked, monitor))
 
 
-class _Shoot:
-    def __init__(self, habitat: Habitat, until: float, frames: int, monitor: Monitor) -> None:
-        self.habitat, self.until, self.monitor, self.grid = habitat, until, monitor, habitat.grid()
-        self.widest, start = WIDEST_FRAME[len(self.grid.cells)], habitat.start(self.grid)
-        self.run: SpaceRun = habitat.run(self.grid, start, monitor)
-        first = _coarser(start, self.widest).astype(np.float32)
-        self.times = np.linspace(0, until, max(2, min(frames, FILM_BYTES // first.nbytes)))
-        self.frames = np.empty((len(self.times), *first.shape), np.float32)
-        self.ranges = np.empty((2, len(self.times), len(first)))
-        self.taken, self.is_rough, self.disturbed_at = 0, False, 0.0
+def _film_of(recording: Recording, notes: tuple[str, ...] = (), sentence: str = "") -> Film:
+    """As far as it has been recorded."""
+    names, run, taken = recording.experiment.habitat.model.variable_names, recording.run, recording.taken
+    times, means = run.times, run.means
+    if recording.experiment.samples:
+        times, means = list(recording.sampled), list(recording.sampled.values())
+    series = dict(zip(names, np.reshape(means, (-1, len(names))).T, strict=True))
+    with np.errstate(all="ignore"):
+        logs = {name: np.log10(each) for name, each in series.items()}
+    ending = run.outcome or "completed", trouble_of(run), run.time if run.outcome else None
+    so_far = SpatialRun(np.array(times), series, logs, {}, *ending, None, False)
+    so_far = replace(so_far, grid=recording.grid.centres(), sentence=sentence, notes=notes)
+    lowest, highest = recording.ranges[:, :taken]
+    return Film(recording.times[:taken], recording.frames[:taken], lowest, highest, so_far)
 
-    def all(self, releases: Sequence[Release], samples: Sequence[float]) -> Film:
-        run, sampled, wanted = self.run, dict[float, np.ndarray](), set(samples)
-        stops = {*self.times.tolist(), *samples, *(each.time for each in releases if each.time <= self.until)}
-        for stop in sorted(stops):
-            run.advance(stop, self.until)
-            if run.outcome:
-                break
-            for release in (each for each in releases if each.time == stop):
-                self._release(release)
-            if stop in wanted:
-                sampled[stop] = run.means[-1]
-            if stop == self.times[self.taken]:
-                self._take()
-                self.monitor.report(stop / self.until, self._so_far)
-        so_far = self._so_far(sampled if samples else None)
-        return replace(so_far, run=self._judged(so_far))
 
-    def _release(self, release: Release) -> None:
-        fields, index = self.run.fields(), self.habitat.model.variable_index(release.species)
-        fields[index] += self.habitat.sizes[index] * _mound(self.grid, release.place)
-        self.run.load(fields)
-        self.disturbed_at = release.time
-
-    def _take(self) -> None:
-        fields = self.run.fields()
-        self.frames[self.taken] = _coarser(fields, self.widest)
-        self.ranges[:, self.taken] = fields.min(axis=(1, 2)), fields.max(axis=(1, 2))
-        self.taken += 1
-        if not self.is_rough and self.run.time >= min(self.until, self.disturbed_at + SMOOTHED_AFTER * self.until):
-            self.is_rough = is_too_fine(fields, self.habitat, in_waves=self.run.is_in_waves)
-
-    def _so_far(self, sampled: dict[float, np.ndarray] | None = None) -> Film:
-        names, run = self.habitat.model.variable_names, self.run
-        times, means = (run.times, run.means) if sampled is None else (list(sampled), list(sampled.values()))
-        series = dict(zip(names, np.reshape(means, (-1, len(names))).T, strict=True))
-        with np.errstate(all="ignore"):
-            logs = {name: np.log10(each) for name, each in series.items()}
-        ending = run.outcome or "completed", trouble_of(run), run.time if run.outcome else None
-        means_so_far = SpatialRun(np.array(times), series, logs, {}, *ending, None, False, grid=self.grid.centres())
-        lowest, highest = self.ranges[:, : self.taken]
-        return Film(self.times[: self.taken], self.frames[: self.taken], lowest, highest, means_so_far)
-
-    def _judged(self, taken: Film) -> SpatialRun:
-        habitat, run, last = self.habitat, self.run, self.run.fields()
-        fate = Fate("", (), taken.run.message)
-        if not run.outcome:
-            fate = fate_of(habitat, run, taken.frames, taken.highest - taken.lowest, self.monitor.quiet())
-        notes = [*fate.notes, *habitat.cautions(self.grid)]
-        if self.is_rough:
-            cells = " × ".join(map(str, self.grid.cells))
-            advice = "Give it more cells, or a smaller size, under Model > Spread over space."
-            notes.insert(0, f"The pattern is too fine for the grid of {cells} cells, so it may be wrong. {advice}")
-        fields = dict(zip(habitat.model.variable_names, last if len(self.grid.cells) > 1 else last[:, 0], strict=True))
-        words = fate.sentence
-        return replace(taken.run, fields=fields, regime=fate.regime, lost=fate.lost, sentence=words, notes=tuple(notes))
+def _judged(taken: Film, checked: accuracy.Checked, monitor: Monitor) -> SpatialRun:
+    habitat, run = checked.recording.experiment.habitat, checked.recording.run
+    fate = Fate("", (), taken.run.message)
+    if not run.outcome:
+        fate = fate_of(habitat, run, taken.frames, taken.highest - taken.lowest, monitor.quiet())
+    last = run.fields() if len(habitat.space.size) > 1 else run.fields()[:, 0]
+    warnings = tuple(accuracy.warnings(checked))
+    return replace(
+        taken.run,
+        fields=dict(zip(habitat.model.variable_names, last, strict=True)),
+        regime=fate.regime,
+        lost=fate.lost,
+        sentence=f"{fate.sentence} {UNCONFIRMED}" if warnings else fate.sentence,
+        notes=(*taken.run.notes, *warnings, *fate.notes),
+        warnings=warnings,
+        accuracy=accuracy.confirmation(checked),
+        grid_error=checked.error,
+    )

@@ -1,7 +1,7 @@
 """A scenario, laid out on its habitat: formulas, grid and start."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from refugeapp.model.equations import parse_formula
 from refugeapp.model.expr import Expr
 from refugeapp.model.movement import Flux
 from refugeapp.model.scenario import Scenario
-from refugeapp.model.space import PERIODIC
+from refugeapp.model.space import LETHAL, PERIODIC
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.space.code import Formulas
 from refugeapp.solvers.space.grid import Grid, softened
+from refugeapp.solvers.space.regrid import by_waves
 from refugeapp.solvers.space.run import SpaceRun
-from refugeapp.words import brief, listing
+from refugeapp.words import brief
 
 IN_SPACE = (ANY_RUN | Trait.PLACES) & ~(Trait.MAP | Trait.DELAYS | Trait.NOISE | Trait.EVENTS)
 SCOPE = Scope("A run in space", IN_SPACE, needs_habitat=True)
@@ -30,7 +31,6 @@ CELLS_BY, NARROWEST, SURVEYED = 16, 16, 48
 DISTURBANCE, SEED, MOST_WAVES = 0.01, 1, {1: (1, 8192), 2: (512, 512)}
 # Of each variable's size: a state that is unlikely to be special.
 ORDINARY_STATE = 0.73
-FEW_CELLS = 3
 
 
 class Habitat:
@@ -62,11 +62,11 @@ class Habitat:
 
     def _flux(self, flux: Flux) -> Flux:
         """D*laplacian(u) is taken as diffusion(D, u), which keeps the numbers even where a zone changes D."""
-        if self._is_constant(flux.factor):
+        if self.is_constant(flux.factor):
             flux = Flux(flux.row, ex.ONE, flux.factor * flux.coefficient, flux.target)
         return Flux(flux.row, *self.placed(flux.formulas))
 
-    def _is_constant(self, formula: Expr) -> bool:
+    def is_constant(self, formula: Expr) -> bool:
         return not {*self.model.variable_names, *self.model.coordinates} & set(ex.names_in([formula]))
 
     def _surveyed(self, formulas: Sequence[Expr]) -> np.ndarray:
@@ -89,12 +89,17 @@ class Habitat:
     def is_mobile(self) -> np.ndarray:
         return np.isin(range(len(self.sizes)), [each.row for each in self.formulas.fluxes]) & self.movement.any(axis=1)
 
+    @property
+    def shortest_length(self) -> float:
+        """The least distance that anyone moves in the time of the quickest change."""
+        return math.sqrt(self.movement[self.movement > 0].min(initial=np.inf) / self.pace)
+
     def grid(self) -> Grid:
-        """The model's own, or one that resolves the distance moved in the time of the quickest change."""
+        """The model's own, or a first guess at one that resolves the shortest length."""
         space, sides = self.space, len(self.space.size)
         if space.cells:
             return Grid(space, space.cells)
-        length, longest = math.sqrt(self.movement[self.movement > 0].min(initial=np.inf) / self.pace), max(space.size)
+        length, longest = self.shortest_length, max(space.size)
         fewest = FEWEST[sides] * (2 if Trait.PLACES in self.model.traits else 1)
         count = np.clip(PER_LENGTH[sides] * longest / length, fewest, MOST[sides])
         counts = (max(NARROWEST, CELLS_BY * math.ceil(count * each / longest / CELLS_BY)) for each in space.size)
@@ -107,7 +112,7 @@ class Habitat:
             if not variable.pattern:
                 value = known[variable.name]
                 size = self.sizes[index] if self.scenario.signed[index] else value
-                fields.append(value + DISTURBANCE * size * _ripples(grid, index))
+                fields.append(value + DISTURBANCE * size * self._ripples(grid, index))
                 continue
             [formula] = softened(self.placed([parse_formula(variable.pattern)]), self.model.coordinates)
             fields.append(grid.values_of(formula, known))
@@ -117,27 +122,37 @@ class Habitat:
                 raise RefugeError(f"the pattern of {variable.name} falls to {brief(fields[-1].min(), 3)}, below zero")
         return np.array(fields)
 
-    def run(self, grid: Grid, start: np.ndarray, monitor: Monitor) -> SpaceRun:
+    def run(self, grid: Grid, start: np.ndarray, monitor: Monitor, looseness: float = 1.0) -> SpaceRun:
         values, tolerance = self.scenario.parameters, self.scenario.settings.tolerance
-        return SpaceRun(self.formulas, grid, values, start, self.sizes, self.pace, tolerance, monitor)
+        return SpaceRun(self.formulas, grid, values, start, self.sizes, self.pace, tolerance, monitor, looseness)
 
-    def cautions(self, grid: Grid) -> list[str]:
-        notes = []
-        for zone in self.space.zones:
-            spans = (np.subtract(*zone.corners(self.scenario.parameters)[::-1]) / grid.widths).min()
-            if 0 < spans < FEW_CELLS:
-                notes.append(f"'{zone.name}' is under {FEW_CELLS} cells across, so its effect is only rough.")
-        fluxes = self.model.equations.fluxes
-        if loose := {self.model.variable_names[each.row] for each in fluxes if not self._is_constant(each.factor)}:
-            notes.append(
-                f"The movement of {listing(sorted(loose))} has a factor that varies, so it does not conserve numbers. "
-                "diffusion(a, u) does."
-            )
-        return notes
+    def flat_sides(self, absent: Collection[int] = ()) -> np.ndarray:
+        """For each side: is the solution sure to be uniform along it? The starts of the `absent` do not count."""
+        model, space, starts = self.model, self.space, []
+        is_flat = np.full(len(space.size), space.edges != LETHAL)
+        for index, variable in enumerate(model.variables):
+            if index in absent:
+                continue
+            if variable.pattern:
+                starts.append(parse_formula(variable.pattern))
+            elif self.scenario.start[index] or self.scenario.signed[index]:
+                is_flat[:] = False  # it starts with ripples
+        moves = (formula for each in model.equations.fluxes for formula in each.formulas)
+        named = set(ex.names_in(model.written_out([*model.equations.rates, *moves, *starts])))
+        is_flat &= [each not in named for each in space.coordinates]
+        for zone in space.zones:
+            low, high = np.array(zone.corners(self.scenario.parameters))
+            is_flat &= (low <= 0) & (high >= space.size) & (not zone.is_round)
+        return is_flat
+
+    def _ripples(self, grid: Grid, number: int) -> np.ndarray:
+        """Those of the habitat's own grid, so that runs on any two grids have the same start."""
+        own = _random_waves(self.grid(), number)
+        return by_waves(own[None], grid.shape, periodic=self.space.edges == PERIODIC)[0]
 
 
-def _ripples(grid: Grid, number: int) -> np.ndarray:
-    """Random waves, with a mean of zero and a spread of 1. A finer grid has the same ones, and finer ones too."""
+def _random_waves(grid: Grid, number: int) -> np.ndarray:
+    """With a mean of zero and a spread of 1. A finer grid has the same ones, and finer ones too."""
     import scipy.fft
 
     drawn = np.random.default_rng([SEED, number]).standard_normal((2, *MOST_WAVES[len(grid.cells)]))

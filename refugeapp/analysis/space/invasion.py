@@ -17,7 +17,7 @@ from refugeapp.model.space import PERIODIC
 from refugeapp.model.traits import TIMED
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.space.grid import Grid
-from refugeapp.solvers.space.run import SpaceRun
+from refugeapp.solvers.space.run import SpaceRun, step_work
 from refugeapp.solvers.system import system_of
 
 # Of a variable's size: rare enough for the rates to be linear; so rare that it cannot become common in one leg.
@@ -30,13 +30,19 @@ LONGEST_LEG, AVERAGED_LEGS, AVERAGED_SEASONS = 20.0, 48, 12
 # It ends early once so many rates in turn differ by less than this share of the quickest.
 ALIKE_RATES, ALIKE = 3, 1e-6
 ABOVE_THE_BOUND, EIGENVALUE_TOLERANCE, MOST_RESTARTS = 1e-3, 1e-10, 300
+# By the number of sides: an eigenvalue costs as much as so many steps.
+EIGENVALUE_STEPS = {1: 50, 2: 200}
 
 
 class Invasion(NamedTuple):
-    """It is not `exact` if it is a mean over a run, among residents that do not settle."""
+    """It is not `exact` if it is a mean over a run, among residents that do not settle.
+
+    `work` is what it took, as `SpaceRun` counts it.
+    """
 
     rate: float
     exact: bool
+    work: float
 
 
 def stages_of(habitat: Habitat, species: str) -> list[int]:
@@ -61,8 +67,10 @@ def invasion(habitat: Habitat, grid: Grid, group: list[int], monitor: Monitor) -
     if not habitat.model.traits & TIMED and (not start.any() or _settles(habitat, run)):
         rate = _leading_eigenvalue(_linearised(habitat, run, group), habitat.pace)
         if rate is not None:
-            return Invasion(rate, True)
-    return Invasion(_averaged(habitat, run, group), False)
+            return Invasion(
+                rate, True, run.work + EIGENVALUE_STEPS[len(grid.cells)] * step_work(len(group) * run.planes.cells)
+            )
+    return Invasion(_averaged(habitat, run, group), False, run.work)
 
 
 def _advance(run: SpaceRun, by: float) -> None:

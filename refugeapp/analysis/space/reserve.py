@@ -1,6 +1,5 @@
 """How large must a reserve be? A rare species' growth rate along a parameter, and where it passes zero."""
 
-import functools
 import math
 from dataclasses import dataclass, field, replace
 
@@ -8,8 +7,9 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, freed, watching
 from refugeapp.analysis.common.scope import Scope
-from refugeapp.analysis.space.habitat import IN_SPACE, Habitat
-from refugeapp.analysis.space.invasion import invasion, stages_of
+from refugeapp.analysis.space.cautions import UNCONFIRMED, model_cautions, steered_by_the_place, taxis_caution
+from refugeapp.analysis.space.habitat import IN_SPACE
+from refugeapp.analysis.space.invasion_curve import Edge, InvasionCurve
 from refugeapp.model import expr as ex
 from refugeapp.model.habitats import extents_of
 from refugeapp.model.model import Model
@@ -20,29 +20,18 @@ from refugeapp.solvers.space.grid import Grid
 from refugeapp.words import brief, capital, listing
 
 SCOPE = Scope("The growth of a rare species", IN_SPACE & ~Trait.TREND, "lasting growth rate", needs_habitat=True)
-# By the number of sides: the most values tried, and the most cells along a side of the coarser grid.
-MOST_VALUES, MOST_CELLS = {1: 49, 2: 17}, {1: 8192, 2: 96}
-# Of the range: how closely a threshold is sought, and the step for its slope. Of the quickest rate: no growth.
-LOCATED, SLOPE_STEP, NEUTRAL = 1e-7, 1e-3, 1e-8
-MOST_DIGITS, ROUGH_DIGITS, DOUBTFUL = 5, 2, 0.05
-
-
-@dataclass(frozen=True)
-class Edge:
-    """A rare species grows on one side of `value`. `error` is how much that moved when the cells were halved.
-
-    It is not `exact` if the rates beside it are means over a run.
-    """
-
-    value: float
-    grows_above: bool
-    error: float
-    exact: bool
+# The digits of a threshold: at most; so that rounding adds under 1 % to its error; and where it is only "about".
+MOST_DIGITS, FEWEST_DIGITS, ROUGH_DIGITS = 5, 3, 2
+# The share of the progress that the first curve takes.
+FIRST_CURVE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Reserve:
-    """`rates` are the growth rates of the `species`, when rare, at `values`. `least` is the first value with growth."""
+    """`rates` are the growth rates of the `species`, when rare, at `values`. `least` is the first value with growth.
+
+    It is `confirmed` if a second grid puts all rates and thresholds within about 1 %. If not, the `notes` say which.
+    """
 
     species: str
     parameter: str
@@ -52,6 +41,7 @@ class Reserve:
     least: float | None = None
     sentence: str = ""
     notes: list[str] = field(default_factory=list)
+    confirmed: bool = False
 
 
 def likely_species(model: Model) -> str:
@@ -64,51 +54,58 @@ def likely_species(model: Model) -> str:
 def reserve(scenario: Scenario, vary: Vary, species: str | None = None, *, monitor: Monitor | None = None) -> Reserve:
     """The leading eigenvalue of its rates in the habitat, among the others as they end without it.
 
-    Each threshold is corrected on a grid twice as fine. A window of growth between two of the values is missed.
+    Rates and thresholds are checked on a second grid, and refined where that is needed and affordable.
+    A window of growth between two of the values is missed.
     """
-    from scipy.optimize import brentq
-
     monitor, model, scenario = watching(monitor), scenario.model, freed(scenario, vary)
     SCOPE.check(model)
-    species, usual = species or likely_species(model), Habitat(scenario)
-    group, sides, are_exact = stages_of(usual, species), len(usual.space.size), dict[float, bool]()
-    shrinking = max(sides, max(usual.grid().cells) / MOST_CELLS[sides])
-    coarse = Grid(usual.space, tuple(max(8, round(each / shrinking)) for each in usual.grid().cells))
-    fine = Grid(usual.space, tuple(2 * each for each in coarse.cells))
+    species = species or likely_species(model)
+    curve = InvasionCurve(scenario, vary, species, monitor.quiet())
+    first = Reserve(species, vary.name, np.array(curve.values), np.full(len(curve.values), np.nan))
+    for index, value in enumerate(curve.values):
+        first.rates[index] = curve.at(value).rate
+        done = (index + 1) / len(curve.values)
+        monitor.report(FIRST_CURVE * done, lambda: replace(first, rates=first.rates.copy()), at_once=done == 1)
+    points, doubtful = curve.refine(monitor.part(FIRST_CURVE, 1))
+    rates, habitats, grid = curve.rates(), curve.habitats.values(), curve.finest_grid
+    least = vary.low if rates[0] > curve.neutral else points[0].value if points else None
+    found = _worded(model, replace(first, rates=rates, points=points, least=least), curve)
+    warnings = _warnings(found, doubtful, grid)
+    if steered := sorted({name for each in habitats for name in steered_by_the_place(each, curve.grid(0))}):
+        warnings.append(taxis_caution(steered))
+    cautions = dict.fromkeys(note for each in habitats for note in model_cautions(each))
+    sentence = f"{found.sentence} {UNCONFIRMED}" if warnings else found.sentence
+    return replace(found, sentence=sentence, notes=[*cautions, *warnings, *found.notes], confirmed=not warnings)
 
-    @functools.cache
-    def rate(value: float, grid: Grid = coarse) -> float:
-        found = invasion(Habitat(scenario.with_parameters({vary.name: value})), grid, group, monitor.quiet())
-        are_exact[value] = found.exact
-        return found.rate - NEUTRAL * usual.pace
 
-    values = np.linspace(vary.low, vary.high, max(2, min(vary.count, MOST_VALUES[sides])))
-    found = Reserve(species, vary.name, values, np.full(len(values), np.nan))
-    for index, value in enumerate(values.tolist()):
-        found.rates[index] = rate(value) + NEUTRAL * usual.pace
-        monitor.report(0.7 * index / len(values), lambda: replace(found, rates=found.rates.copy()))
-    grows, span, points = found.rates > NEUTRAL * usual.pace, vary.high - vary.low, []
-    for index in np.flatnonzero(np.diff(grows)).tolist():
-        low, high = values[index : index + 2].tolist()
-        rough = brentq(rate, low, high, xtol=(LOCATED if are_exact[low] and are_exact[high] else SLOPE_STEP) * span)
-        beside = rough + SLOPE_STEP * span * (1 if grows[index + 1] else -1)
-        beside = min(max(beside, vary.low), vary.high)
-        with np.errstate(all="ignore"):
-            shift = np.float64(rate(rough, fine)) * (beside - rough) / (rate(rough) - rate(beside))
-        shift = float(np.clip(np.nan_to_num(shift), low - high, high - low))
-        points.append(
-            Edge(min(max(rough + shift, vary.low), vary.high), bool(grows[index + 1]), abs(shift), are_exact[rough])
+def _warnings(found: Reserve, doubtful: list[float], finest: Grid) -> list[str]:
+    name, notes = found.parameter, []
+    for point in (each for each in found.points if not each.is_accurate):
+        notes.append(
+            f"The threshold near {name} = {brief(point.value, ROUGH_DIGITS)} may be wrong by more than 1 %: "
+            f"it differs between grids by about {brief(point.error, 1)}."
         )
-    least = vary.low if grows[0] else points[0].value if points else None
-    found = replace(found, points=points, least=least)
-    return _worded(model, found, bool(grows[0]), all(are_exact.values()), len(group) < len(model.variables))
+    if doubtful:
+        first, last = brief(doubtful[0], 3), brief(doubtful[-1], 3)
+        where = f"at {name} = {first}" if first == last else f"from {name} = {first} to {last}"
+        notes.append(f"{len(doubtful)} of the {len(found.values)} rates, {where}, may be wrong by more than 1 %.")
+    if notes:
+        notes.append(f"The grid went up to {finest.in_words}; a smaller habitat would be resolved better.")
+    return notes
 
 
-def _worded(model: Model, found: Reserve, grows_at_first: bool, is_exact: bool, has_residents: bool) -> Reserve:
+def _worded(model: Model, found: Reserve, curve: InvasionCurve) -> Reserve:
+    grows_at_first, has_residents = found.rates[0] > curve.neutral, len(curve.group) < len(model.variables)
+    is_exact = all(curve.at(value).exact for value in curve.values)
+
     def text(edge: Edge) -> str:
         digits = -math.log10(max(edge.error / (abs(edge.value) or 1), 10.0**-MOST_DIGITS))
-        is_rough = digits < ROUGH_DIGITS or not edge.exact
-        return f"about {brief(edge.value, ROUGH_DIGITS)}" if is_rough else brief(edge.value, int(digits))
+        is_rough = not (edge.is_accurate and edge.exact)
+        return (
+            f"about {brief(edge.value, ROUGH_DIGITS)}"
+            if is_rough
+            else brief(edge.value, max(FEWEST_DIGITS, int(digits)))
+        )
 
     who, name, points = model.species(found.species), found.parameter, found.points
     subject, whole = capital(who) if " " in who else who, f"from {brief(found.values[0])} to {brief(found.values[-1])}"
@@ -129,8 +126,6 @@ def _worded(model: Model, found: Reserve, grows_at_first: bool, is_exact: bool, 
     notes = ["The other species live as they do without it, from the present start."] if has_residents else []
     if not is_exact:
         notes.append("At some values the rate is a mean over a run, since the rest had not come to a steady state.")
-    if any(each.error > DOUBTFUL * abs(each.value) for each in points):
-        notes.append("The threshold moved much on a finer grid. Make the habitat smaller, or the range narrower.")
     if (found.rates <= 0).any():
         notes.append("A species that does better when common, as with an Allee effect, may persist elsewhere too.")
     return replace(found, sentence=sentence, notes=notes)

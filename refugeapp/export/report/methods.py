@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator
 
 from refugeapp.about import NAME, VERSION
 from refugeapp.analysis.formulas.results import Derivation
-from refugeapp.analysis.space.habitat import Habitat
 from refugeapp.model.traits import Trait
 from refugeapp.plots.document import Block, Heading, said
 from refugeapp.study.study import Study
@@ -46,13 +45,16 @@ def _sentences(study: Study, views: Collection[str], derived: Derivation | None)
             f"Time series run to time {settings.until:g}; runs for long-term results were extended as needed."
         )
     if "film" in views:
-        cells = " × ".join(map(str, Habitat(study.scenario).grid().cells))
         yield (
-            f"The habitat was divided into {cells} cells. Constant diffusion was solved spectrally with exponential "
-            "steps of order 4 where every density allowed; all else by finite volumes with Rosenbrock steps of order 3."
+            "In the habitat, constant diffusion was solved spectrally with exponential steps of order 4 where every "
+            "density allowed; all else by finite volumes with Rosenbrock steps of order 3. The run was repeated on a "
+            "second grid, at another tolerance, to estimate its error."
         )
     if "reserve" in views:
-        yield "A rare species' growth rate is the leading eigenvalue of its linearised rates, on two grids."
+        yield (
+            "A rare species' growth rate is the leading eigenvalue of its linearised rates. "
+            "The rates and their thresholds were each compared on two grids."
+        )
     if "equilibria" in views:
         yield "Numerical equilibria were found by Newton's method from many starts, with exact derivatives."
     if {"thresholds", "curves"} & set(views):

@@ -31,6 +31,10 @@ class Grid:
     def widths(self) -> list[float]:
         return [length / count for length, count in zip(self.space.size, self.cells, strict=True)]
 
+    @property
+    def in_words(self) -> str:
+        return f"{' × '.join(f'{each:,}' for each in self.cells)} cells"
+
     def centres(self, divisions: int = 1) -> dict[str, np.ndarray]:
         sides = zip(self.space.coordinates, self.cells, self.widths, strict=True)
         return {name: (np.arange(count * divisions) + 0.5) * width / divisions for name, count, width in sides}

@@ -19,6 +19,8 @@ from refugeapp.solvers.space.volumes import Volumes
 TOO_THIN, THICK_ENOUGH = 1e-4, 1e-2
 # A grid's own error is far above the tolerance that suits a model without space.
 TOLERANCE_FACTOR, LOOSEST = 1e4, 1e-3
+# Rounding would keep a step from meeting a tighter tolerance.
+TIGHTEST = 1e-12
 SAFETY, MOST_GROWTH, MOST_SHRINKING, WORTH_GROWING = 0.9, 4.0, 0.2, 1.15
 FIRST_STEP, SHORTEST_STEP, FLOOR_SHARE = 1e-3, 1e-14, 1e-6
 REVIEW_EVERY, STIFF_STEPS, PATIENCE, MOST_STEPS_AHEAD = 8, 20_000, 10_000, 1e8
@@ -26,7 +28,16 @@ REVIEW_EVERY, STIFF_STEPS, PATIENCE, MOST_STEPS_AHEAD = 8, 20_000, 10_000, 1e8
 LEAST_LIMIT = 1e-6
 # As shares of the run: the means are kept no closer than the first; a change in time is crossed within the second.
 RECORD_GAP, ACROSS_A_SWITCH = 2.5e-4, 1e-6
+# Times that differ by this share differ by rounding; a step between them would only shorten those that follow.
+SAME_TIME = 1e-14
 TRIED_SHARES = np.concatenate([np.linspace(1, 0.04, 49), 0.04 * 0.7 ** np.arange(1, 30)])
+# A step costs as much as so many more numbers would, whatever the grid; and a number in waves, this much more.
+STEP_OVERHEAD, COST_IN_WAVES = 1000, 1.5
+
+
+def step_work(numbers: float) -> float:
+    """For so many cells times variables. A unit takes about 50 ns."""
+    return STEP_OVERHEAD + numbers
 
 
 def _constant_diffusion(formulas: Formulas, values: Mapping[str, float]) -> np.ndarray | None:
@@ -43,7 +54,8 @@ def _constant_diffusion(formulas: Formulas, values: Mapping[str, float]) -> np.n
 class SpaceRun:
     """`sizes` are the variables' usual ones, and `pace` the fastest local rate. `times` and `means` are for drawing.
 
-    `outcome` is empty while the run can go on.
+    `outcome` is empty while the run can go on. `work` is the sum of `step_work` so far. The tolerance of the steps is
+    `looseness` times what the model's `tolerance` gives.
     """
 
     def __init__(
@@ -56,11 +68,13 @@ class SpaceRun:
         pace: float,
         tolerance: float,
         monitor: Monitor,
+        looseness: float = 1.0,
     ) -> None:
         from refugeapp.solvers.space.waves import Waves  # SciPy's transforms take long to import
 
         self.planes, self.monitor, self._pace = Planes(formulas, grid, values), monitor, pace
-        self.tolerance = min(LOOSEST, TOLERANCE_FACTOR * tolerance)
+        self.tolerance = max(TIGHTEST, looseness * min(LOOSEST, TOLERANCE_FACTOR * tolerance))
+        self.work = 0.0
         system, diffusion = self.planes.code.system, _constant_diffusion(formulas, values)
         self._is_signed, self._floors = system.signed, np.where(system.densities, 0.0, FLOOR_SHARE * sizes)
         self._volumes: Volumes | None = None
@@ -89,6 +103,10 @@ class SpaceRun:
     def is_in_waves(self) -> bool:
         return self._method is self._waves
 
+    @property
+    def was_all_in_waves(self) -> bool:
+        return self._volumes is None
+
     def _suits_waves(self, state: np.ndarray, share: float) -> bool:
         low, high = state.min(axis=1), state.max(axis=1)
         is_thick = (low >= share * high) & ((high == 0) | (high > FLUSHED / share))
@@ -109,6 +127,8 @@ class SpaceRun:
     def advance(self, until: float, end: float, longest: float = math.inf) -> None:
         """To exactly `until`, on the way to the time `end`."""
         with np.errstate(all="ignore"):
+            if until - self.time < SAME_TIME * until and not self.outcome:
+                self.time = max(self.time, until)
             while self.time < until and not self.outcome:
                 self.monitor.check()
                 if self.steps % REVIEW_EVERY == 0:
@@ -134,6 +154,7 @@ class SpaceRun:
         error = float((errors / (sizes + self._floors)).max()) / self.tolerance
         factor = SAFETY * (error + FLUSHED) ** (-1 / method.order) if math.isfinite(error) else 0.0
         self.steps += 1
+        self.work += step_work(method.state.size * (COST_IN_WAVES if self.is_in_waves else 1))
         if not error <= 1:
             self._step = step * max(MOST_SHRINKING, factor)
             if self._step < SHORTEST_STEP * max(self.time, 1 / self._pace):

@@ -5,8 +5,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import refugeapp as api
-from refugeapp.analysis.space import film as filming
-from refugeapp.analysis.space.film import Release, film
+from refugeapp.analysis.space import recording
+from refugeapp.analysis.space.film import film
+from refugeapp.analysis.space.recording import Release
 from refugeapp.errors import CancelledError, RefugeError
 from refugeapp.solvers.monitor import Monitor
 from tests.support import TANNER_SPOTS, in_space, shipped, tanner
@@ -161,7 +162,7 @@ def test_refusals(equations, space, words):
 
 
 def test_a_film_keeps_to_its_memory_and_shows_a_release(monkeypatch):
-    monkeypatch.setattr(filming, "FILM_BYTES", 3_000_000)
+    monkeypatch.setattr(recording, "FILM_BYTES", 3_000_000)
     scenario = in_space("u' = 1e-4*laplacian(u)", {"size": [2, 1], "cells": [600, 40]}, {"u": "0"})
     found = film(scenario, [Release(50, "u", (1.5, 0.25))], monitor=Monitor())
     assert found.frames.nbytes <= 3_000_000 and not found.frames[found.frame_at(45)].any()
