@@ -17,8 +17,8 @@ MOST_POINTS, MOST_DELAYED_POINTS = 400, 16
 SAME_POINT = 1e-6
 # A coordinate is precise if its error is a smaller share of it.
 PRECISE = 1e-7
-# So many neutral points among those at ordinary values are no accident.
-OFTEN_NEUTRAL = 3
+# What happens at so many of the ordinary values is no accident.
+OFTEN = 3
 # The product of a few such numbers overflows.
 HUGE = 1e60
 
@@ -34,6 +34,15 @@ def check_existence(dynamics: Dynamics, state: RestingState, points: Sample) -> 
     points.refute(_balance(dynamics, points) < 0, "the rates do not vanish")
     if state.implicit:
         _check_equations(dynamics, state, points)
+
+
+def check_values(state: RestingState, ordinary: Sample) -> None:
+    """At ordinary values where it is said to exist, a divisor that is lost in rounding is zero."""
+    is_lost = np.any(
+        [np.zeros(ordinary.size, bool), *(~np.isfinite(ordinary.columns[name].error) for name in state.present)], axis=0
+    )
+    if is_lost.sum() >= OFTEN:
+        ordinary.refute(is_lost, "a coordinate has no value")
 
 
 def _check_equations(dynamics: Dynamics, state: RestingState, points: Sample) -> None:
@@ -162,7 +171,7 @@ def _check_conditions(
     points.refute(said_stable & spectra.is_unstable, "it is unstable although its conditions hold")
     points.refute(said_unstable & spectra.is_stable, "it is stable although its conditions fail")
     is_overstated = (said_stable | said_unstable) & spectra.is_neutral & is_ordinary
-    if is_overstated.sum() >= OFTEN_NEUTRAL:
+    if is_overstated.sum() >= OFTEN:
         points.refute(is_overstated, "the linearisation does not decide")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from refugeapp.analysis.formulas.certificates import Definitions
 from refugeapp.analysis.formulas.checking.dynamics import Dynamics
+from refugeapp.analysis.formulas.checking.points import real_roots
 from refugeapp.analysis.formulas.checking.samples import RefutedError, Sample
 from refugeapp.analysis.formulas.notation import own_symbols
 from refugeapp.analysis.formulas.results import Scaling, TuringConditions
@@ -17,8 +18,8 @@ from refugeapp.model.latex import name_latex
 from refugeapp.model.model import Model
 from refugeapp.model.movement import diffusion_matrix
 
-JACOBIANS = 600
-# A root or a determinant from LAPACK is right to this share of its terms.
+JACOBIANS = 6000
+# A determinant from LAPACK is right to this share of its terms.
 LINEAR_ALGEBRA_ERROR = 1e-8
 
 
@@ -63,7 +64,7 @@ def check_turing(
     random, size = np.random.default_rng(0), len(entry_names)
     check_symbols(dynamics.model, (*turing.definitions, (turing.square, ex.ZERO)))
     sample = states.rows(random.integers(states.size, size=JACOBIANS))
-    jacobians = random.normal(-0.3, 1, (JACOBIANS, size, size))
+    jacobians = random.normal(0, 1, (JACOBIANS, size, size)) * 10 ** random.normal(0, 0.3, (JACOBIANS, size, 1))
     entries = dict(zip(np.ravel(entry_names).tolist(), jacobians.reshape(JACOBIANS, -1).T, strict=True))
     sample = sample.having({**entries, turing.square: 10 ** random.normal(size=JACOBIANS)}).defining(turing.definitions)
     formulas = np.ravel(np.array(diffusion_matrix(dynamics.model.equations.fluxes, list(map(ex.name, dynamics.names)))))
@@ -75,10 +76,11 @@ def check_turing(
     differs = np.abs(sample.measure(turing.polynomial).value - np.linalg.det(matrices)) > error
     sample.refute(differs, "the polynomial is not the determinant")
 
-    coefficients = np.array([sample[name] for name, _ in reversed(turing.definitions)]).T
-    applies = (coefficients[:, 0] > 0) | (turing.critical is None)
-    sample, coefficients = sample.rows(applies), coefficients[applies]
-    dips = np.array([any(root.imag == 0 and root.real > 0 for root in np.roots(each)) for each in coefficients], bool)
+    coefficients = [ex.name(name) for name, _ in reversed(turing.definitions)]
+    if turing.critical:
+        sample = sample.rows(sample.meets(coefficients[:1]))
+    rows, roots = real_roots(sample, coefficients)
+    dips = np.isin(np.arange(sample.size), rows[roots.value > 0])
     conditions = [each.formula for each in turing.conditions]
     sample.refute(sample.meets(conditions) & ~dips, "no ripple grows although the conditions hold")
     sample.refute(sample.breaks(conditions) & dips, "a ripple grows although the conditions fail")

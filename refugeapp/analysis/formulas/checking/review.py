@@ -165,9 +165,11 @@ class Checker:
             self.monitor.check()
             with review.of("existence", number):
                 identities.check_symbols(dynamics.model, (*derived.let, *state.definitions), dynamics.names)
-                points = self.points(replace(state, entries=(), delay=None), own)
+                coordinates = replace(state, entries=(), delay=None)
+                points = self.points(coordinates, own)
                 equilibria.check_existence(dynamics, state, existing(state, points))
                 if not state.implicit:
+                    equilibria.check_values(state, existing(state, self.points(coordinates, ordinary)))
                     equilibria.check_necessity(dynamics, state, points, self._given(state, own))
                 if equilibria.confirmed(dynamics, state, existing(state, points)).size:
                     review.possible.add(("existence", number))
