@@ -96,3 +96,20 @@ def test_counts_that_fit_no_name_are_asked_about(user):
         user.panel("fit").results[MAIN].count == 6
         and "'predator' is not used" in user.panel("fit").details.toPlainText()
     )
+
+
+def test_the_time_series_meets_the_counts_once_the_fit_is_applied(user):
+    user.open(FIXTURES / "cases" / "event-year.toml")
+    dialog = imported(user, FIXTURES / "tables" / "event-year.csv")
+    user.choose(dialog.clock, "elapsed")
+    user.wait(lambda: "t is 0 at the start" in dialog.message.text())
+    user.choose(dialog.clock, "table")
+    user.wait(lambda: "starts at t = 2000" in dialog.message.text())
+    user.click(dialog.ok)
+    user.settle()
+    assert user.study.model.text.startswith("start at 2000\n")
+    user.click(user.panel("fit").apply)
+    user.settle()
+    run = refugeapp.simulate(user.study.scenario, samples=21)
+    assert run.series["N"] == pytest.approx(user.study.data.series["N"], rel=1e-5)
+    assert user.panel("fit").results[MAIN].estimates["q"] == pytest.approx(0.7, rel=1e-5)

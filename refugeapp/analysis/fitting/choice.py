@@ -73,7 +73,9 @@ def _slopes(misfit: Misfit, group: int, places: np.ndarray) -> np.ndarray:
         fitted = misfit.fitted(group, own, times, logged=False)
         return np.nan_to_num(np.arcsinh(fitted / sample.sizes)).reshape(len(own), -1)
 
-    return replace(misfit.exact(), residuals=curve, difference=1e-4).slopes(group, places, central=True)[1]
+    return replace(misfit.exact(), residuals=curve, difference=1e-4, linear_within=np.inf).slopes(
+        group, places, central=True
+    )[1]
 
 
 def _novelty(known: np.ndarray, slope: np.ndarray) -> float:

@@ -8,15 +8,15 @@ import numpy as np
 from refugeapp.analysis.common.batch import watching
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
 from refugeapp.analysis.fitting.choice import sensible
-from refugeapp.analysis.fitting.descent import descend
 from refugeapp.analysis.fitting.errors import Errors
 from refugeapp.analysis.fitting.guesses import scattered
 from refugeapp.analysis.fitting.limits import true_limits
 from refugeapp.analysis.fitting.misfit import Misfit
-from refugeapp.analysis.fitting.profiles import profiles
+from refugeapp.analysis.fitting.profiles import Profiles, profiles
 from refugeapp.analysis.fitting.results import Fit, fitted_at, reported, scatter_at
 from refugeapp.analysis.fitting.sample import sample_of
-from refugeapp.analysis.fitting.search import FINAL_ROUNDS, best_place, polished
+from refugeapp.analysis.fitting.search import best_places, polished
+from refugeapp.analysis.fitting.valleys import refit
 from refugeapp.data.observations import Observations
 from refugeapp.errors import RefugeError
 from refugeapp.model.model import Range
@@ -29,7 +29,7 @@ from refugeapp.words import listing, suggestion
 
 SCOPE = Scope("A fit", ANY_RUN)
 MAX_FREE, MAX_UNKNOWNS = 30, 150
-MOST_RESTARTS, DISPERSION_ROUNDS = 3, 4
+MOST_RESTARTS, DISPERSION_ROUNDS, FLOOR_ROUNDS = 8, 4, 100
 # Two sums of the same squares differ by rounding, but by less than this share.
 SAME_COST = 1e-12
 
@@ -67,21 +67,46 @@ def fit(
         )
     if sample.count <= len(misfit.unknowns):
         raise RefugeError(f"{sample.count} usable counts are too few to fit {len(misfit.unknowns)} values")
-    place = _with_idle_values_kept(misfit, _settled(misfit, best_place(misfit)))
+    finalists = best_places(misfit)
+    place, found = _profiled(misfit, finalists[0], finalists)
+    return reported(misfit, data, place, found, bounds)
+
+
+def _profiled(misfit: Misfit, place: np.ndarray, rivals: np.ndarray) -> tuple[np.ndarray, Profiles]:
+    """Whenever a profile meets a better fit, the fit moves there and the profiles begin again."""
+    may_outrun = misfit.outruns_counts(place[None])[0]
+
+    def is_admissible(places: np.ndarray) -> np.ndarray:
+        return may_outrun | ~misfit.outruns_counts(places)
+
     for restart in range(MOST_RESTARTS + 1):
-        variance, quantile = scatter_at(misfit, place)
+        place = _with_idle_values_kept(misfit, _settled(misfit, _on_the_floor(misfit, place)))
         found = profiles(
-            misfit.exact(), place, variance * quantile**2, monitor.part(0.7, 1), may_restart=restart < MOST_RESTARTS
+            misfit.exact(),
+            place,
+            rivals,
+            _allowance(misfit, place),
+            is_admissible,
+            misfit.monitor.part(0.7, 1),
+            stop_at_better=restart < MOST_RESTARTS,
         )
-        if found.better is not None and misfit.outruns_counts(found.better[None])[0]:
-            found = profiles(misfit.exact(), place, variance * quantile**2, monitor.part(0.7, 1), may_restart=False)
         if found.better is None:
             break
-        place = _settled(
-            misfit,
-            polished(misfit.exact(), descend(misfit.exact(), found.better[None], FINAL_ROUNDS, enough=1e-7)[0][0]),
-        )
-    return reported(misfit, data, place, found.ends, bounds)
+        place, rivals = found.better, np.vstack([rivals, place])
+    return place, found
+
+
+def _allowance(misfit: Misfit, place: np.ndarray) -> float:
+    """The rise of the cost that bounds a 95 % interval."""
+    variance, quantile = scatter_at(misfit, place)
+    return variance * quantile**2
+
+
+def _on_the_floor(misfit: Misfit, place: np.ndarray) -> np.ndarray:
+    """The search stalls in a narrow valley."""
+    none_held = np.zeros((1, len(place)), bool)
+    [lowest] = refit(misfit.exact(), place[None], none_held, _allowance(misfit, place), FLOOR_ROUNDS).places
+    return polished(misfit.exact(), lowest)
 
 
 def _check_choices(

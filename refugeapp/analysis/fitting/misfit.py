@@ -1,6 +1,7 @@
 """How far the model is from the counts, for many candidate values at once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from refugeapp.model.model import Range
 from refugeapp.model.roles import is_share
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.starting import started_at
-from refugeapp.model.traits import TIMED
+from refugeapp.model.traits import TIMED, Trait
 from refugeapp.solvers.events import Recording
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.runs import Runs
@@ -26,6 +27,8 @@ from refugeapp.solvers.system import system_of
 ROUGH, SEARCH_TIMES, FAR_OFF = 1e-6, 150, 2.0
 # Slopes are differences over these steps, rough and fine.
 DIFFERENCES = (1e-4, 1e-6)
+# Residuals are as good as linear over a change by this share of the counts themselves.
+LINEAR = 2e-3
 FAILED_IN_LOGS, FAILED_IN_SIZES = 1e3, 1e4
 FEWEST_STEPS, STEPS_PER_TIME, LONGEST_PILOT = 400, 25, 1e5
 SMALL_COUNT, RIPPLE = 0.1, 0.01  # of the mean
@@ -206,6 +209,11 @@ class Misfit:
         size = 1.0 if self.errors.is_logged else float(self.sample.sizes.max())
         return self.sample.count * (100 * self.scenario.settings.tolerance * size) ** 2
 
+    def of_curves(self, curves: Callable[[int, np.ndarray], np.ndarray]) -> Problem:
+        """For the slopes of runs, in the counts' own units."""
+        linear_within = LINEAR * float(self.sample.sizes.max())
+        return replace(self.exact(), residuals=curves, linear_within=linear_within, failure=np.inf)
+
     def exact(self) -> Problem:
         sample = self.sample
 
@@ -215,7 +223,21 @@ class Misfit:
             found = self.errors.residuals(fitted[:, np.isfinite(used)], used[np.isfinite(used)])
             return np.clip(np.nan_to_num(found, nan=self.failure), -self.failure, self.failure)
 
-        return Problem(residuals, self.index, self.low, self.high, sample.used.size, DIFFERENCES[1])
+        size = float(sample.sizes.max())
+        large = 1.0 if self.errors.is_logged else size**0.5 if self.errors.is_discrete else size
+        is_endless = np.isinf([self.coordinate(number).limits[1] for number in range(len(self.unknowns))])
+        return Problem(
+            residuals,
+            self.index,
+            self.low,
+            self.high,
+            sample.used.size,
+            DIFFERENCES[1],
+            linear_within=LINEAR * large,
+            failure=self.failure,
+            endless_from=np.where(is_endless, self.high, np.inf),
+            may_jump=bool(self.scenario.model.equations.written_events or self.system.traits & Trait.SWITCHES),
+        )
 
     def rough(self, horizon: float) -> Problem:
         """Over this share of each group's counts, in logarithms or the like, and lenient with wide misses."""

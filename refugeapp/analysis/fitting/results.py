@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from refugeapp.analysis.fitting import doubts
 from refugeapp.analysis.fitting.errors import DISPERSIONS
 from refugeapp.analysis.fitting.misfit import Misfit
+from refugeapp.analysis.fitting.profiles import Profiles
 from refugeapp.analysis.fitting.reach import out_of_reach
 from refugeapp.data.observations import Observations
 from refugeapp.data.timing import aligned
 from refugeapp.model.model import Range
 from refugeapp.model.scenario import Scenario
-from refugeapp.words import listing
+from refugeapp.words import brief, listing
 
 CURVE_TIMES = 800
+MOST_OPEN_ENDS = 8
 OVERDISPERSED, INDIFFERENT, WIDEST_BAND = 1e-3, 1e-3, 7.0
 
 
@@ -101,7 +103,7 @@ def _group(misfit: Misfit, group: int, place: np.ndarray, ends: np.ndarray, cova
         return misfit.fitted(group, places, time, logged=False).reshape(len(places), -1)
 
     with np.errstate(all="ignore"):
-        [run], [slopes] = replace(misfit.exact(), residuals=curve).slopes(group, place[None], central=True)
+        [run], [slopes] = misfit.of_curves(curve).slopes(group, place[None], central=True)
         reach = np.sqrt(np.abs(np.einsum("it,ij,jt->t", slopes, covariance[np.ix_(own, own)], slopes)))
         run, reach = run.reshape(len(time), -1), reach.reshape(len(time), -1)
         factor = np.exp(np.minimum(np.nan_to_num(reach / run), WIDEST_BAND))
@@ -118,7 +120,7 @@ def _group(misfit: Misfit, group: int, place: np.ndarray, ends: np.ndarray, cova
 
 
 def reported(
-    misfit: Misfit, data: Observations, place: np.ndarray, ends: np.ndarray, bounds: Mapping[str, Range]
+    misfit: Misfit, data: Observations, place: np.ndarray, found: Profiles, bounds: Mapping[str, Range]
 ) -> Fit:
     sample, errors, used = misfit.sample, misfit.errors, np.isfinite(misfit.sample.used)
     fitted, slopes = fitted_at(misfit, place), misfit.exact().linearised(place)[1]
@@ -126,7 +128,9 @@ def reported(
         misses = np.where(used, -errors.residuals(fitted, sample.used), np.nan)
     variance, quantile = scatter_at(misfit, place)
     covariance = doubts.spread_of(slopes)[0] * variance * quantile**2
-    groups = {label: _group(misfit, group, place, ends, covariance) for group, label in enumerate(data.groups or [""])}
+    groups = {
+        label: _group(misfit, group, place, found.ends, covariance) for group, label in enumerate(data.groups or [""])
+    }
     apart = tuple(name for name, numbers in zip(misfit.free, misfit.index.T, strict=True) if len(set(numbers)) > 1)
     first, by_name = next(iter(groups.values())), dict(zip(sample.names, misses.T, strict=True))
     unknowns, squares = len(place) + errors.own_parameters, float(np.nansum(misses**2))
@@ -139,6 +143,7 @@ def reported(
         *about_time,
         *doubts.about_values(names, slopes, *_at_the_edge(misfit, place, variance, bounds)),
     ]
+    warnings += _about_open_ends(misfit, names, found)
     if misfit.outruns_counts(place[None])[0]:
         warnings.append("The fitted run cycles faster than it was counted, so it may meet the counts by chance.")
     if squares > 1e6 * misfit.least_squares:
@@ -164,6 +169,26 @@ def reported(
         by_name,
         about_time,
     )
+
+
+def _about_open_ends(misfit: Misfit, names: np.ndarray, found: Profiles) -> list[str]:
+    ends, notes = [], []
+    for number, side in np.argwhere(found.unconfirmed):
+        coordinate = misfit.coordinate(number)
+        reached = coordinate.reported(found.reached[number, side])
+        if reached != coordinate.limits[side]:
+            ends.append(f"{names[number]} {('down', 'up')[side]} to {brief(reached, 3)}")
+    if ends:
+        more = [f"{len(ends) - MOST_OPEN_ENDS} more"] if len(ends) > MOST_OPEN_ENDS else []
+        notes.append(
+            f"The counts allow {listing([*ends[:MOST_OPEN_ENDS], *more])}. Further out, refits disagreed or runs "
+            "failed, so no limit is confirmed there and the interval is left open."
+        )
+    if found.better is not None:
+        notes.append(
+            "Better fits kept turning up, so this may not be the best. Limits that are in doubt are left open."
+        )
+    return notes
 
 
 def _at_the_edge(

@@ -37,8 +37,8 @@ def _ranked(misfit: Misfit, places: np.ndarray, costs: np.ndarray) -> np.ndarray
     return places if too_fast.all() else places[~too_fast]
 
 
-def best_place(misfit: Misfit) -> np.ndarray:
-    """Searches are repeated with other candidates, until several end at the best fit of all."""
+def best_places(misfit: Misfit) -> np.ndarray:
+    """The best first, and then the other finalists. Searches are repeated until several end at the best fit of all."""
     found: list[tuple[float, np.ndarray]] = []
     for attempt in range(ATTEMPTS.of(misfit.scenario.model)):
         found.append(_search(misfit, attempt))
@@ -46,10 +46,11 @@ def best_place(misfit: Misfit) -> np.ndarray:
         least = min(cost for cost, _ in found)
         if sum(cost <= (1 + AGREEING) * least + misfit.least_squares for cost, _ in found) >= ENOUGH_AGREE:
             break
-    return polished(misfit.exact(), min(found, key=lambda each: each[0])[1])
+    return np.vstack([places for _, places in sorted(found, key=lambda each: each[0])])
 
 
 def _search(misfit: Misfit, attempt: int) -> tuple[float, np.ndarray]:
+    """The least cost, and the finalists, the best first."""
     count = CANDIDATES.of(misfit.scenario.model)
     count = max(FEWEST, int(count * min(1, USUAL_WORK / misfit.index.size) ** 0.7))
     guesses = scattered(misfit, count, attempt)
@@ -69,8 +70,8 @@ def _search(misfit: Misfit, attempt: int) -> tuple[float, np.ndarray]:
     too_fast = misfit.outruns_counts(places)
     # The present values are the user's word that the model is as quick as that.
     too_fast[0] &= not misfit.outruns_counts(guesses[:1])[0]
-    best = np.lexsort([costs, too_fast])[0]
-    return float(costs[best]), places[best]
+    order = np.lexsort([costs, too_fast])
+    return float(costs[order[0]]), places[order]
 
 
 def _retimed(misfit: Misfit, places: np.ndarray, most: int) -> np.ndarray:
