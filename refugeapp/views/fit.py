@@ -188,7 +188,7 @@ class FitView(View):
         answer = f"The best fit found has {in_words({words: value for _, words, value, _ in values}, 3, 6)}."
         first, *others = self._plots(study, found)
         return Figure(
-            [[replace(first, values=fit_in_words(found)), *others]],
+            [[replace(first, values=fit_in_words(found), remark=_about_bands(found)), *others]],
             list(filter(None, notes)),
             [Table(["Fitted", "Value", "95 % interval"], rows, remark=remark)],
             answer,
@@ -243,10 +243,15 @@ class FitView(View):
     def caption(self, study: Study) -> str:
         names, chosen = listing(fit_bounds(study)), self.chosen(study)
         return (
-            f"Counts (circles), and the best fit{names and f' of {names}'} "
-            f"with {ERROR_MODELS[chosen['errors']]} errors "
-            f"(lines, with 95 % confidence bands){'; below, its residuals' if chosen['residuals'] else ''}"
+            f"Counts (circles){', their residuals (below)' if chosen['residuals'] else ''}, "
+            f"and the best fit{names and f' of {names}'} "
+            f"with {ERROR_MODELS[chosen['errors']]} errors (lines)"
         )
+
+
+def _about_bands(found: Fit) -> str:
+    curves = (each for group in found.groups.values() for each in group.curves.values())
+    return "with 95 % confidence bands" if any((high > low).any() for low, _, high in curves) else ""
 
 
 def _summary(found: Fit) -> str:
