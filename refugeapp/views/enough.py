@@ -5,7 +5,8 @@ from dataclasses import asdict
 import numpy as np
 
 from refugeapp.analysis.common.batch import Effort
-from refugeapp.analysis.management.enough import Outlook, outlook, safe_ranges
+from refugeapp.analysis.management.enough import Outlook, others_reach_further, outlook, safe_ranges
+from refugeapp.analysis.management.persistence import has_failed
 from refugeapp.analysis.verdict.fates import REGIMES
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.plots.colours import FAINT, GOLD, colour_of
@@ -83,10 +84,13 @@ class EnoughView(shared.ParameterView):
             "no chaos": safe.not_chaotic,
             "all persist": safe.persist,
         }
+        of_others = ["start matters", "some start persists"]
+        if others_reach_further(found, "persist"):
+            rows = {of_others[1]: safe.persist_from_some_start, **rows}
         thin = THINNEST_BAR * np.ptp(x.limits or (0, 1))
         bars = [
-            boxes(((a - thin, b + thin, i - 0.33, i + 0.33) for a, b in ranges), GOLD if i == 0 else FAINT)
-            for i, ranges in enumerate(rows.values())
+            boxes(((a - thin, b + thin, i - 0.33, i + 0.33) for a, b in ranges), GOLD if label in of_others else FAINT)
+            for i, (label, ranges) in enumerate(rows.items())
         ]
         summary = Plot(
             x,
@@ -101,9 +105,14 @@ class EnoughView(shared.ParameterView):
         found, names = results[MAIN], study.model.variable_names
         sizes = np.hstack([found.fates.mean, found.fates.lowest, found.fates.highest]).tolist()
         rows = [
-            [value, REGIMES[code], depends, *row]
-            for value, code, depends, row in zip(
-                found.values.tolist(), found.fates.regime, found.depends_on_start.tolist(), sizes, strict=True
+            [value, "failed" if failed else REGIMES[code], depends, *row]
+            for value, code, failed, depends, row in zip(
+                found.values.tolist(),
+                found.fates.regime,
+                has_failed(found.fates),
+                found.depends_on_start.tolist(),
+                sizes,
+                strict=True,
             )
         ]
         headers = (f"{kind} {name}" for kind in ("mean", "minimum", "maximum") for name in names)
@@ -112,7 +121,8 @@ class EnoughView(shared.ParameterView):
     def caption(self, study: Study) -> str:
         chosen = self.chosen(study)
         return (
-            f"Long-term mean (line) and range (band) of each species against {chosen['parameter']}; "
+            f"Long-term mean (line) and range (band) of each species against {chosen['parameter']}, "
+            "from the given start; "
             f"the floor is {chosen['floor']:g}"
         )
 

@@ -140,7 +140,7 @@ class _Rates:
         return set(ex.names_in([formula])) & set(self.of)
 
     def is_share_left(self, formula: Expr) -> bool:
-        """As 1 - E and exp(-q*E) are."""
+        """As 1 - E and exp(-q*E) are. A divisor, as in r/(1 + E), is how a cost to growth is written, and is not."""
         if formula not in self.with_effort or not self.is_without_effort(formula, 1.0):
             return False
         return not (self.value(formula) > 1).any()
@@ -345,12 +345,13 @@ def _ways_to_take(rates: _Rates, variable: str, formulas: Sequence[Expr]) -> lis
 
 def _before_growth(rates: _Rates) -> Iterator[list[Take]]:
     """Each harvest whose survivors, put through the map without effort, give the map with it."""
-    formulas = list(rates.of.values())
-    actual, affected = rates.values(formulas), [rates.of[name] for name in rates.affected]
-    # A stock that is harvested first is the smaller in every rate that uses it.
-    elsewhere = ex.names_in(rate for rate in formulas if rate not in rates.with_effort)
-    stocks = [name for name in ex.names_in(affected) if name in rates.of and name not in elsewhere]
-    ways = [[*_ways_to_take(rates, name, affected), None] for name in stocks]
+    formulas = [rates.of[name] for name in rates.affected]
+    actual = rates.values(formulas)
+    # Another rate may still use the whole stock. Then only the survivors' crowding shows that the take came first.
+    elsewhere = ex.names_in(rate for rate in rates.of.values() if rate not in rates.with_effort)
+    used = [name for name in ex.names_in(formulas) if name in rates.of]
+    stocks = [name for name in used if name not in elsewhere or _is_crowded(rates, name)]
+    ways = [[*_ways_to_take(rates, name, formulas), None] for name in stocks]
     for combination in itertools.islice(itertools.product(*ways), MOST_COMBINATIONS):
         chosen = [each for each in combination if each]
         survivors = {take.variable: rates.value(left) for take, left in chosen}
@@ -359,13 +360,35 @@ def _before_growth(rates: _Rates) -> Iterator[list[Take]]:
             yield [take for take, _ in chosen]
 
 
+def _is_crowded(rates: _Rates, variable: str) -> bool:
+    """Its own next value is not linear in it."""
+    direction = {ex.name(variable): ex.ONE}
+    [curvature] = calculus.derivative(calculus.derivative([rates.of[variable]], direction), direction)
+    return variable in rates.affected and bool(np.nan_to_num(rates.value(curvature)).any())
+
+
+def _multipliers(formula: Expr) -> list[Expr]:
+    """Its factors, through any brackets and quotients. A divisor d is the factor 1/d."""
+    found: list[Expr] = []
+    waiting = [formula]
+    while waiting and len(found) < MOST_TERMS:
+        current = waiting.pop()
+        if current.op == "mul":
+            waiting += reversed(current.args)
+        elif current.op == "div":
+            waiting.append(current.args[0])
+            found.append(1 / current.args[1])
+        else:
+            found.append(current)
+    return [*found, *waiting]
+
+
 def _after_growth(rates: _Rates, variable: str) -> list[Take]:
     """Nothing, unless the next value is what has grown, less a catch or times a share that is left."""
     rate = _without_floor(rates.of[variable])
     grown = rates.without_effort(rate)
-    factors = factors_of(tidy(rate.args[0] if rate.op == "div" and rate.args[1] not in rates.with_effort else rate))
-    shares = [each for each in factors if rates.effort in ex.walk([each])]
-    if all(rates.is_without_effort(each, 1.0) and not (rates.value(each) > 1).any() for each in shares):
+    shares = [each for each in _multipliers(rate) if rates.effort in ex.walk([each])]
+    if all(map(rates.is_share_left, shares)):
         amount = _share_taken(product_of(shares)) * grown
     elif _acts_only_on_what_has_grown(rates, rate, grown):
         amount = rates.removed_from(rate)

@@ -1,120 +1,196 @@
-"""The safe ranges in words: one short sentence, and then the details."""
+"""The safe ranges in words: a short answer that says how far it reaches, and then the details."""
 
+import math
 from dataclasses import dataclass
 
-from refugeapp.analysis.management.edges import Edge, Stretch
+from refugeapp.analysis.common.tally import Tally
+from refugeapp.analysis.management.edges import ROUGHLY_CLOSED, Edge, Stretch
 from refugeapp.model.model import Range
-from refugeapp.words import brief, counted, listing
+from refugeapp.words import brief, capital, counted, listing
 
-IN_HEADLINE, IN_DETAILS = 2, 4
+MOST_LISTED = 4  # ranges in one sentence; chaos can have dozens of windows
 EXACT_DIGITS, ROUGH_DIGITS = 6, 3
 SAME_EDGE = 1e-6  # of the range
 
 
 @dataclass(frozen=True)
+class Reach:
+    """What was searched, and how the other starts fared against the scenario's, at the same value."""
+
+    values: int
+    other_starts: int
+    has_branches: bool
+    tally: Tally  # only of the runs that failed; one that grows without bound has an outcome
+    undecided: int
+    is_any_decided: bool  # of the runs from the scenario's start
+    others_do_better: bool
+    others_lose_a_species: bool
+    others_are_not_steady: bool
+
+
+@dataclass(frozen=True)
 class Words:
-    """`failing` are the ends of the `whole` range at which not all persist, as at a complete refuge."""
+    """`failing` are the ends of the `whole` range at which not all were seen to persist, as at a complete refuge."""
 
     parameter: str
     whole: Range
     species: int
     ranges: dict[str, list[Stretch]]
     failing: tuple[float, ...]
+    reach: Reach
 
     def headline(self) -> str:
-        persist, steady, name = self.ranges["persist"], self.ranges["steady"], self.parameter
-        who, are = (
-            ("The population persists", "is")
-            if self.species == 1
-            else (f"{'Both' if self.species == 2 else 'All'} species persist", "are")
-        )
-        if not persist:
-            return f"No value of {name} {self._whole()} was found at which {who.lower()}."
-        where = self._where(persist, [], IN_HEADLINE)
+        return " ".join(each for each in (*self._answer(), self._left_out()) if each)
+
+    def _answer(self) -> list[str]:
+        reach, name, persist = self.reach, self.parameter, self.ranges["persist"]
+        is_one = self.species == 1
+        who = "the population persists" if is_one else f"{'both' if self.species == 2 else 'all'} species persist"
+        if persist:
+            own = f"{who} {self._persisting(persist, self.ranges['steady'], 'always')}"
+        elif reach.is_any_decided:
+            own = f"no value of {name} {self._whole()} was found at which {who}"
+        else:
+            own = f"no run was decided, at any value of {name} that was tried {self._whole()}"
+        some, some_steady = self.ranges["persist_from_some_start"], self.ranges["steady_from_some_start"]
+        others = []
+        if reach.others_lose_a_species:
+            others.append(
+                f"At some of these values, {'it does' if is_one else 'they do'} not persist from another start."
+            )
+        elif reach.others_are_not_steady:
+            others.append("At some of the steady values, another start does not come to rest.")
+        if reach.others_do_better:
+            which = "From one start or another," if persist else "From other starts,"
+            where = self._persisting(some, some_steady, "also")
+            others.append(f"{which} {'it persists' if is_one else 'they persist'} {where}.")
+        if others or not reach.is_any_decided:
+            return [f"From this start, {own}.", *others]
+        return [
+            f"{capital(own)}.",
+            f"That holds from every start that {'gave a verdict' if self._left_out() else 'was tried'}.",
+        ]
+
+    def _persisting(self, persist: list[Stretch], steady: list[Stretch], always: str) -> str:
+        """'for m below 0.8, and are steady above 0.4'. `always` is the word for being steady wherever they persist."""
+        are = "is" if self.species == 1 else "are"
+        name, where = self.parameter, self._where(persist, [])
         where = f"throughout, for {name} {self._whole()}" if where == "throughout" else f"for {name} {where}"
         if not steady:
-            return f"{who} {where}, but {are} never steady."
-        calm = self._where(steady, persist if len(persist) == 1 else [], IN_HEADLINE, persist)
+            return f"{where}, but {'were' if self.species > 1 else 'was'} never found steady"
+        calm = self._where(steady, persist if len(persist) == 1 else [], persist)
         if calm == "throughout":
-            return f"{who} {where}, and {are} always steady."
-        return f"{who} {where}, and {are} steady {'only ' if calm.startswith('at ') else ''}{calm}."
+            return f"{where}, and {are} {always} steady"
+        return f"{where}, and {are} steady {'only ' if calm.startswith('at ') else ''}{calm}"
+
+    def _left_out(self) -> str:
+        troubles = self.reach.tally.in_words(undecided=self.reach.undecided)
+        return f"{troubles} Such runs count towards nothing." if troubles else ""
 
     def details(self, floor: float) -> list[str]:
         ranges, name, found = self.ranges, self.parameter, []
-        for edge in (edge for each in ranges["persist"] for edge in each if edge.from_this_start is not None):
-            found.append(
-                f"From this start they persist as far as {name} = {brief(edge.from_this_start or 0.0)}, "
-                f"but beyond {_number(edge)} a species that becomes rare does not recover."
-            )
+        for edge in (edge for each in ranges["persist"] for edge in each):
+            if edge.last_recovery is not None:
+                found.append(
+                    f"From this start they persist as far as {name} = {_number(edge)}, "
+                    f"but beyond {brief(edge.last_recovery, EXACT_DIGITS)} "
+                    "a species that becomes rare does not recover."
+                )
+        for key, claim in (("persist", "persist"), ("steady", "are steady")):
+            if rest := [each for each in ranges[key] if each not in _listed(ranges[key], self.whole)]:
+                found.append(f"From this start they also {claim} for {name} {_tried(rest, len(rest))}.")
         if floor > 0 and ranges["persist"]:
-            where = (
-                self._where(ranges["above_floor"], [], IN_DETAILS, ranges["persist"]) if ranges["above_floor"] else ""
-            )
-            where = "wherever they persist" if where == "throughout" else f"for {name} {where}" if where else "nowhere"
-            found.append(f"They stay above {brief(floor)} {where}.")
+            where = self._where(ranges["above_floor"], [], ranges["persist"]) if ranges["above_floor"] else ""
+            if where:
+                where = "wherever they persist" if where == "throughout" else f"for {name} {where}"
+            found.append(f"From this start they stay above {brief(floor)} {where or 'at no value that was tried'}.")
         if chaotic := ranges["chaotic"]:
-            windows = (
-                f", with {counted(len(chaotic) - 1, 'window')} of order among the values tried"
-                if len(chaotic) > 1
-                else ""
-            )
-            found.append(f"There is chaos for {name} {_tried([(chaotic[0][0], chaotic[-1][1])])}{windows}.")
-        if ranges["depends_on_start"]:
-            found.append(f"The outcome depends on the start for {name} {_tried(ranges['depends_on_start'])}.")
-        if ranges["undecided"]:
-            found.append(f"The run was undecided for {name} {_tried(ranges['undecided'])}.")
-        return found
+            windows = f", with {counted(len(chaotic) - 1, 'window')} of order among the values tried"
+            where = _tried([(chaotic[0][0], chaotic[-1][1])])
+            found.append(f"From this start there is chaos for {name} {where}{windows if len(chaotic) > 1 else ''}.")
+        seen = {
+            "unbounded": "From this start the run grows without bound",
+            "depends_on_start": "The outcome depends on the start",
+            "undecided": "The run from this start was undecided",
+            "failed": "The run from this start failed",
+        }
+        found += [f"{words} for {name} {_tried(ranges[key])}." for key, words in seen.items() if ranges[key]]
+        return [*found, self._searched()]
+
+    def _searched(self) -> str:
+        reach = self.reach
+        starts = f"Runs were made at {counted(reach.values, 'value')}, from this start and {reach.other_starts} others"
+        if reach.has_branches:
+            return f"{starts}, and from beside each stable equilibrium that those did not reach."
+        return f"{starts}. Equilibria were not followed, so a small basin or a range between two values can be missed."
+
+    @property
+    def _span(self) -> float:
+        return self.whole[1] - self.whole[0]
 
     def _whole(self) -> str:
         return f"from {brief(self.whole[0])} to {brief(self.whole[1])}"
 
-    def _where(self, ranges: list[Stretch], within: list[Stretch], most: int, same: list[Stretch] | None = None) -> str:
+    def _where(self, ranges: list[Stretch], within: list[Stretch], same: list[Stretch] | None = None) -> str:
         """An edge that is also one of the whole range, or of the range `within`, goes without saying."""
-        if (
-            same
-            and len(same) == len(ranges)
-            and all(
-                self._is_at(a.value, [b.value])
-                for one, other in zip(ranges, same, strict=True)
-                for a, b in zip(one, other, strict=True)
-            )
-        ):
+        if same and self._are_same(ranges, same):
             return "throughout"
         lows, highs = (
             [*({self.whole[side]} - set(self.failing)), *(each[side].value for each in within)] for side in (0, 1)
         )
         words = []
-        for low, high in _widest(ranges, most):
+        for low, high in _listed(ranges, self.whole):
             open_below, open_above = self._is_at(low.value, lows), self._is_at(high.value, highs)
+            first, last = (_number(each, high.value - low.value) for each in (low, high))
             if open_below and open_above:
                 words.append("throughout")
             elif self._is_at(low.value, [high.value]):
-                words.append(f"at {_number(low)}")
+                words.append(f"at {first}")
+            elif not (low.is_exact or high.is_exact) and high.value - low.value <= ROUGHLY_CLOSED * self._span:
+                words.append(f"at about {brief((low.value + high.value) / 2, ROUGH_DIGITS)}")
             elif open_below or open_above:
-                words.append(f"below {_number(high)}" if open_below else f"above {_number(low)}")
+                words.append(f"below {last}" if open_below else f"above {first}")
             else:
-                words.append(f"between {_number(low)} and {_number(high)}")
+                words.append(f"between {first} and {last}")
         return _and_the_rest(words, len(ranges))
 
+    def _are_same(self, ranges: list[Stretch], others: list[Stretch]) -> bool:
+        edges, other_edges = ([edge.value for stretch in each for edge in stretch] for each in (ranges, others))
+        return len(edges) == len(other_edges) and all(
+            self._is_at(one, [other]) for one, other in zip(edges, other_edges, strict=True)
+        )
+
     def _is_at(self, value: float, others: list[float]) -> bool:
-        return any(abs(value - other) <= SAME_EDGE * (self.whole[1] - self.whole[0]) for other in others)
+        return any(abs(value - other) <= SAME_EDGE * self._span for other in others)
 
 
-def _number(edge: Edge) -> str:
-    return brief(edge.value, EXACT_DIGITS) if edge.is_exact else f"about {brief(edge.value, ROUGH_DIGITS)}"
+def _rough(value: float, width: float) -> str:
+    """With more digits where the range is so narrow that its ends would look alike."""
+    needed = 2 + math.ceil(math.log10(abs(value) / width)) if value and width > 0 else 0
+    return brief(value, min(EXACT_DIGITS, max(ROUGH_DIGITS, needed)))
 
 
-def _widest(ranges: list[Stretch], most: int) -> list[Stretch]:
-    widest = sorted(ranges, key=lambda each: each[0].value - each[1].value)[:most]
-    return [each for each in ranges if each in widest]
+def _number(edge: Edge, width: float = 0.0) -> str:
+    return brief(edge.value, EXACT_DIGITS) if edge.is_exact else f"about {_rough(edge.value, width)}"
+
+
+def _listed(ranges: list[Stretch], whole: Range | None = None, most: int = MOST_LISTED) -> list[Stretch]:
+    """The widest; but first any that reaches an end of the whole range, such as no refuge or no delay."""
+
+    def rank(stretch: Stretch) -> tuple[bool, float]:
+        low, high = stretch
+        return not (whole and (low.value == whole[0] or high.value == whole[1])), low.value - high.value
+
+    chosen = sorted(ranges, key=rank)[:most]
+    return [each for each in ranges if each in chosen]
 
 
 def _and_the_rest(words: list[str], count: int) -> str:
-    return listing([*words, f"in {counted(count - len(words), 'narrower range')}"] if count > len(words) else words)
+    return listing([*words, f"in {counted(count - len(words), 'other range')}"] if count > len(words) else words)
 
 
-def _tried(ranges: list[Stretch]) -> str:
+def _tried(ranges: list[Stretch], most: int = MOST_LISTED) -> str:
     ends = [
-        (brief(low.value, ROUGH_DIGITS), brief(high.value, ROUGH_DIGITS)) for low, high in _widest(ranges, IN_DETAILS)
+        [_rough(edge.value, high.value - low.value) for edge in (low, high)] for low, high in _listed(ranges, most=most)
     ]
     return _and_the_rest([f"at {low}" if low == high else f"from {low} to {high}" for low, high in ends], len(ranges))

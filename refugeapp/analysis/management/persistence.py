@@ -9,12 +9,12 @@ from refugeapp.solvers.outcomes import Outcome
 
 def is_ruined(fates: Fates) -> np.ndarray:
     """[run] A population reached zero in a finite time. That is an outcome, whatever became of the run afterwards."""
-    return np.asarray(np.isfinite(fates.negative_at) | (np.isfinite(fates.gone_at) & fates.lost).any(axis=1))
+    return np.asarray(fates.went_negative | (np.isfinite(fates.gone_at) & fates.lost).any(axis=1))
 
 
 def has_failed(fates: Fates) -> np.ndarray:
     """[run] The solver gave up. Growth without bound is no failure."""
-    return np.asarray((fates.status != Outcome.COMPLETED) & (fates.regime != regime.DIVERGED) & ~is_ruined(fates))
+    return np.asarray(fates.failed & ~is_ruined(fates))
 
 
 def is_undecided(fates: Fates) -> np.ndarray:
@@ -30,5 +30,5 @@ def is_decided(fates: Fates) -> np.ndarray:
 def persists(fates: Fates) -> np.ndarray:
     """[run, variable] On a heteroclinic cycle nobody is safe: the troughs grow ever deeper."""
     has_settled = is_decided(fates) & fates.has_attractor & (fates.regime != regime.HETEROCLINIC)
-    is_sound = (fates.status == Outcome.COMPLETED) & np.isnan(fates.negative_at)
+    is_sound = (fates.status == Outcome.COMPLETED) & ~fates.went_negative
     return np.asarray((has_settled & is_sound)[:, None] & ~fates.lost)

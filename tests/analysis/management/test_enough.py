@@ -1,13 +1,22 @@
 import math
+import re
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
+from refugeapp import load
 from refugeapp.analysis.common.batch import Vary
+from refugeapp.analysis.management import trials
 from refugeapp.analysis.management.enough import enough, outlook, safe_ranges
 from refugeapp.analysis.verdict.classify import classify
-from tests.support import case, shipped, typed
+from refugeapp.analysis.verdict.fates import UNDECIDED
+from refugeapp.analysis.verdict.search import find_fates
+from refugeapp.solvers.outcomes import Outcome
+from tests.support import FIXTURES, case, shipped, typed
+
+EVERY_START = "That holds from every start that was tried."
 
 
 def test_how_much_refuge_is_enough():
@@ -16,16 +25,16 @@ def test_how_much_refuge_is_enough():
     assert safe.persist == safe.not_chaotic == [pytest.approx((0.5, 0.888871), abs=1e-6)]
     assert safe.steady == [pytest.approx((0.821082, 0.888871), abs=1e-6)]
     assert safe.safe == safe.above_floor
-    assert safe.sentence == "All species persist for m1 below 0.888871, and are steady above 0.821082."
-    [edges] = safe.above_floor
-    for edge in edges:
+    assert safe.sentence == f"All species persist for m1 below 0.888871, and are steady above 0.821082. {EVERY_START}"
+    [ends] = safe.above_floor
+    for edge in ends:
         lowest = classify(scenario.with_parameters({"m1": edge}), 0).lowest
         assert min(lowest.values()) == pytest.approx(0.05, rel=2e-3)
 
 
 def test_chaos_and_its_windows_are_details():
     safe = enough(shipped("food-chain"), Vary("m1", 0, 0.95, 96))
-    assert safe.sentence == "All species persist for m1 below 0.888871, and are steady above 0.821082."
+    assert safe.sentence.startswith("All species persist for m1 below 0.888871, and are steady above 0.821082.")
     assert len(safe.persist) == 1 and "chaos" in safe.details[0]
 
 
@@ -39,7 +48,7 @@ def test_dependence_on_the_start_is_flagged():
 @pytest.mark.parametrize("count", [2, 11])
 def test_values_that_lie_on_the_thresholds(count):
     safe = enough(case("round-numbers"), Vary("m", 0, 1, count))
-    assert safe.sentence == "Both species persist for m below 0.8, and are steady above 0.4."
+    assert safe.sentence.startswith("Both species persist for m below 0.8, and are steady above 0.4. That holds from")
     assert (safe.persist, safe.steady) == ([pytest.approx((0, 0.8))], [pytest.approx((0.4, 0.8))])
 
 
@@ -47,22 +56,23 @@ def test_a_threshold_refuge():
     assert enough(case("threshold-refuge"), Vary("xc", 0, 5, 11)).persist == [(0, 5)]
 
 
-def test_the_invasion_of_a_cycle_is_an_edge():
+def test_this_start_outlasts_the_invasion_of_a_cycle():
     safe = enough(case("parasitoid"), Vary("K", 1, 10, 10))
-    assert safe.persist == [pytest.approx((6.2048, 10), abs=1e-4)]
-    assert "From this start they persist as far as K = 6.103" in safe.details[0]
+    assert safe.persist == [pytest.approx((6.103, 10), abs=1e-3)]
+    assert re.search(r"as far as K = 6\.103.*beyond 6\.204[78]\d* a species that becomes rare", safe.details[0])
+    assert [classify(case("parasitoid", K=each), 0).extinct for each in (6.09, 6.15)] == [["Q"], []]
 
 
 def test_a_seasonal_edge():
     # With x at K, y grows on average at e*a*K/(b + K) - d.
     safe = enough(case("seasonal-predator"), Vary("d", 3, 6, 7))
     assert safe.persist == [pytest.approx((3, 6 / 1.3), abs=1e-6)]
-    assert safe.sentence.endswith("but are never steady.")
+    assert "but were never found steady." in safe.sentence
 
 
 def test_a_quota_ends_at_the_fold():
     safe = enough(typed("N' = N*(1 - N/100) - H", {"N": 80}, H=1), Vary("H", 0, 40, 9))
-    assert safe.sentence == "The population persists for H below 25, and is always steady."
+    assert safe.sentence.startswith("From this start, the population persists for H below 25, and is always steady.")
 
 
 def test_an_edge_at_a_saddles_loop():
@@ -109,10 +119,87 @@ def test_a_threshold_at_the_end_of_the_range_does_not_hide_what_lies_before_it()
 def test_an_outbreak_is_noticed_though_the_present_value_has_none():
     """Ludwig's budworm with K = 10 has two stable states for 1/B from 0.384 to 0.560."""
     found = enough(typed("N' = N*(1 - N/10) - B*N^2/(1 + N^2)", {"N": 1e-4}, B=4), Vary("B", 1, 4, 31))
-    assert found.depends_on_start == [pytest.approx((1.8, 2.6))]
+    # At a fold, B = (1 - N/10)*(1 + N^2)/N is stationary.
+    folds = [(1 - n / 10) * (1 + n * n) / n for n in np.roots([-0.2, 1, 0, -1]) if n > 0]
+    assert found.depends_on_start == [pytest.approx(sorted(folds))]
 
 
 def test_a_delayed_predator_with_equilibria_far_from_its_run():
     text = "x' = x*(1 - x/10) - (1 - m)*x*y\ny' = 0.25*(1 - m)*x(t - 0.1)*y(t - 0.1) - 0.5*y"
     found = enough(typed(text, {"x": 0.01, "y": 0.01}, m=0), Vary("m", 0, 1, 8))
     assert found.persist == [pytest.approx((0, 0.8))]
+
+
+def test_a_small_basin_makes_the_start_matter():
+    found = enough(case("start-range"), Vary("m", 0, 0.95, 20))
+
+    # The prey alone always resists the predator, as h/c > s. Coexistence needs this to reach zero for some y.
+    def best_growth(m):
+        y = np.linspace(1e-4, 0.999 / (1 - m), 200_001)
+        return (1 - 0.8 * y / ((1 - m) * (1 - (1 - m) * y)) - 0.12 / (0.1 + y)).max()
+
+    assert found.depends_on_start == found.persist == [pytest.approx((0, brentq(best_growth, 0.5, 0.9)), abs=1e-6)]
+    assert found.sentence.startswith("From this start, both") and "do not persist from another start" in found.sentence
+
+
+def test_no_value_is_said_only_of_this_start():
+    # The prey rests at 2.4/(1 - m): stably from (K + A)/2 = 3 to K = 5. Just below, a cycle surrounds it.
+    found = enough(case("none-found"), Vary("m", 0, 0.95, 20))
+    assert found.persist == [] and found.steady_from_some_start == [pytest.approx((0.2, 0.52))]
+    [(low, high)] = found.persist_from_some_start
+    assert high == pytest.approx(0.52)
+    assert found.sentence.startswith("From this start, no value of m") and "From other starts, they" in found.sentence
+
+    def lasts(m):
+        def rates(_, state):
+            x, y = state
+            return [x * (1 - x / 5) * (x - 1) - (1 - m) * x * y, y * (0.5 * (1 - m) * x - 1.2)]
+
+        x = 2.4 / (1 - m)
+        return solve_ivp(rates, (0, 400), [1.05 * x, (1 - x / 5) * (x - 1) / (1 - m)], rtol=1e-8).y[0, -1] > 0.5
+
+    assert lasts(low + 0.005) and not lasts(low - 0.005)
+
+
+def test_coexistence_between_two_values_and_in_a_narrow_basin():
+    text = "F = (1 - m)*x/(1 + 0.1*(1 - m)*x)\nx' = x*(1 - x/5)*(x - 4.95) - F*y\ny' = y*(0.5*F - 1)"
+    found = enough(typed(text, {"x": 5, "y": 0.5}, m=0.1), Vary("m", 0, 0.95, 11))
+    # The prey rests at 2.5/(1 - m), and stably from about midway between the threshold and the capacity.
+    [(low, high)] = found.steady_from_some_start
+    assert (low, high) == pytest.approx((1 - 2.5 / 4.975, 0.5), abs=1e-5)
+    [(first, last)] = found.persist_from_some_start
+    assert 1 - 2.5 / 4.95 < first <= low and last == high
+
+
+def test_a_narrow_range_of_short_delays_is_named():
+    found = enough(load(FIXTURES / "cases" / "gestation.tex"), Vary("tau", 0, 10, 11))
+    assert "are steady below 0.544916, between 1.15514 and 5.84763 and above 6.98963." in found.sentence
+
+
+@pytest.mark.parametrize(("status", "word"), [(Outcome.STALLED, "failed"), (Outcome.COMPLETED, "stayed undecided")])
+def test_runs_without_a_verdict_are_counted_and_are_no_outcome(monkeypatch, status, word):
+    def with_trouble(scenario, parameters, starts, monitor, **how):
+        fates = find_fates(scenario, parameters, starts, monitor, **how)
+        fates.note(np.flatnonzero(np.abs(parameters[:, 0] - 2) < 0.25), regime=UNDECIDED, status=status)
+        return fates
+
+    monkeypatch.setattr(trials, "find_fates", with_trouble)
+    found = enough(typed("x' = x*(1 - x/K)", K=1), Vary("K", 1, 3, 11))
+    assert found.persist == found.persist_from_some_start == [pytest.approx((1, 1.6)), pytest.approx((2.4, 3))]
+    assert found.depends_on_start == []
+    # At each of three values: this start, seven scattered ones, and one beside the equilibrium.
+    assert found.failed + found.undecided == 27 and f"Of 91 runs, 27 {word}" in found.sentence
+
+
+def test_where_every_run_fails_nothing_is_said_of_persistence():
+    found = enough(typed("x' = sqrt(1 - x) + k", {"x": 2}, k=1), Vary("k", 1, 2, 3))
+    assert found.sentence.startswith("From this start, no run was decided") and found.failed == found.runs
+
+
+def test_an_edge_lies_where_this_start_is_lost_and_others_may_last_longer():
+    # Cooperating hunters cannot invade above m = 2/3, but rest at a stable state until a fold.
+    text = "F = (0.1 + 0.005*y)*(1 - m)*x*y\nx' = 10 - x - F\ny' = 0.3*F - 0.1*y"
+    found = enough(typed(text, {"x": 9, "y": 2}, m=0.1), Vary("m", 0, 0.95, 11))
+    # At rest, x = 10 - y/3 and (1 - m)*x*(0.1 + 0.005*y) = 1/3, whose left side is largest at y = 5.
+    assert found.persist_from_some_start == [pytest.approx((0, 1 - (1 / 3) / (25 / 3 * 0.125)))]
+    assert 0.675 < found.persist[0][1] < 0.68 and "beyond 0.666667 a species" in found.details[0]

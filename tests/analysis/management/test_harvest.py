@@ -61,6 +61,8 @@ def printed(capsys, name, *flags):
         (f"S = N*exp(-q*E){RECRUITS}", "(1 - exp(-q*E))*N"),
         (f"S = max(N - E, 0){RECRUITS}", "min(E, N)"),
         (f"S = m*N + (1 - m)*(1 - E)*N{RECRUITS}", "(1 - m)*E*N"),
+        ("N[n+1] = (1 - E)*r*N/(1 + N/K)*m", "E*(r*N/(1 + N/K))*m"),
+        ("N[n+1] = (1 - E)*N*exp(r*(1 - (1 - E)*N/K) - P)\nP[n+1] = P*exp(a*N - b)", "E*N"),
         ("N[n+1] = N + a*(N*(1 - N) - E*N)", "a*E*N"),
         ("J[n+1] = r*(1 - E)*A/(1 + (1 - E)*A)\nA[n+1] = a*(1 - E)*A + b*J", "E*A"),
     ],
@@ -87,6 +89,7 @@ def test_an_effort_acts_through_a_tied_parameter():
         ("N[n+1] = a*(N - E) + r*N/(1 + N)", ["E", "a*E"]),
         ("N[n+1] = a*(1 - E)*N + r*N/(1 + N)", ["E*N", "a*E*N"]),
         ("J[n+1] = r*A/(1 + A)\nA[n+1] = (1 - E)*b*J", ["E*J", "E*b*J"]),
+        ("J[n+1] = r*A/(1 + A)\nA[n+1] = a*(1 - E)*A + b*J", ["E*A", "a*E*A"]),
         (f"S = min(N, E){RECRUITS}", ["max(N - E, 0)"]),
     ],
 )
