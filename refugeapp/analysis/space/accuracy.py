@@ -234,6 +234,8 @@ def confirmation(checked: Checked) -> str:
     """Empty unless the second grid confirmed all of it."""
     if not checked.is_confirmed:
         return ""
+    if checked.recording.run.outcome:
+        return f"It stops at about the same time on a second grid, of {checked.comparison.other.in_words}."
     error = f"about {_percent(checked.error)}" if checked.error >= CHEAP_AIM else f"under {_percent(CHEAP_AIM)}"
     return (
         f"Computed on {checked.recording.grid.in_words} and checked on {checked.comparison.other.in_words}: "

@@ -144,6 +144,7 @@ def test_a_quota_takes_nobody_below_zero():
 def test_an_explosion_is_a_result():
     run = api.simulate(in_space("u' = u^2 + laplacian(u)", {"size": 3}, {"u": "1"}), 2)
     assert run.outcome == "diverged" and run.stopped_at == pytest.approx(1, abs=1e-3)
+    assert "stops at about the same time" in run.accuracy
 
 
 @pytest.mark.parametrize(
