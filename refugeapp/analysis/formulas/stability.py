@@ -182,10 +182,10 @@ class Stability:
         stable = tuple(never[:1] or conditions)
         worked.state = replace(worked.state, entries=tuple(definitions), stable=stable)
         felt = [block for block in blocks if delayed and self._feels_delay(block, entries, delayed)]
+        if felt:  # those were the Hopf points without the delay
+            worked.critical = [each for each in worked.critical if each[0] != "hopf"]
         if never and self._grows_anyway():
             felt = []
-        if felt:
-            worked.critical = [each for each in worked.critical if each[0] != "hopf"]
         if any(each.formula is ex.ZERO for each in stable):
             remark = "without the delay the linearisation does not decide" if felt else UNDECIDED
             worked.state = replace(worked.state, stable=None, remark=remark, is_neutral=not felt)

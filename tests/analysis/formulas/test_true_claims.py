@@ -221,3 +221,9 @@ def test_a_threshold_whose_formula_is_too_long_is_still_found():
         points = api.equilibria(scenario.with_parameters({"m1": entry["now"][0] + side * 1e-6})).points
         [rate] = [each.invasion_rates["z"] for each in points if each.present == ("x", "y")]
         assert np.sign(rate) == -side
+
+
+def test_the_hopf_point_without_a_delay_is_not_given_for_a_state_that_feels_one():
+    equations = "x' = r*x(t - tau) - x^2 - x*y/(k + x)\ny' = y*(x/(k + x) - d)\nz' = z*(1 - z)"
+    found = api.formulas(typed(equations, r=1, tau=3, k=0.3, d=0.3), "r")
+    assert found.withheld == [] and all(each["value"] is None for each in found.thresholds if each["type"] == "hopf")

@@ -145,7 +145,7 @@ class Dynamics:
         """
         block = slopes[np.ix_(range(len(slopes)), rows, rows)]
         values, errors = self.linearised(points, block)
-        is_finite = np.isfinite(values + errors).all(axis=(1, 2, 3))
+        is_finite = (np.isfinite(values) & np.isfinite(errors)).all(axis=(1, 2, 3))
         values[~is_finite] = errors[~is_finite] = 0
         jacobians = values.sum(axis=1)
         eigenvalues = np.linalg.eigvals(jacobians).astype(complex)
@@ -188,4 +188,4 @@ def _limit(fading: Measured) -> Measured:
         left = np.where(last < first, 10 * last**2 / (first - last), np.inf)
         error = errors[2] + np.where(last <= errors[1] + errors[2], 0, left)
         is_zero = (np.abs(near) + errors[2] < SHRUNK * np.abs(middle)) & (last < first)
-    return Measured(np.where(is_zero, 0, near), np.where(is_zero, 0, error))
+    return Measured(np.where(is_zero, 0, near), np.where(is_zero, np.abs(near) + errors[2], error))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from refugeapp.analysis.formulas.checking.dynamics import Dynamics, Spectra
+from refugeapp.analysis.formulas.checking.dynamics import FADING, Dynamics, Spectra
 from refugeapp.analysis.formulas.checking.points import conditions_of_existence, origins
 from refugeapp.analysis.formulas.checking.samples import Sample, differ
 from refugeapp.analysis.formulas.results import Condition, Delay, Derivation, RestingState
@@ -92,7 +92,7 @@ def confirmed(dynamics: Dynamics, state: RestingState, points: Sample) -> Sample
     for name in state.present:
         coordinate = points.columns[name]
         if name in dynamics.densities:
-            is_sure &= coordinate.error < PRECISE * coordinate.value
+            is_sure &= (coordinate.error < PRECISE * coordinate.value) & (coordinate.value > FADING[0])
     return points.rows(is_sure)
 
 

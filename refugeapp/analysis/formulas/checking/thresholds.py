@@ -211,7 +211,9 @@ class ThresholdScan:
         ranges = self._ranges(limits, standings)
         if family.type in ("hopf", "neimark-sacker"):
             ranges = tuple(each for each in ranges if each[0].is_crossing or each[1].is_crossing)
-        objection = f"no formula gives its limit at {unexplained[0]!r}" if is_complete and unexplained else ""
+        objection = (
+            f"no formula gives its {family.type} point at {unexplained[0]!r}" if is_complete and unexplained else ""
+        )
         vanishing = family.members[0].vanishing
         return ThresholdSet(family.type, family.states[0], family.invader, ranges, tuple(limits), vanishing, objection)
 
