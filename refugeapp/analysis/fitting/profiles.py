@@ -175,7 +175,8 @@ class _Walks:
         found = self._refit(which, [bent[which], ahead[which], straight[which]], WALKING_ROUNDS)
         has_failed = self.problem.has_failed(found.costs)
         for end, place, level, failed in zip(which, found.places, self._levels(found.costs), has_failed, strict=True):
-            self._take_step(end, place, level, has_failed=failed, is_at_the_edge=self.length[end] >= room[end])
+            is_at_the_edge = self.length[end] >= room[end]
+            self._take_step(int(end), place, level, has_failed=failed, is_at_the_edge=is_at_the_edge)
 
     def _take_step(self, end: int, place: np.ndarray, level: float, *, has_failed: bool, is_at_the_edge: bool) -> None:
         length, axis = self.length[end], self.axis[end]
