@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from refugeapp.analysis.formulas.algebra import Poly, Ratio, TooLongError
 from refugeapp.analysis.formulas.field import Field
 from refugeapp.analysis.formulas.resting import Worked
-from refugeapp.analysis.formulas.results import Threshold
+from refugeapp.analysis.formulas.results import Kind, Threshold
 from refugeapp.analysis.formulas.signs import evident_sign
 from refugeapp.analysis.formulas.writing import FEW_LINES, Writer
 from refugeapp.model import expr as ex
@@ -94,8 +94,8 @@ class Crossings:
         parts = ring.coefficients(factor, self.index)
         if len(parts) == 2:
             value = ring.quotient(-parts[0], parts[1])
-            is_positive = self.field.is_density(self.index) or self.is_share
-            if not value or (is_positive and self.field.facts.sign(value) < 0):
+            has_a_sign = ring.symbols[self.index].kind is not Kind.FREE
+            if has_a_sign and (not value or self.field.facts.sign(value) < 0):
                 return []
             written = writer.within(value, FEW_LINES)
             if not written:

@@ -171,7 +171,7 @@ class Field:
         if not gap:
             return first if op in ("min", "max", "abs", "sign") else ring.number(op in ("ge", "le", "eq", "heav"))
         sign = self.facts.sign(gap, strict=op not in ("min", "max", "abs"))
-        if not sign and sides is not None and gap.leaves & self.moving:
+        if not sign and sides is not None and gap.leaves & (self.moving - {self.time}):
             sign = (gap in sides) - (-gap in sides)
             if not sign:
                 raise OpenSwitchError(gap)

@@ -125,7 +125,7 @@ class Faces:
         return tuple(name for name in self.field.names if self.field.index[name] not in absent)
 
     def _who(self, absent: dict[int, Ratio]) -> str:
-        return listing(self._present(absent)) or "nobody"
+        return listing(self._present(absent)) or "no species"
 
     def _on_face(self, piece: Piece, absent: dict[int, Ratio]) -> list[Worked]:
         field, ring = self.field, self.ring

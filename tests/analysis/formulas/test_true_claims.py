@@ -186,6 +186,15 @@ def test_seasons_leave_the_states_that_they_do_not_touch():
     assert all(each["stable"] is None for each in found.equilibria) and "no equilibria" not in " ".join(found.notes)
     varying = api.formulas(typed("x' = r*x*(1 - x/(K + a*sin(t)))", r=1, K=3, a=1))
     assert [each["state"] for each in varying.equilibria] == [{"x": "0"}]
+    opening = api.formulas(typed("x' = x*(1 - x) - if(t > 10, E, 0)*x", E=0.3))
+    assert [each["state"] for each in opening.equilibria] == [{"x": "0"}]
+
+
+def test_a_parameter_of_either_sign_can_have_its_threshold_at_zero():
+    oscillator = typed("x' = y\ny' = m*(1 - x^2)*y - x", {"x": -1, "y": -1}, m=-1)
+    assert [(each["value"], each["ranges"]) for each in api.formulas(oscillator, "m").thresholds] == [
+        ("0", [[0, None]])
+    ]
 
 
 CROWDED = "x' = J_11*x*(1 - x/x_star) - W*x*y/(1 + B*x)\ny' = y*(V*x/(1 + B*x) - ν - A_1*y)"

@@ -182,8 +182,14 @@ class ThresholdScan:
         near = grid[(self.kind is Kind.SHARE) | (np.abs(grid) < self.size * 10**DECADES_WITH_DELAYS)]
         return np.unique([*near[::SPARSER_WITH_DELAYS], near[-1], *grid[changes], *grid[changes + 1]])
 
+    def _size_at(self, value: float) -> float:
+        return abs(value) or self.size
+
+    def _is_pinned(self, below: float, above: float, value: float) -> bool:
+        return below <= value <= above and above - below <= 3 * BESIDE[-1] * self._size_at(value)
+
     def _beside(self, values: Sequence[float]) -> np.ndarray:
-        beside = np.outer(values, [*(1 - BESIDE), *(1 + BESIDE)]).ravel()
+        beside = np.ravel([value + self._size_at(value) * np.array([-BESIDE, BESIDE]) for value in values])
         return beside[(self.low < beside) & (beside < self.high)]
 
     def _set_of(self, family: _Family) -> ThresholdSet | None:
@@ -196,7 +202,7 @@ class ThresholdScan:
         standings = self._standings(family, np.unique([*grid, *self._beside(others)]), self.present)
         for _ in range(MOST_DIVISIONS):
             wide = [(a, b) for a, b in _changes(standings) if b - a > NARROW * max(abs(a), abs(b))]
-            wide = [(a, b) for a, b in wide if not any(_is_pinned(a, b, value) for value in others)]
+            wide = [(a, b) for a, b in wide if not any(self._is_pinned(a, b, value) for value in others)]
             parts = PARTS_WITH_DELAYS if needs_roots else PARTS
             between = [value for a, b in wide for value in np.linspace(a, b, parts + 1)[1:-1]]
             more = self._standings(family, np.array(between), self.present) if between else {}
@@ -264,10 +270,6 @@ class ThresholdScan:
 def _changes(standings: Mapping[float, _Standing]) -> list[tuple[float, float]]:
     """The neighbouring values between which a point enters or leaves the set."""
     return [(a, b) for a, b in itertools.pairwise(sorted(standings)) if standings[a].inside != standings[b].inside]
-
-
-def _is_pinned(below: float, above: float, value: float) -> bool:
-    return below <= value <= above and above - below <= 3 * BESIDE[-1] * abs(value)
 
 
 def _is_inside(kind: str, spectra: Spectra) -> np.ndarray:
