@@ -5,7 +5,7 @@ are tried, and those close to an edge that it gives.
 """
 
 from tests.agreement.of_classify import attracts_from_beside
-from tests.agreement.trial import brief, claim
+from tests.agreement.trial import agrees, brief, claim
 
 BESIDE = 0.01  # of the range
 PROPERTIES = "persist", "above_floor", "steady"
@@ -37,21 +37,12 @@ def _has(trial, name, value):
         return False
     if name == "above_floor":
         margin = min(verdict.lowest.values()) / trial.floor - 1
-        return None if abs(margin) < 1e-3 else margin > 0
+        return None if abs(margin) < 1e-3 else bool(margin > 0)
     return name == "persist" or verdict.regime == "equilibrium"
 
 
 def _agrees_at(trial, name, value):
-    said, found = is_within(value, getattr(trial.enough(), name)), _has(trial, name, value)
-    if found is None:
-        return None
-    if found and not said and not is_within(value, trial.enough().persist):
-        # Where a start carries a species beyond the threshold at which it can invade, the threshold is the edge.
-        can_be_lost = any(point.stable and 0 in point.values for point in trial.equilibria(m=value).points)
-        step = trial.grid.values[1]
-        if can_be_lost and any(abs(value - edge) <= step for edge in _edges(trial, "persist")):
-            return None
-    return said == found
+    return agrees(is_within(value, getattr(trial.enough(), name)), _has(trial, name, value))
 
 
 def ranges_agree_with_the_verdict(trial):

@@ -37,7 +37,7 @@ def test_the_analyses_agree_with_each_other_and_with_scipy(seed):
 
 def test_these_models_put_every_comparison_to_use():
     made = {name for seed in SEEDS.values() for name in record_of(seed).compared}
-    assert {each.__name__ for each in COMPARISONS} - made <= {"threshold_ranges_hold_inside_and_not_outside"}
+    assert {each.__name__ for each in COMPARISONS} - made == set()
 
 
 def test_a_seed_always_gives_the_same_model():
