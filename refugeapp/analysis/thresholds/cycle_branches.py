@@ -217,6 +217,8 @@ class CycleBranches:
         if self._is_known(threshold):
             return
         problem, names, beside = start.problem, self.scenario.model.variable_names, list(branch.beside(point))
+        if threshold.type == "fold-of-cycles" and len(beside) < 2:
+            return  # beside its birth a cycle's parameter hardly moves, and rounding can turn it back
         event = _EVENTS.get(threshold.type, "")
         if threshold.invader and self.is_seasonal:
             self._starts.append(invaded(start, point, names.index(threshold.invader)))

@@ -180,3 +180,10 @@ def test_dashes_are_not_laid_over_each_other_nor_over_a_stable_line():
     curves = branch_curves(api.branches(shipped("food-chain"), Vary("m1", 0, 0.95)).branches, "w", False)
     assert [each.dash for each in curves] == ["dashed", "solid"]
     assert sum(not y.any() for _, y in pieces(curves[0].x, curves[0].y)) == 1  # of three states without w
+
+
+def test_rounding_beside_a_gentle_hopf_point_is_no_fold_of_cycles():
+    equations = "F = 1.14*(1 - exp(-(1 - m)*x/220))*y\nx' = 0.612*x*(1 - x/3560) - F\n"
+    scenario = typed(equations + "y' = 0.892*F - 0.185*y - 0.000171*y^2", {"x": 827.0, "y": 115.0}, m=0)
+    found = api.branches(scenario, Vary("m", 0, 0.95), cycles=True)
+    assert [(each.type, each.criticality) for each in found.points] == [("hopf", "supercritical")]
