@@ -46,6 +46,11 @@ class Findings:
     withheld: list[str]
 
     @property
+    def gaps(self) -> int:
+        """The equilibria on which the formulas are silent, or unsure, at the present values."""
+        return len(self.missed) + sum(point.is_doubtful for own in self.points for point in own)
+
+    @property
     def notes(self) -> list[str]:
         notes = [f"Withheld, since {FAILED}: {each}." for each in self.withheld]
         notes += self.derived.notes
@@ -65,10 +70,10 @@ def findings(scenario: Scenario, parameter: str, *, monitor: Monitor) -> Finding
     ties, kinds = _ties(scenario, parameter), _kinds(scenario)
     found = _findings(scenario, parameter, ties, kinds, monitor)
     zeros = [name for name, kind in kinds.items() if kind is Kind.AT_LEAST_ZERO and name not in (parameter, *ties)]
-    if found.missed and zeros:
+    if found.gaps and zeros:
         # A general formula may divide by a parameter that is zero now. The model without it has formulas of its own.
         special = _findings(scenario, parameter, ties, kinds | dict.fromkeys(zeros, Kind.ZERO), monitor.quiet())
-        if len(special.missed) < len(found.missed):
+        if special.gaps < found.gaps:
             return special
     return found
 

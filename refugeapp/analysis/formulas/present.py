@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from refugeapp.analysis.formulas.certificates import Definitions
-from refugeapp.analysis.formulas.checking.points import conditions_of_existence
+from refugeapp.analysis.formulas.checking.points import conditions_of_existence, existence_in_doubt
 from refugeapp.analysis.formulas.checking.review import Checker
 from refugeapp.analysis.formulas.checking.samples import Sample
 from refugeapp.analysis.formulas.results import RestingState, Values
@@ -16,10 +16,14 @@ from refugeapp.model.expr import Expr
 
 @dataclass(frozen=True)
 class Point:
-    """What a state's formulas give. If it `is_neutral`, its least stable eigenvalue lies on the border."""
+    """What a state's formulas give. If it `is_neutral`, its least stable eigenvalue lies on the border.
+
+    If it `is_doubtful`, only rounding would decide whether it exists.
+    """
 
     values: Values
     exists: bool
+    is_doubtful: bool
     is_neutral: bool
 
 
@@ -51,4 +55,5 @@ def points_of(state: RestingState, checker: Checker, searched: Sequence[Values])
         there = points.rows(exists)
         slopes, rows = dynamics.slopes_within_total(state.present)
         is_neutral[exists] = dynamics.spectra(there, slopes, rows, dynamics.lags_at(there)).is_neutral
-    return [Point(points.row(row), bool(exists[row]), bool(is_neutral[row])) for row in range(points.size)]
+    flags = zip(exists.tolist(), existence_in_doubt(state, points).tolist(), is_neutral.tolist(), strict=True)
+    return [Point(points.row(row), *own) for row, own in enumerate(flags)]

@@ -54,6 +54,15 @@ def existing(state: RestingState, points: Sample) -> Sample:
     return points.rows(points.meets(conditions_of_existence(state)))
 
 
+def existence_in_doubt(state: RestingState, points: Sample) -> np.ndarray:
+    """Where no condition clearly fails, and one is lost in rounding."""
+    conditions = conditions_of_existence(state)
+    is_blurred = np.zeros(points.size, bool)
+    for each in points.measure_all(conditions):
+        is_blurred |= each.is_blurred
+    return is_blurred & ~points.breaks(conditions)
+
+
 def real_roots(sample: Sample, coefficients: Sequence[Expr]) -> tuple[np.ndarray, Measured]:
     """Each one's row, and the roots, rising: the companion matrix's eigenvalues, polished by Newton's method."""
     measured = sample.measure_all(coefficients)

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from refugeapp.analysis.formulas.checking.dynamics import Dynamics, Spectra
-from refugeapp.analysis.formulas.checking.points import conditions_of_existence, origins, points_of, real_roots
+from refugeapp.analysis.formulas.checking.points import existence_in_doubt, existing, origins, points_of, real_roots
 from refugeapp.analysis.formulas.checking.samples import Sample
 from refugeapp.analysis.formulas.results import Derivation, Kind, Limit, RestingState, Threshold, ThresholdSet
 from refugeapp.model import expr as ex
@@ -132,12 +132,8 @@ class ThresholdScan:
         is_doubtful = np.zeros(len(values), bool)
         for number in family.states:
             state, points = self.derived.states[number], self._points(number, parameters)
-            conditions = conditions_of_existence(state)
-            blurred = np.any(
-                [np.zeros(points.size, bool), *(each.is_blurred for each in points.measure_all(conditions))], axis=0
-            )
-            is_doubtful[origins(points)[blurred & ~points.breaks(conditions)]] = True
-            points = points.rows(points.meets(conditions) & self._is_assumed(points))
+            is_doubtful[origins(points)[existence_in_doubt(state, points)]] = True
+            points = existing(state, points.rows(self._is_assumed(points)))
             np.add.at(counts[0], origins(points), 1)
             if family.type != "fold" and points.size:
                 spectra = self._spectra(family, state, points)
@@ -175,7 +171,7 @@ class ThresholdScan:
         signs = np.zeros((2, len(grid)))
         for threshold in family.members:
             state, points = self.derived.states[threshold.state], self._points(threshold.state, parameters)
-            points = points.rows(points.meets(conditions_of_existence(state)))
+            points = existing(state, points)
             np.add.at(signs[0], origins(points), 1)
             np.add.at(signs[1], origins(points), points.measure(threshold.vanishing).value < 0)
         changes = np.flatnonzero(np.diff(signs).any(axis=0))
