@@ -40,12 +40,14 @@ def branches(scenario: Scenario, vary: Vary, cycles: bool = False, *, monitor: M
     """All branches of equilibria over the range, stable or not, and their bifurcation points.
 
     With `cycles`, also the cycles born at those points or found by simulation, up to four loops long (32 steps
-    for a map). A closed branch that lies wholly between two of the 13 searches can be missed.
+    for a map). A closed branch that lies wholly between two of the 15 searches can be missed.
     With seasons, the branches are of states that repeat each season; with `cycles`, also within up to eight.
     """
     monitor, scenario, model = watching(monitor), freed(scenario, vary), scenario.model
     check(model)
-    is_seasonal, steady = Trait.SEASONS in model.traits, EquilibriumBranches(scenario, vary, monitor.quiet())
+    is_seasonal = Trait.SEASONS in model.traits
+    # A branch that only just enters the range would otherwise lie outside all searches.
+    steady = EquilibriumBranches(scenario, vary, monitor.quiet(), also_at=(vary.low, vary.high))
     found: list[Branch] = []
     on_cycles: list[FoundOnCycle] = []
     notes = steady.notes

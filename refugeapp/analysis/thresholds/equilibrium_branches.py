@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,6 +31,8 @@ from refugeapp.solvers.monitor import Monitor
 from refugeapp.words import brief, capital
 
 SEARCHES = 13
+# A search for a given value is made this share of the range beside it, since a threshold may lie exactly there.
+BESIDE = math.pi * 1e-4
 MAX_BRANCHES = 200
 ROUND_DIGITS = 9
 SWITCH_STEP = 0.02
@@ -59,8 +61,15 @@ class Found:
 class EquilibriumBranches:
     """Iterating follows the branches one by one. They start from searches across the range, and at crossings."""
 
-    def __init__(self, scenario: Scenario, vary: Vary, monitor: Monitor, count: int = SEARCHES) -> None:
-        self.scenario, self.vary, self.monitor, self.searches = scenario, vary, monitor, count
+    def __init__(
+        self, scenario: Scenario, vary: Vary, monitor: Monitor, count: int = SEARCHES, also_at: Sequence[float] = ()
+    ) -> None:
+        self.scenario, self.vary, self.monitor = scenario, vary, monitor
+        # The golden ratio spreads the searches evenly and keeps them off round, special values.
+        spread = (0.47 + 0.6180339887 * np.arange(count)) % 1
+        wanted = (np.array(also_at) - vary.low) / (vary.high - vary.low)
+        self._shares = np.append(spread, np.unique(wanted + np.where(wanted < 0.5, BESIDE, -BESIDE)))
+        self.searches = len(self._shares)
         self.sheets = sheets_of(scenario, [vary])
         self.system = self.sheets[0].system
         self.found: list[Found] = []
@@ -74,9 +83,7 @@ class EquilibriumBranches:
 
     def __iter__(self) -> Iterator[Branch]:
         count, continua, doubts = 0, 0, 0
-        # The golden ratio spreads the searches evenly and keeps them off round, special values.
-        shares = (0.47 + 0.6180339887 * np.arange(self.searches)) % 1
-        values = self.vary.low + (self.vary.high - self.vary.low) * shares
+        values = self.vary.low + (self.vary.high - self.vary.low) * self._shares
         rows = parameter_rows(self.scenario, {self.vary.name: values})
         searched = {
             index: searches(self.scenario, sheet, rows, self.monitor)

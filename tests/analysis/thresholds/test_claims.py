@@ -187,3 +187,8 @@ def test_rounding_beside_a_gentle_hopf_point_is_no_fold_of_cycles():
     scenario = typed(equations + "y' = 0.892*F - 0.185*y - 0.000171*y^2", {"x": 827.0, "y": 115.0}, m=0)
     found = api.branches(scenario, Vary("m", 0, 0.95), cycles=True)
     assert [(each.type, each.criticality) for each in found.points] == [("hopf", "supercritical")]
+
+
+def test_a_branch_that_only_just_enters_the_range_is_found():
+    [fold] = api.branches(typed("x' = 0.01 - p - (x - 2)^2", p=0), Vary("p", 0, 6)).points
+    assert (fold.type, fold.value) == ("fold", pytest.approx(0.01))
