@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import refugeapp
 from refugeapp.errors import EquationError
-from refugeapp.model.files.modelfile import model_from_table, model_from_toml, model_to_toml
+from refugeapp.model.files.modelfile import model_from_table, model_from_toml, model_to_table, model_to_toml
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.starting import started_at, uses_time, with_start
 from tests.support import typed
@@ -65,6 +65,23 @@ def test_the_start_is_written_changed_and_removed():
 def test_a_bad_start_is_refused(line, words):
     with pytest.raises(EquationError, match=words):
         typed(f"x' = -x\n{line}")
+
+
+@pytest.mark.parametrize(
+    ("equations", "series", "version"),
+    [
+        ("x' = sin(t)", {}, 1),
+        ("x' = -x\nat 5: x = 1", {}, 2),
+        ("x' = Rain", {"Rain": RAIN}, 2),
+        ("x' = Rain", {"Rain": RAIN | {"dates": "years"}}, 3),
+        ("start at 5\nx' = sin(t)", {}, 3),
+        ("start at 0\nx' = sin(t)", {}, 3),
+    ],
+)
+def test_a_model_is_written_in_the_first_format_that_holds_it(equations, series, version):
+    model = model_from_table({"equations": equations, "series": series})
+    assert model_to_table(model)["format"] == version
+    assert model_from_toml(model_to_toml(model)) == model
 
 
 def test_a_delay_or_a_threshold_does_not_make_the_start_matter():

@@ -16,10 +16,10 @@ from refugeapp.model.files.values import as_names, as_number, as_range, as_text,
 from refugeapp.model.grammar import NAME, plain_name
 from refugeapp.model.model import Model, Parameter, Range, Settings, Variable, as_product
 from refugeapp.model.series import Series
+from refugeapp.model.statements import start_line
 from refugeapp.words import listing, shorten, suggestion
 
-# A model is written in the first format that can hold it: events, series and space need the second.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _TEXTS = ("name", "source", "about")
 _SECTIONS = ("parameters", "initial", "settings", "series", "space")
@@ -92,9 +92,8 @@ def model_to_table(model: Model) -> dict[str, Any]:
         "outputs": list(model.outputs),
     }
     varied = {"vary": list(model.vary), "vary_range": list(model.vary_range or ())}
-    is_plain = not (model.series or model.space or model.equations.written_events or model.equations.start)
     return {
-        "format": 1 if is_plain else FORMAT_VERSION,
+        "format": _first_format(model),
         "name": model.name,
         **filled(optional),
         "equations": model.text,
@@ -104,6 +103,13 @@ def model_to_table(model: Model) -> dict[str, Any]:
         **filled({"series": {each.name: _series_entry(each) for each in model.series}}),
         **filled({"space": model.space and space_to_table(model.space)}),
     }
+
+
+def _first_format(model: Model) -> int:
+    """The first that can hold this model, so that as many releases as possible can open it."""
+    if start_line(model.text) or any(each.dates for each in model.series):
+        return 3
+    return 2 if model.series or model.space or model.equations.written_events else 1
 
 
 def model_to_toml(model: Model) -> str:

@@ -48,7 +48,7 @@ def test_only_equations_are_required_and_assumptions_are_told():
         ("r = 2", "r = 2\nx = 1", "x cannot be a parameter"),
         ("[parameters]", "[parameter]", "did you mean parameters"),
         ("r = 2", "r = 2\n[initial]\nX = 1", "did you mean x"),
-        ("name", "format = 3\nname", "newer Refuge"),
+        ("name", "format = 4\nname", "newer Refuge"),
     ],
 )
 def test_mistakes_in_a_file(old, new, words):
