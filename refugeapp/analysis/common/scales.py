@@ -82,8 +82,11 @@ def _pilot(scenario: Scenario, system: System, parameters: np.ndarray) -> tuple[
     first, earlier, later = (np.maximum(np.abs(leg.lowest[0]), np.abs(leg.highest[0])) for leg in legs)
     steady = runs.alive[0] & (np.abs(np.log(later / earlier)) < np.log(ESTABLISHED))
     if runs.time[0] >= ENDLESS:  # which a slow drift also reaches in few steps
-        rates = system.sided_field(np.hstack([runs.states, runs.parameters, runs.sides]), runs.time)[0]
-        steady &= np.abs(rates) * ENDLESS <= RARE * later
+        point = np.hstack([runs.states, runs.parameters, runs.sides])
+        [rates], [slopes] = system.sided_field.linearised(point, range(system.size), runs.time)
+        # What the rounding of the state alone would leave of a rate is no drift.
+        is_rounding = np.abs(rates) <= LOST_IN_ROUNDING * (np.abs(slopes) @ np.abs(runs.states[0]))
+        steady &= is_rounding | (np.abs(rates) * ENDLESS <= RARE * later)
     # After a crash, a return without a rate of its own, as by x' = x², is so slow that it looks like rest.
     earlier_rise, later_rise = (leg.highest[0] - leg.lowest[0] for leg in legs[1:])
     only_rises = (legs[2].lowest[0] >= legs[1].highest[0]) & (later_rise > 0)

@@ -211,7 +211,8 @@ class _Search:
     def _still_running(self, which: np.ndarray) -> np.ndarray:
         runs = self.runs
         # Slow, steady growth never overflows, but reaches the end of time far from where it began.
-        escaped = (runs.time[which] >= ENDLESS) & (np.abs(runs.lifted[which]) > 1e8 * runs.scale).any(axis=1)
+        began = np.maximum(runs.scale, np.abs(self.starts[which]))
+        escaped = (runs.time[which] >= ENDLESS) & (np.abs(runs.lifted[which]) > 1e8 * began).any(axis=1)
         runs.end(which[escaped], Outcome.DIVERGED)
         status = runs.status[which]
         blew_up = (status == Outcome.NON_FINITE) & np.isfinite(runs.negative_at[which]) & self.stepped

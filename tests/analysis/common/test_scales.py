@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq
 
 import refugeapp as api
-from refugeapp.analysis.common.scales import fitting_length
+from refugeapp.analysis.common.scales import fitting_length, sizes_of
 from tests.support import case, typed
 
 
@@ -81,3 +81,15 @@ def test_a_slow_return_from_a_crash_is_no_size():
     found = [each.values for each in api.equilibria(scenario).points]
     assert len(found) == 3 and found[1] == pytest.approx([20, 0, 0])
     assert "lost" not in api.classify(scenario, 0).sentence
+
+
+def test_rounding_at_the_end_of_time_is_not_taken_for_a_drift():
+    """Just below the predator's threshold, the short run reaches the end of time with Gompertz's prey near 3."""
+    equations = (
+        "F = 2*(0.75*u)^2/(0.36 + (0.75*u)^2)\nu' = 0.7*u*log(3/u) - F*v\n"
+        "v' = 0.5*w - 0.4*v - 0.3*v^2\nw' = 0.3*F*v - 0.7*w"
+    )
+    scenario = typed(equations, {"u": 0.8, "v": 0.1, "w": 0.4})
+    verdict = api.classify(scenario, 0)
+    assert 0.1 < sizes_of(scenario)[0] < 10
+    assert verdict.regime == "equilibrium" and verdict.state["u"] == pytest.approx(2.999089245)
