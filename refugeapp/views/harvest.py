@@ -178,12 +178,12 @@ class HarvestView(View):
         top = (
             max((float(np.nanmax(each.y, initial=0)) for each in layers if isinstance(each, Curve)), default=0.0) or 1.0
         )
-        for limits, word, anchor in ((found.losses, "lost", (1.05, 0.5)), (found.returns, "can live", (-0.05, 0.5))):
+        for limits, word, anchor in ((found.losses, "lost", (1.05, 0.5)), (found.returns, "enters", (-0.05, 0.5))):
             for value in dict.fromkeys(value for value, _ in limits):
                 who = ", ".join(name_in_unicode(name) for at, name in limits if at == value)
                 layers += [
                     Curve(np.array([value, value]), np.array([-top, 2 * top]), FAINT, framed=False, dash="dotted"),
-                    Text(value, 1.08 * top, f"{who} {word}", anchor),
+                    Text(value, 1.16 * top, f"{who} {word}", anchor),
                 ]
         for key, each in regimes.items():
             height = each.catch if key == "msy" else each.profit or 0.0
@@ -198,7 +198,7 @@ class HarvestView(View):
                 ),
             ]
         upright = Axis(
-            "Yield and profit" if has_profit else "Yield", ((-0.25 if has_profit else -0.04) * top, 1.15 * top)
+            "Yield and profit" if has_profit else "Yield", ((-0.25 if has_profit else -0.04) * top, 1.23 * top)
         )
         return Plot(
             shared.axis(study.model, vary.name, (vary.low, vary.high)), upright, [*layers, marker(study, vary.name)]

@@ -219,7 +219,8 @@ def _remarks_on_yield(
     takes = [each for each in read.takes if each.variable] if isinstance(read, Reading) else []
     amounts: dict[str, float] = {}
     for take, amount in zip(takes, checks.evaluated([each.amount for each in takes], place), strict=True):
-        amounts[take.variable] = amounts.get(take.variable, 0.0) + amount
+        is_nothing = not abs(amount) > NEGLIGIBLE * catch  # as of a species that is just lost
+        amounts[take.variable] = amounts.get(take.variable, 0.0) + (0.0 if is_nothing else amount)
     parts = listing(f"{brief(amount, 4)} of {model.species(name)}" for name, amount in amounts.items())
     if amounts and not np.isclose(sum(amounts.values()), catch, rtol=SAME_YIELD, atol=0):
         yield f"That yield is not what the equations remove at its effort, which is {parts}."
