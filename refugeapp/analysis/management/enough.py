@@ -223,7 +223,11 @@ def _located(finder: EdgeFinder, trials: Trials, properties: dict[str, Property]
     answers = {name: each.judge(trials) for name, each in properties.items()}
     if finder.vary.count < 2:
         return {name: _as_tried(trials.tried, each == YES) for name, each in answers.items()}
-    same = {other: name for name, other in FROM_SOME_START.items() if _others_add_nothing(answers, name)}
+    # Beside a sudden change two attractors coexist, perhaps only between two of the values.
+    has_jumps = any(each.type == "fold" or each.criticality == "subcritical" for each in finder.explorer.thresholds)
+    same = {
+        other: name for name, other in FROM_SOME_START.items() if not has_jumps and _others_add_nothing(answers, name)
+    }
     ends: dict[str, list[Edge | Gap]] = {}
     for name in (name for name in properties if name not in same):
         stretches = _holding(trials.tried, answers[name], finder.span)
@@ -252,8 +256,8 @@ def _located(finder: EdgeFinder, trials: Trials, properties: dict[str, Property]
 def _others_add_nothing(answers: dict[str, np.ndarray], name: str) -> bool:
     """Then the edges of this start serve for all. Where the start matters at an edge, another may carry further."""
     holds = answers[name] == YES
-    at_edges = [index for stretch in stretches_of(holds) for index in stretch if 0 < index < len(holds) - 1]
-    matters_at_an_edge = (answers["depends_on_start"][at_edges] == YES).any()
+    matters = answers["depends_on_start"] == YES
+    matters_at_an_edge = ((holds[:-1] != holds[1:]) & (matters[:-1] | matters[1:])).any()
     return not (matters_at_an_edge or (answers[FROM_SOME_START[name]][~holds] == YES).any())
 
 

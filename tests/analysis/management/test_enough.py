@@ -196,10 +196,12 @@ def test_where_every_run_fails_nothing_is_said_of_persistence():
     assert found.sentence.startswith("From this start, no run was decided") and found.failed == found.runs
 
 
-def test_an_edge_lies_where_this_start_is_lost_and_others_may_last_longer():
+@pytest.mark.parametrize("vary", [Vary("m", 0, 0.95, 11), Vary("m", 0.67, 0.95, 3)])
+def test_an_edge_lies_where_this_start_is_lost_and_others_may_last_longer(vary):
     # Cooperating hunters cannot invade above m = 2/3, but rest at a stable state until a fold.
     text = "F = (0.1 + 0.005*y)*(1 - m)*x*y\nx' = 10 - x - F\ny' = 0.3*F - 0.1*y"
-    found = enough(typed(text, {"x": 9, "y": 2}, m=0.1), Vary("m", 0, 0.95, 11))
+    found = enough(typed(text, {"x": 9, "y": 2}, m=0.1), vary)
     # At rest, x = 10 - y/3 and (1 - m)*x*(0.1 + 0.005*y) = 1/3, whose left side is largest at y = 5.
-    assert found.persist_from_some_start == [pytest.approx((0, 1 - (1 / 3) / (25 / 3 * 0.125)))]
-    assert 0.675 < found.persist[0][1] < 0.68 and "beyond 0.666667 a species" in found.details[0]
+    assert found.persist_from_some_start == [pytest.approx((vary.low, 1 - (1 / 3) / (25 / 3 * 0.125)))]
+    assert 0.675 < found.persist[0][1] < 0.68 and "From one start or another" in found.sentence
+    assert ("beyond 0.666667 a species" in found.details[0]) == (vary.low < 2 / 3)
