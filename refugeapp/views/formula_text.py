@@ -254,6 +254,11 @@ class Sections:
         conditions = () if state.delay and not state.without_delay else conditions or ()
         if any(each.formula.op == "number" for each in conditions):
             yield said(f"{opening} never stable.")
+        elif hopeless := [each.formula for each in conditions if each.never_holds]:
+            reversed_condition = node("gt", *inequality(tidy(-hopeless[0])))
+            yield said(
+                f"{opening} unstable if ", reversed_condition, ". Else the linearisation does not show it stable."
+            )
         elif not conditions:
             yield said(f"{'Without the delay it is' if state.delay else opening} stable whenever it exists.")
         else:
@@ -266,12 +271,19 @@ class Sections:
                 for each in state.entries
                 if each[0] in used or any(each[0] in row for row in self.derived.entry_names)
             )
-            yield said("The Jacobian there has the entries")
+            yield said(f"{self._jacobian_in_words(state)} has the entries")
             yield from self._defined(helpers, values, stars)
         if state.delay:
             yield from self._delay(state, state.delay, values, stars)
         elif state.stable is None:
             yield said(f"With the delay its stability is not derived, since {state.remark}.")
+
+    def _jacobian_in_words(self, state: RestingState) -> str:
+        if not self.derived.total:
+            return "The Jacobian there"
+        in_total = ex.names_in([self.derived.total[1]])
+        spare = next(name for name in state.present if name in in_total)
+        return f"With {name_in_unicode(spare)} eliminated by the conserved total, the smaller Jacobian there"
 
     def _delay(
         self, state: RestingState, delay: Delay, values: Values | None, stars: dict[str, str]
@@ -312,6 +324,16 @@ class Sections:
             yield said(f"No threshold in {name_in_unicode(name)} was derived." if name else "No parameter was chosen.")
         for each in self.found.thresholds:
             yield from ThresholdText(self.model, self.derived, each).blocks(self.title(each.state))
+        if name and (unsolved := [f"the {self.title(number)}" for number in self._without_thresholds()]):
+            yield said(f"There may be further thresholds of {listing(unsolved)}, which continuation can find.")
+
+    def _without_thresholds(self) -> list[int]:
+        """The states that are implicit, or whose stability is not wholly derived."""
+        return [
+            number
+            for number, state in enumerate(self.derived.states)
+            if state.implicit or (state.stable is None and not state.delay and not state.is_neutral)
+        ]
 
     def answer(self) -> str:
         """The invasion that concerns most species; or else what was derived."""

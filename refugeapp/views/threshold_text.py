@@ -16,12 +16,12 @@ from refugeapp.words import brief, listing
 # In symbols.
 IN_A_SENTENCE, ON_A_LINE = 14, 36
 FEWEST_DIGITS, MOST_DIGITS = 5, 12
-_EVENTS = {
-    "hopf": ("Hopf point", "it is unstable to oscillations"),
-    "neimark-sacker": ("Neimark-Sacker point", "it is unstable to oscillations"),
-    "flip": ("Flip", "an alternation round it grows"),
-    "fold": ("Fold", "there are at least two such equilibria"),
-    "transcritical": ("Invasion", "{} can invade it"),
+_TITLES = {
+    "hopf": "Hopf point",
+    "neimark-sacker": "Neimark-Sacker point",
+    "flip": "Flip",
+    "fold": "Fold",
+    "transcritical": "Invasion",
 }
 
 
@@ -71,26 +71,41 @@ class ThresholdText:
         joining = f"invade{place}" if place else f"invade {residents}" if residents else "establish itself"
         if len(self.derived.states[self.found.state].present) > 1 and not place:
             joining += " at their equilibrium"
+        if self.found.points:
+            joining += f", at {self.found.points} or more of its points,"
         opening, formula = f"When rare, {self.invader} can {joining} for", self._half_line()
         is_short = formula and size(formula) <= IN_A_SENTENCE + 1
         if formula and is_short and set(ex.names_in([formula])) <= set(self.model.parameter_names):
             return f"{opening} {plainly(formula)}, now {self._number(self.found.limits[0])}."
         return f"{opening} {self.in_numbers()}."
 
+    def _event(self) -> str:
+        kind, count = self.found.type, self.found.points
+        which = f"at least {count} of its points" if count else "it"
+        if kind == "fold":
+            return f"there are at least {count} such equilibria"
+        if kind == "transcritical":
+            return f"{self.invader} can invade {which}"
+        if kind == "flip":
+            return f"an alternation grows round {which}"
+        return f"{which} {'are' if count and count > 1 else 'is'} unstable to oscillations"
+
     def blocks(self, state: str) -> Iterator[Block]:
         """`state` is the equilibrium's title."""
-        title, event = _EVENTS[self.found.type]
         if self.found.type == "fold":
             state = state.partition(" (case")[0]
-        opening = (
-            f"{title} of the {state}: at the present values of the other parameters, {event.format(self.invader)} for"
-        )
+        title = _TITLES[self.found.type]
+        opening = f"{title} of the {state}: at the present values of the other parameters, {self._event()} for"
         if formula := self._half_line():
             yield said(opening)
             yield Line(renamed(formula, self.stars), f"now {self._number(self.found.limits[0])}")
             return
-        endings = [self._number(each) for each in self.found.limits if each.ends_state and not each.is_crossing]
-        ending = f" At {self.name} = {listing(endings)} the equilibrium itself begins or ends." if endings else ""
+        ends = [end for both in self.found.ranges for end in both]
+        endings = [self._number(each) for each in ends if each.ends_state and not each.is_crossing]
+        what = "one of its points" if self.found.points else "the equilibrium itself"
+        ending = f" At {self.name} = {listing(endings)} {what} begins or ends." if endings else ""
+        if unknown := [self._number(each) for each in ends if each.is_open]:
+            ending += f" It may go on beyond {listing(unknown)}, where rounding hides the answer."
         yield said(f"{opening} {self.in_numbers()}.{ending}")
         for threshold in dict.fromkeys(each.formula for each in self.found.crossings):
             now = listing(self._number(each) for each in self.found.crossings if each.formula == threshold)
@@ -99,9 +114,8 @@ class ThresholdText:
     def _limits(self, threshold: Threshold | None, now: str) -> Iterator[Block]:
         if threshold is None:
             found = f"The limit at {now} was" if " " not in now else f"The limits at {now} were"
-            has_condition = not self.found.objection and self.found.vanishing.op != "number"
-            yield said(f"{found} found numerically." + (" There," if has_condition else ""))
-            if has_condition:
+            yield said(f"{found} found numerically." + (" There," if self.found.vanishing else ""))
+            if self.found.vanishing:
                 yield Line(renamed(equals(*inequality(self.found.vanishing)), self.stars))
         elif threshold.value:
             yield Line(renamed(equals(self.derived.parameter, threshold.value), self.stars), f"now {now}")

@@ -11,6 +11,7 @@ from refugeapp.analysis.common.totals import totals_of
 from refugeapp.analysis.equilibria.search import equilibria
 from refugeapp.analysis.formulas import present
 from refugeapp.analysis.formulas.checking.review import Checker, Review
+from refugeapp.analysis.formulas.checking.standings import Standings
 from refugeapp.analysis.formulas.checking.thresholds import ThresholdScan
 from refugeapp.analysis.formulas.checking.withholding import FAILED, claim_in_words, equilibrium_in_words, passed
 from refugeapp.analysis.formulas.present import Point
@@ -92,7 +93,9 @@ def _findings(
     evidence = {claim_in_words(unchecked, claim): why for claim, why in review.refuted.items()}
 
     implicit = {number: checker.present_for(state, searched) for number, state in enumerate(derived.states)}
-    thresholds = ThresholdScan(checker.dynamics, derived, ties, checker.present, implicit).sets() if parameter else []
+    thresholds = (
+        ThresholdScan(Standings(checker.dynamics, derived, ties, implicit), checker.present).sets() if parameter else []
+    )
     for each in thresholds:
         if each.objection:
             evidence[f"a formula for a threshold of the {equilibrium_in_words(derived.states[each.state])}"] = (

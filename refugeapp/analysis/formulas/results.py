@@ -48,11 +48,15 @@ def listed(formulas: list[Expr]) -> Prose:
 
 @dataclass(frozen=True)
 class Condition:
-    """It holds if the formula is above zero. With an `invader`, that is exactly if this species cannot invade."""
+    """It holds if the formula is above zero. With an `invader`, that is exactly if this species cannot invade.
+
+    One that `never_holds` is below zero, except where a parameter is zero.
+    """
 
     formula: Expr
     meaning: str = ""
     invader: str = ""
+    never_holds: bool = False
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,8 @@ class Threshold:
 class Limit:
     """A value at which a point `enters` a set or leaves it, as the parameter grows.
 
-    Eigenvalues cross the border there, as the `formula` may give; or it `ends_state`; or the assumptions end.
+    Eigenvalues cross the border there, as the `formula` may give; or it `ends_state`; or the assumptions end. If it
+    `is_open`, it is only the last value at which anything could be told.
     """
 
     value: float
@@ -116,21 +121,25 @@ class Limit:
     is_crossing: bool = False
     formula: Threshold | None = None
     ends_state: bool = False
+    is_open: bool = False
 
 
 @dataclass(frozen=True)
 class ThresholdSet:
     """The `ranges` of the parameter in which state number `state` is invaded or unstable; for a fold, is doubled.
 
-    They hold at the present values of the other parameters. An `objection` says why a formula was withheld.
+    Where a state has several points, that is so of at least so many `points`.
+    The ranges hold at the present values of the other parameters. What is `vanishing` is zero at the crossings that have no
+    formula. An `objection` says why a formula was withheld.
     """
 
     type: str
     state: int
     invader: str
+    points: int | None
     ranges: tuple[tuple[Limit, Limit], ...]
     limits: tuple[Limit, ...]
-    vanishing: Expr
+    vanishing: Expr | None
     objection: str = ""
 
     @property

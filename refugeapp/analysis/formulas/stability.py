@@ -244,12 +244,18 @@ class Stability:
                 )
             if written is ex.ONE:
                 continue
-            if kind == "zero" and is_absent and self._determinant_decides(block, entries):
+            if written.op != "number" and self._is_never_positive(written):
+                found.append(Condition(written, meaning, never_holds=True))
+            elif kind == "zero" and is_absent and self._determinant_decides(block, entries):
                 meaning = f"the condition that {field.model.species(invader)} cannot invade"
                 found.append(Condition(written, meaning, invader))
             else:
                 found.append(Condition(written, meaning))
         return found
+
+    def _is_never_positive(self, written: Expr) -> bool:
+        is_plain = set(ex.names_in([written])) <= set(self.field.model.parameter_names)
+        return is_plain and self.field.facts.sign(self.field.of(written), strict=False) < 0
 
     def _determinant_decides(self, block: list[int], entries: dict) -> bool:
         """Up to three stages that feed each other, and each alone decline, have at most one growing mode (Perron)."""

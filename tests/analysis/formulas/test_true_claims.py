@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
+from scipy.special import lambertw
 
 import refugeapp as api
 from refugeapp.analysis.formulas.notation import own_symbols
 from refugeapp.model.latex import name_latex
 from refugeapp.plots.document import Line, as_text
 from refugeapp.views.formula_text import Sections
+from tests.agreement.models import generated
 from tests.analysis.formulas.checking import points_from, value, with_let
 from tests.support import case, shipped, typed
 
@@ -236,3 +238,40 @@ def test_the_hopf_point_without_a_delay_is_not_given_for_a_state_that_feels_one(
     equations = "x' = r*x(t - tau) - x^2 - x*y/(k + x)\ny' = y*(x/(k + x) - d)\nz' = z*(1 - z)"
     found = api.formulas(typed(equations, r=1, tau=3, k=0.3, d=0.3), "r")
     assert found.withheld == [] and all(each["value"] is None for each in found.thresholds if each["type"] == "hopf")
+
+
+@pytest.mark.parametrize(("p", "dj", "d"), [(100, 0.1, 0.5), (400, 0.02, 3)])
+def test_a_window_that_closes_at_a_long_delay(p, dj, d):
+    def leading_root(tau):
+        slope = d * (1 - math.log(p * math.exp(-dj * tau) / d))
+        return (lambertw(slope * tau * math.exp(d * tau)) / tau - d).real
+
+    scenario = case("critical-delay", p=p, dj=dj, d=d)
+    [hopf] = [each for each in api.formulas(scenario, "tau").thresholds if each["type"] == "hopf"]
+    last = (math.log(p / d) - 2) / dj
+    assert hopf["ranges"] == [pytest.approx([brentq(leading_root, 0.1, 5), brentq(leading_root, 5, last)], rel=1e-6)]
+
+
+def test_underflow_does_not_end_an_equilibrium():
+    scenario = typed("F = x^n/(1 + x^n)\nx' = x*(1 - x/K) - F*y\ny' = y*(F - d)", n=2, K=5, d=0.4)
+    assert "begins or ends" not in text_of(scenario, "n")
+
+
+def test_the_page_says_what_it_left_out_or_eliminated():
+    hosts = typed("H[n+1] = H*exp(1 - H/K - a*P)\nP[n+1] = H*(1 - exp(-a*P))", K=4, a=0.5)
+    assert "further thresholds of the equilibrium with H and P" in text_of(hosts, "K")
+    closed = typed("S' = g*I - b*S*I\nI' = b*S*I - g*I", {"S": 4, "I": 1}, b=0.5, g=1)
+    assert "With S eliminated by the conserved total" in text_of(closed)
+
+
+def test_no_condition_is_listed_that_the_assumptions_forbid():
+    text = text_of(typed("x' = x*(r - x)", r=0), "r")
+    assert "It is unstable if r > 0." in text and "r < 0" not in text
+
+
+def test_a_hopf_window_of_one_point_while_another_is_unstable_throughout():
+    scenario = generated(254).scenario
+    [hopf] = [each for each in api.formulas(scenario, "m").thresholds if each["type"] == "hopf"]
+    followed = [each.value for each in api.branches(scenario, api.Vary("m", 0.3, 0.9)).points if each.type == "hopf"]
+    assert hopf["now"] == pytest.approx(followed, rel=1e-6) and hopf["ranges"]
+    assert "at least 2 of its points are unstable to oscillations for" in text_of(scenario, "m")

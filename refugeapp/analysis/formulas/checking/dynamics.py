@@ -80,6 +80,13 @@ class Dynamics:
         changes = [rate - ex.name(name) if self.is_map else rate for name, rate in pairs]
         return [*changes, self.total[1] - ex.name(self.total[0])] if self.total else changes
 
+    @property
+    def constants(self) -> list[Expr]:
+        """The parts of the rates that hold parameters alone."""
+        rates = list(self.rates.values())
+        moving = ex.dependents(rates, map(ex.name, [*self.names, *self.past, "t"]))
+        return [each for each in ex.walk(rates) if each not in moving]
+
     def rate_of(self, function: Expr) -> Expr:
         """Of a function of the state, along the solutions of a flow."""
         return derivative([function], {ex.name(name): rate for name, rate in self.rates.items()})[0]
@@ -188,4 +195,4 @@ def _limit(fading: Measured) -> Measured:
         left = np.where(last < first, 10 * last**2 / (first - last), np.inf)
         error = errors[2] + np.where(last <= errors[1] + errors[2], 0, left)
         is_zero = (np.abs(near) + errors[2] < SHRUNK * np.abs(middle)) & (last < first)
-    return Measured(np.where(is_zero, 0, near), np.where(is_zero, np.abs(near) + errors[2], error))
+    return Measured(np.where(is_zero, 0, near), np.where(is_zero, SHRUNK * np.abs(middle), error))

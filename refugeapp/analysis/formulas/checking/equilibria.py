@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from refugeapp.analysis.formulas.checking.dynamics import FADING, Dynamics, Spectra
-from refugeapp.analysis.formulas.checking.points import conditions_of_existence, origins
+from refugeapp.analysis.formulas.checking.points import conditions_of_existence, is_beyond_floats, origins
 from refugeapp.analysis.formulas.checking.samples import Sample, differ
 from refugeapp.analysis.formulas.results import Condition, Delay, Derivation, RestingState
 from refugeapp.model import expr as ex
@@ -19,13 +19,11 @@ SAME_POINT = 1e-6
 PRECISE = 1e-7
 # What happens at so many of the ordinary values is no accident.
 OFTEN = 3
-# The product of a few such numbers overflows.
-HUGE = 1e60
 
 
 def check_existence(dynamics: Dynamics, state: RestingState, points: Sample) -> None:
     """At `points` where it is said to exist."""
-    points = points.rows(~_is_beyond_floats(points, state))
+    points = points.rows(~is_beyond_floats(state, points))
     for name in state.present:
         coordinate = points.columns[name]
         points.refute(~np.isfinite(coordinate.value), f"{name} has no value")
@@ -53,18 +51,6 @@ def _check_equations(dynamics: Dynamics, state: RestingState, points: Sample) ->
         [true] = dynamics.limits(beside, [dynamics.changes[dynamics.names.index(name)]])
         whole, per_head = (differ(each, true) for each in beside.measure_all([equation, equation * ex.name(name)]))
         beside.refute(whole & per_head.any(), f"the equation for {name} is not its own")
-
-
-def _is_beyond_floats(points: Sample, state: RestingState) -> np.ndarray:
-    """Where a power within its formulas is too large or too small, or a divisor or a root is lost in rounding."""
-    beyond = np.zeros(points.size, bool)
-    for part in ex.walk(formula for _, formula in state.definitions):
-        if part.op in ("exp", "pow"):
-            base, power = (np.abs(each.value) for each in points.measure_all([part.args[0], part]))
-            beyond |= np.isfinite(base) & (base != 0) & ((power < 1 / HUGE) | (power > HUGE))
-        if part.op in ("div", "sqrt", "log"):
-            beyond |= points.measure(part.args[-1]).is_blurred
-    return beyond
 
 
 def _balance(dynamics: Dynamics, points: Sample) -> np.ndarray:
@@ -167,6 +153,8 @@ def _check_conditions(
     conditions: Sequence[Condition], points: Sample, spectra: Spectra, is_ordinary: np.ndarray
 ) -> None:
     formulas = [each.formula for each in conditions]
+    for condition in (each for each in conditions if each.never_holds):
+        points.refute(points.meets([condition.formula]), "a condition holds that was said never to")
     said_stable, said_unstable = points.meets(formulas), points.breaks(formulas)
     points.refute(said_stable & spectra.is_unstable, "it is unstable although its conditions hold")
     points.refute(said_unstable & spectra.is_stable, "it is stable although its conditions fail")

@@ -63,6 +63,15 @@ def existence_in_doubt(state: RestingState, points: Sample) -> np.ndarray:
     return is_blurred & ~points.breaks(conditions)
 
 
+def is_beyond_floats(state: RestingState, points: Sample) -> np.ndarray:
+    """Where a power within its formulas is too large or too small, or a divisor or a root is lost in rounding."""
+    formulas = [formula for _, formula in state.definitions]
+    beyond = points.has_extreme_power(formulas)
+    for each in points.measure_all([each.args[-1] for each in ex.walk(formulas) if each.op in ("div", "sqrt", "log")]):
+        beyond |= each.is_blurred
+    return beyond
+
+
 def real_roots(sample: Sample, coefficients: Sequence[Expr]) -> tuple[np.ndarray, Measured]:
     """Each one's row, and the roots, rising: the companion matrix's eigenvalues, polished by Newton's method."""
     measured = sample.measure_all(coefficients)

@@ -74,6 +74,8 @@ class Checker:
 
     def at_seeded_values(self) -> Review:
         draws = self.drawing.parameters(self.parameters, DRAWS)
+        overflows = draws.has_extreme_power(self.dynamics.constants)
+        draws = draws if overflows.all() else draws.rows(~overflows)
         near_one = Drawing(self.drawing.kinds, dict.fromkeys(self.parameters, 1.0), self.monitor)
         ordinary = near_one.parameters(self.parameters, ORDINARY_DRAWS, [ORDINARY_SPREAD])
         review = self._of_the_whole(draws)
@@ -204,7 +206,8 @@ class Checker:
                     definitions = (*self.derived.let, *theorem.definitions)
                     identities.check_symbols(self.dynamics.model, definitions)
                     defined = own.defining(definitions)
-                    meeting = defined.rows(defined.meets(theorem.conditions))
+                    overflows = defined.has_extreme_power([formula for _, formula in definitions])
+                    meeting = defined.rows(defined.meets(theorem.conditions) & ~overflows)
                     if meeting.size:
                         review.possible.add(("theorem", number))
                         TheoremCheck(self.dynamics, self.drawing, meeting).run(theorem)

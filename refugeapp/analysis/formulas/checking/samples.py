@@ -21,6 +21,8 @@ ROUNDING_PER_STEP = 1e-13
 UNDERFLOW = 1e-300
 # An error below this comes from underflow alone, so that a zero is exact.
 NO_ERROR = 1e-200
+# The product of a few such numbers overflows.
+HUGE = 1e60
 
 
 class RefutedError(Exception):
@@ -139,6 +141,17 @@ class Sample:
     def breaks(self, conditions: Sequence[Expr]) -> np.ndarray:
         """Where one is below zero, beyond doubt."""
         return np.any([np.zeros(self.size, bool), *(each.is_negative for each in self.measure_all(conditions))], axis=0)
+
+    def has_extreme_power(self, formulas: Sequence[Expr], most: float = HUGE) -> np.ndarray:
+        """Where a power or an exponential within them is above `most`, or below its inverse, and so may soon overflow."""
+        powers = [each for each in ex.walk(formulas) if each.op in ("exp", "pow")]
+        is_extreme = np.zeros(self.size, bool)
+        for base, power in zip(
+            self.measure_all([each.args[0] for each in powers]), self.measure_all(powers), strict=True
+        ):
+            size = np.abs(power.value)
+            is_extreme |= np.isfinite(base.value) & (base.value != 0) & ((size < 1 / most) | (size > most))
+        return is_extreme
 
     def refute(self, where: np.ndarray, what: str) -> None:
         """Ends the check if there is a counterexample."""

@@ -83,9 +83,9 @@ class TheoremCheck:
         measured = self.states.measure(formula)
         positive = self._somewhere(measured.is_positive)
         negative = self._somewhere(measured.is_negative)
-        blurred = self._somewhere(measured.is_blurred | ~np.isfinite(measured.value))
+        is_unknown = measured.is_blurred | ~np.isfinite(measured.value) | self.states.has_extreme_power([formula])
         self.parameters.refute(positive & negative, f"{what} changes its sign")
-        self.parameters.refute(~positive & ~negative & ~blurred, f"{what} is zero")
+        self.parameters.refute(~positive & ~negative & ~self._somewhere(is_unknown), f"{what} is zero")
         if not (positive | negative).any():
             raise RefutedError(f"{what} is zero to within rounding")
 
@@ -113,9 +113,7 @@ class TheoremCheck:
             least = after.value - after.error
             grows = (least > STILL_GROWING * (np.abs(before.value) + before.error)) & (least > VAST * greatest)
         # A high power of an ordinary value may itself be so extreme that the limit is not yet in sight.
-        for power in near.measure_all([each for each in ex.walk([formula]) if each.op in ("pow", "exp")]):
-            grows &= (np.abs(power.value) > 1 / VAST**2) & (np.abs(power.value) < VAST**2)
-        farther.refute(grows, what)
+        farther.refute(grows & ~near.has_extreme_power([formula], VAST**2), what)
 
     def _at_random(self, names: Sequence[str], choices: Sequence[float]) -> dict[str, np.ndarray]:
         return {name: self.drawing.random.choice(choices, self.states.size) for name in names}
