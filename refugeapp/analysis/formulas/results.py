@@ -128,9 +128,9 @@ class Limit:
 class ThresholdSet:
     """The `ranges` of the parameter in which state number `state` is invaded or unstable; for a fold, is doubled.
 
-    Where a state has several points, that is so of at least so many `points`.
-    The ranges hold at the present values of the other parameters. What is `vanishing` is zero at the crossings that have no
-    formula. An `objection` says why a formula was withheld.
+    Where a state has several points, that is so of at least so many `points`. The ranges hold at the present values of
+    the other parameters. What is `vanishing` is zero at the crossings that have no formula. An `objection` says why a
+    formula was withheld.
     """
 
     type: str

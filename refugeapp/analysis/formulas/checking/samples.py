@@ -143,7 +143,7 @@ class Sample:
         return np.any([np.zeros(self.size, bool), *(each.is_negative for each in self.measure_all(conditions))], axis=0)
 
     def has_extreme_power(self, formulas: Sequence[Expr], most: float = HUGE) -> np.ndarray:
-        """Where a power or an exponential within them is above `most`, or below its inverse, and so may soon overflow."""
+        """Where a power or an exponential within them is above `most`, or below its inverse."""
         powers = [each for each in ex.walk(formulas) if each.op in ("exp", "pow")]
         is_extreme = np.zeros(self.size, bool)
         for base, power in zip(
