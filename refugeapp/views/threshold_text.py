@@ -106,6 +106,8 @@ class ThresholdText:
         ending = f" At {self.name} = {listing(endings)} {what} begins or ends." if endings else ""
         if unknown := [self._number(each) for each in ends if each.is_open]:
             ending += f" It may go on beyond {listing(unknown)}, where rounding hides the answer."
+        if self.found.crossings[0].formula:
+            ending += " The limits are" if len(self.found.crossings) > 1 else " The threshold is"
         yield said(f"{opening} {self.in_numbers()}.{ending}")
         for threshold in dict.fromkeys(each.formula for each in self.found.crossings):
             now = listing(self._number(each) for each in self.found.crossings if each.formula == threshold)
