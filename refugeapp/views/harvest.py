@@ -273,6 +273,7 @@ def _troubles(model: Model, regime: Regime) -> str:
         "at a tipping point": regime.is_at_a_fold,
         "not reached from this start": regime.is_reached is False,
         f"without {listing(map(model.species, regime.absent))}": regime.absent,
+        "only approached": regime.emptied,
         "at the end of the range": regime.is_at_the_end,
     }
     return "".join(f"; {words}" for words, holds in troubles.items() if holds)
@@ -299,8 +300,11 @@ def _answer(model: Model, found: Harvest) -> str:
     else:
         what = "The largest sustainable yield" if best.stable else "The largest steady yield"
     sentences = [f"{what} is {brief(best.catch, 4)}, at {name} = {brief(best.value, 4)}."]
-    if best.lost:
-        who, verb = listing(map(model.species, best.lost)), "persists" if len(best.lost) == 1 else "persist"
+    if best.emptied:
+        rise = f"The steady yield rises towards {brief(best.catch, 4)} as {name} nears {brief(best.value, 4)}"
+        sentences = [f"{rise}, but there nothing is left of {listing(map(model.species, best.emptied))}."]
+    if lost := [each for each in best.lost if each not in best.emptied]:
+        who, verb = listing(map(model.species, lost)), "persists" if len(lost) == 1 else "persist"
         sentences.append(f"It costs {who}, which {verb} from this start without the harvest.")
     if not best.stable:
         sentences.append("That state is not stable, so a constant effort would not hold it.")

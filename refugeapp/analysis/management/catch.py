@@ -114,6 +114,9 @@ class _Rates:
             **dict(zip(self.of, states, strict=True)),
             effort.name: efforts,
         }
+        self._other_parameters = {
+            name: (value or 1.0) * random.uniform(0.5, 0.9, SAMPLES) for name, value in scenario.parameters.items()
+        }
         self._idle = dict(zip(self.with_effort, self.values(list(self.with_effort), {effort.name: 0.0}), strict=True))
 
     def spelt_out(self, formulas: Sequence[Expr]) -> list[Expr]:
@@ -135,6 +138,11 @@ class _Rates:
     def is_without_effort(self, formula: Expr, value: Any) -> bool:
         idle = self._idle[formula] if formula in self._idle else self.values([formula], {self.effort.label: 0.0})[0]
         return _agree(idle, value)
+
+    def is_always_without_effort(self, formula: Expr, other: Expr) -> bool:
+        """Also with other parameters: c*(1 - E) passes for a share that is left only while c is 1."""
+        one, expected = self.values([formula, other], self._other_parameters | {self.effort.label: 0.0})
+        return _agree(one, expected)
 
     def variables_in(self, formula: Expr) -> set[str]:
         return set(ex.names_in([formula])) & set(self.of)
@@ -335,6 +343,8 @@ def _ways_to_take(rates: _Rates, variable: str, formulas: Sequence[Expr]) -> lis
             unfloored = _without_floor(left)
             amount = rates.removed_from(unfloored)
             ways.append((amount if unfloored is left else ex.make("min", amount, stock), left))
+    # Of two ways that are equal now, keep one whose formula stays right when a parameter is changed.
+    ways.sort(key=lambda way: not rates.is_always_without_effort(way[1], stock))
     kept: list[tuple[Take, Expr]] = []
     for amount, left in ways:
         is_new = not any(rates.are_equal(left, other) for _, other in kept)

@@ -125,14 +125,20 @@ class Fishery:
             yield self.between(path, index, share)
 
     def largest(self, paths: list[np.ndarray], gain: int) -> np.ndarray | None:
-        """The place with the largest gain, if that is above zero. Of equals, as with a quota, a stable one."""
+        """The place with the largest gain, if that is above zero. Of equals, as with a quota, a stable one.
+
+        Nothing is gained of the empty state. But a quota can rise right up to where a path ends in it, and that limit
+        counts.
+        """
+        paths = [path for path in paths if not self.is_absent(path).all()]
         stationary = [each for path in paths for each in self.roots(path, self.condition(path, gain, 0.0))]
         places = np.vstack([*stationary, *paths]) if paths else np.zeros((0, len(self.sizes)))
-        places = places[~self.is_absent(places).all(axis=1)]
+        is_empty = self.is_absent(places).all(axis=1)
+        places, is_empty = places[np.argsort(is_empty, kind="stable")], np.sort(is_empty)
         if not len(places):
             return None
         gains = np.nan_to_num(self.gains(places)[:, gain], nan=-np.inf)
-        if not gains.max() > 0:
+        if not gains[~is_empty].max() > 0:
             return None
         equals = places[gains >= (1 - CONVERGED) * gains.max()]
         return next(filter(self.is_stable, equals), equals[0])

@@ -41,6 +41,7 @@ class Regime:
 
     Of the species that are `absent` there, those are `lost` that persist from the scenario's start at no effort.
     `is_reached` says whether a run from that start, at this effort, ends here; it is None if that is not known.
+    If a stock is `emptied` there, the state is only a limit: any effort short of it leaves some of that stock.
     """
 
     value: float
@@ -53,6 +54,7 @@ class Regime:
     absent: tuple[str, ...] = ()
     is_at_a_fold: bool = False
     is_reached: bool | None = None
+    emptied: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,12 +141,13 @@ def harvest(
     for key, place in _places_of_note(fishery, paths, bool(profit), discount).items():
         if place is None:
             continue
-        if objection := checks.objection(place, fishery.beside(paths, place)):
+        beside = fishery.beside(paths, place)
+        if objection := checks.objection(place, beside):
             withheld.append(key)
             notes.append(f"The {REGIMES[key]} is withheld, since it failed its check: {objection}.")
             log_withheld(f"the {REGIMES[key]} of {formula}, at {place.tolist()}, in {scenario!r}", objection)
             continue
-        regimes[key] = _regime(fishery, checks, found, place, has_profit=bool(profit))
+        regimes[key] = _regime(fishery, checks, found, place, beside, has_profit=bool(profit))
         if key == "msy":
             notes += _remarks_on_yield(fishery, checks, read, place)
 
@@ -188,7 +191,15 @@ def _places_of_note(
     return places
 
 
-def _regime(fishery: Fishery, checks: HarvestChecks, found: Branches, place: np.ndarray, *, has_profit: bool) -> Regime:
+def _regime(
+    fishery: Fishery,
+    checks: HarvestChecks,
+    found: Branches,
+    place: np.ndarray,
+    beside: list[np.ndarray],
+    *,
+    has_profit: bool,
+) -> Regime:
     vary, names, effort = fishery.vary, np.array(fishery.names), float(place[-1])
     catch, profit = fishery.gains(place[None])[0].tolist()
     is_absent = fishery.is_absent(place)
@@ -197,6 +208,7 @@ def _regime(fishery: Fishery, checks: HarvestChecks, found: Branches, place: np.
         np.array([*each.state.values(), each.value]) for each in found.points if each.type == "fold" and each.visible
     ]
     is_at_a_fold = any((np.abs(fold - place) <= SAME_PLACE * fishery.sizes).all() for fold in folds)
+    is_emptied = checks.is_emptied(place, beside)
     return Regime(
         value=effort,
         state=dict(zip(fishery.names, np.where(is_absent, 0.0, place[:-1]).tolist(), strict=True)),
@@ -207,7 +219,8 @@ def _regime(fishery: Fishery, checks: HarvestChecks, found: Branches, place: np.
         is_at_the_end=bool(min(effort - vary.low, vary.high - effort) < NEGLIGIBLE * fishery.sizes[-1]),
         absent=tuple(names[is_absent].tolist()),
         is_at_a_fold=is_at_a_fold,
-        is_reached=None if is_at_a_fold else checks.is_reached(place),
+        is_reached=None if is_at_a_fold or is_emptied.any() else checks.is_reached(place),
+        emptied=tuple(names[is_emptied].tolist()),
     )
 
 

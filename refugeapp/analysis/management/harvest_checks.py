@@ -74,6 +74,15 @@ class HarvestChecks:
                 break
         return "a run that starts beside its state does not return to it" if returns and not any(returns) else ""
 
+    def is_emptied(self, place: np.ndarray, beside: list[np.ndarray]) -> np.ndarray:
+        """[variable] It falls to zero just here and is still being taken, as by a quota; or it is the last to go."""
+        fishery = self.fishery
+        is_absent, least = fishery.is_absent(place), BALANCED * fishery.gains(place[None])[0, YIELD]
+        amounts = self.evaluated([each.amount for each in self.takes], place)
+        taken = [each.variable for each, amount in zip(self.takes, amounts, strict=True) if amount > least > 0]
+        is_there_beside = ~fishery.is_absent(np.vstack([place, *beside])).all(axis=0)
+        return np.asarray(is_absent & is_there_beside & (np.isin(fishery.names, taken) | is_absent.all()))
+
     def is_reached(self, place: np.ndarray) -> bool | None:
         """By a run from the scenario's start. None if that is undecided, or the state is not firmly stable."""
         if not self.fishery.growth_rate(place) < -MARGINAL:

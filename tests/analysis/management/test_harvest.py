@@ -195,3 +195,30 @@ def test_a_yield_above_its_stock_is_withheld(monkeypatch, withheld):
     wrong = replace(right, takes=(replace(right.takes[0], amount=3 * ex.name("E") * ex.name("N")),))
     monkeypatch.setattr(module, "catch_of", lambda *_: wrong)
     assert api.harvest(scenario, EFFORT).msy is None and "more of N than there is" in withheld()[0]
+
+
+@pytest.mark.parametrize(("left", "formula"), [("(1 - E)", "E*N"), ("(1 - q*E)", "q*E*N")])
+def test_a_parameter_that_happens_to_be_one_is_no_part_of_the_yield(left, formula):
+    assert catch_of(model(f"N[n+1] = r*{left}*N/(1 + a*{left}*N)", a=1), EFFORT).formula == formula
+
+
+@pytest.mark.parametrize("high", [1.1, 10])
+@pytest.mark.parametrize(
+    "equations",
+    [
+        "x' = 1 - x/2 - E",
+        "x[n+1] = 1 + x/2 - E",
+        "x' = 1 - x/10 - x*y - E\ny' = y*(x/2 - 0.2)",
+        "x' = 1 - x/2 - E\ny' = y*(1 - y - x/10)",
+    ],
+)
+def test_a_quota_on_an_inflow_rises_until_the_stock_is_empty(equations, high):
+    best = api.harvest(model(equations), Vary("E", 0, high, 5)).msy
+    assert (best.value, best.catch) == pytest.approx((1, 1)) and best.emptied == ("x",)
+
+
+def test_a_yield_that_is_only_approached_is_not_called_sustainable(tmp_path, capsys):
+    (tmp_path / "inflow.toml").write_text('equations = "dx/dt = 1 - x/2 - H"\n[parameters]\nH = 0.2\n')
+    assert main(["harvest", str(tmp_path / "inflow.toml"), "--vary", "H=0:2"]) == 0
+    answer = capsys.readouterr().out.splitlines()[0]
+    assert answer == "The steady yield rises towards 1 as H nears 1, but there nothing is left of x."
