@@ -33,7 +33,7 @@ def _has(trial, name, value):
     verdict = trial.classify(m=value)
     if verdict.regime in ("undecided", "chaos"):  # beside chaos, edges are only approximate
         return None
-    if verdict.extinct or verdict.regime in ("diverged", "heteroclinic"):
+    if verdict.extinct or verdict.regime in ("diverged", "heteroclinic") or "below zero" in verdict.sentence:
         return False
     if name == "above_floor":
         margin = min(verdict.lowest.values()) / trial.floor - 1
