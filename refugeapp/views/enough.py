@@ -5,8 +5,9 @@ from dataclasses import asdict
 import numpy as np
 
 from refugeapp.analysis.common.batch import Effort
-from refugeapp.analysis.management.enough import Outlook, others_reach_further, outlook, safe_ranges
+from refugeapp.analysis.management.enough import Outlook, others_reach_further, outlook, safe_ranges, with_present
 from refugeapp.analysis.management.persistence import has_failed
+from refugeapp.analysis.management.present import present_trials
 from refugeapp.analysis.verdict.fates import REGIMES
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.plots.colours import FAINT, GOLD, colour_of
@@ -17,17 +18,23 @@ from refugeapp.views import shared
 from refugeapp.views.command import Answer, Request, command, shown
 from refugeapp.views.flags import FLOOR, MODEL, VARY
 from refugeapp.views.series import MOST_NAMED
-from refugeapp.views.view import MAIN, Results, marker
+from refugeapp.views.view import MAIN, Results, marker, usable
 
 VALUES = Effort(flow=191, map=191, delay=39)
 MOST_STACKED = 4
 THINNEST_BAR = 1e-3
+PRESENT = "present"
 
 
 def floor_option(study: Study) -> Option:
     usual = float(f"{0.05 * study.sizes.min():.1g}")
     about = "The lowest density that you consider safe for any species."
     return Option("safety.floor", "Floor", about, usual, "number", allowed=(0, 1e300))
+
+
+def _found(study: Study, results: Results) -> Outlook:
+    found: Outlook = results[MAIN]
+    return with_present(study.scenario, found, usable(results, PRESENT)) if found.complete else found
 
 
 class EnoughView(shared.ParameterView):
@@ -48,10 +55,14 @@ class EnoughView(shared.ParameterView):
 
     def tasks(self, study: Study) -> dict[str, Task]:
         count = VALUES.of(study.model) if len(study.scenario.start) < 10 else VALUES.delay
-        return {MAIN: task(outlook, *self.varied(study, count), self.chosen(study)["floor"])}
+        scenario, vary = self.varied(study, count)
+        return {
+            MAIN: task(outlook, scenario, vary, self.chosen(study)["floor"]),
+            PRESENT: task(present_trials, study.scenario, vary),
+        }
 
     def figure(self, study: Study, results: Results) -> Figure:
-        found: Outlook = results[MAIN]
+        found = _found(study, results)
         chosen, model, x = self.chosen(study), study.model, self.parameter_axis(study)
         safe, log = safe_ranges(study.scenario, found), chosen["log"]
         rules = [
@@ -102,7 +113,7 @@ class EnoughView(shared.ParameterView):
         return Figure(stacks, safe.details, answer=safe.sentence) if found.complete else Figure(stacks)
 
     def numbers(self, study: Study, results: Results) -> Table:
-        found, names = results[MAIN], study.model.variable_names
+        found, names = _found(study, results), study.model.variable_names
         sizes = np.hstack([found.fates.mean, found.fates.lowest, found.fates.highest]).tolist()
         rows = [
             [value, "failed" if failed else REGIMES[code], depends, *row]
@@ -132,4 +143,5 @@ def answer(request: Request) -> Answer:
     scenario, [vary] = request.load(), request.varied(1)
     found = outlook(scenario, vary, request.flags.floor, monitor=request.monitor)
     study = Study(scenario, shared.along(vary) | {"safety.floor": request.flags.floor})
-    return shown(study, EnoughView(), {MAIN: found}, lambda: asdict(safe_ranges(scenario, found)))
+    results = {MAIN: found, PRESENT: present_trials(scenario, vary, monitor=request.monitor)}
+    return shown(study, EnoughView(), results, lambda: asdict(safe_ranges(scenario, _found(study, results))))

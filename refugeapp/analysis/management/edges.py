@@ -14,6 +14,7 @@ import numpy as np
 from refugeapp.analysis.common.batch import parameter_rows
 from refugeapp.analysis.common.parallel import each_done
 from refugeapp.analysis.common.totals import totals_of
+from refugeapp.analysis.management.persistence import is_decided
 from refugeapp.analysis.management.trials import Explorer, Trials
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict.fates import Fates
@@ -33,15 +34,21 @@ BESIDE_A_NEIGHBOUR = 0.1
 NEUTRAL_RATE = 1e-2  # of the invasion rate at the ends of a gap; on a cycle, rates are known only roughly
 PARTS = 9  # eight values fill the lanes of the solver
 ROUGH_PARTS = 4  # where each value has a run from every start
+# Towards a fold, a density falls 2.4 times as far in the second half of the way as in the first; elsewhere, less.
+STEEPEST_FALL = 3.0
 
 
 @dataclass(frozen=True)
 class Edge:
-    """Where the start only passes into another basin, a rare species may stop recovering sooner, at `last_recovery`."""
+    """Where the start only passes into another basin, a rare species may stop recovering sooner, at `last_recovery`.
+
+    Beyond one that `is_open`, runs gave no verdict, so the property may well go on.
+    """
 
     value: float
     is_exact: bool = True
     last_recovery: float | None = None
+    is_open: bool = False
 
 
 Stretch = tuple[Edge, Edge]
@@ -52,12 +59,14 @@ class Property:
     """`judge` gives YES, NO or UNKNOWN at each value of some trials.
 
     It looks only at the scenario's own start, unless it `needs_all_starts`. A small cycle that is born from an
-    equilibrium ends it only if it `ends_with_rest`.
+    equilibrium ends it only if it `ends_with_rest`. One that is a limit on the densities has a `margin`
+    [run, population], and can end anywhere, however near to a threshold.
     """
 
     judge: Callable[[Trials], np.ndarray]
     needs_all_starts: bool = False
     ends_with_rest: bool = False
+    margin: Callable[[Fates], np.ndarray] | None = None
 
 
 @dataclass(frozen=True)
@@ -72,7 +81,8 @@ class Gap:
 
     @property
     def is_rough(self) -> bool:
-        return self.of.needs_all_starts or regime.CHAOS in (self.fate_inside.regime, self.fate_outside.regime)
+        is_beside_chaos = regime.CHAOS in (self.fate_inside.regime, self.fate_outside.regime)
+        return self.of.needs_all_starts or is_beside_chaos or self.fate_outside.regime == regime.UNDECIDED
 
 
 class EdgeFinder:
@@ -110,14 +120,17 @@ class EdgeFinder:
     def _from_one_start(self, values: np.ndarray, start: np.ndarray | None = None) -> Trials:
         return Trials(values, np.ones(len(values), bool), self.explorer.run(values, start, self.monitor))
 
-    def _answers(self, of: Property, values: np.ndarray) -> np.ndarray:
+    def _trials(self, of: Property, values: np.ndarray) -> Trials:
         """At ascending values."""
         key = (values.tobytes(), of.needs_all_starts)
         if key not in self._known and of.needs_all_starts:
             self._known[key] = self.explorer.from_all_starts(values, self.monitor)
         elif key not in self._known:
             self._known[key] = self._from_one_start(values)
-        return of.judge(self._known[key])
+        return self._known[key]
+
+    def _answers(self, of: Property, values: np.ndarray) -> np.ndarray:
+        return of.judge(self._trials(of, values))
 
     def _beside(self, gap: Gap) -> float:
         """Small enough that the checks of a threshold do not step over a narrow range."""
@@ -135,7 +148,11 @@ class EdgeFinder:
         while True:
             width, near = abs(outside - inside), self._within(proposed, inside, outside)
             if near and width < 2.5 * beside:
-                return Edge(min(near, key=lambda value: abs(value - inside)))
+                threshold = min(near, key=lambda value: abs(value - inside))
+                if self._lasts_until(gap.of, inside, threshold):
+                    return Edge(threshold)
+                outside, proposed = threshold, []
+                continue
             if width < closed:
                 return self._with_last_recovery(gap, Edge(self._snapped((inside + outside) / 2), not gap.is_rough))
             checks = np.add.outer(near, [-beside, beside])
@@ -148,19 +165,47 @@ class EdgeFinder:
                     break
                 if answers[index] == YES:
                     inside = float(values[index])
-            if abs(outside - inside) > width * (1 - CLOSED if near else 1 - 0.5 / parts):
-                return self._among_undecided(inside, outside, near)
+            is_stuck = abs(outside - inside) > width * (1 - CLOSED if near else 1 - 0.5 / parts)
+            # Undecided runs are the slowest of all. Once two are in a narrow gap, more would not make the edge exact.
+            undecided = ((values - inside) * (outside - values) > 0).sum()
+            if is_stuck or (undecided > 1 and not near and abs(outside - inside) < ROUGHLY_CLOSED * self.span):
+                return self._among_undecided(gap, inside, outside, near)
 
-    def _among_undecided(self, inside: float, outside: float, near: list[float]) -> Edge:
+    def _lasts_until(self, of: Property, inside: float, threshold: float) -> bool:
+        """A species that dwindles to nothing at a threshold passes any floor before it."""
+        if of.margin is None or abs(threshold - inside) <= CLOSED * self.span:
+            return True
+        values = np.array([inside, (inside + threshold) / 2])
+        far, halfway = of.margin(self._from_one_start(values).fates)
+        return bool((halfway - STEEPEST_FALL * np.maximum(far - halfway, 0) >= 0).all())
+
+    def _among_undecided(self, gap: Gap, inside: float, outside: float, near: list[float]) -> Edge:
         """A narrow band of undecided runs is the edge's own; of a wide one, nothing is claimed."""
         band = max(UNDECIDED_BAND * self.span, self.span / (self.vary.count - 1) if near else 0)
         if near:
             edge = Edge(near[0])
         elif outside in (self.vary.low, self.vary.high):  # runs grow ever slower towards a rate of zero
             edge = Edge(outside)
+        elif outside == gap.outside and not is_decided(gap.fate_outside[None])[0]:
+            edge = None
         else:
             edge = Edge((inside + outside) / 2, is_exact=False)
-        return edge if abs(edge.value - inside) <= (1 + CLOSED) * band else Edge(inside, is_exact=False)
+        if edge is None or abs(edge.value - inside) > (1 + CLOSED) * band:
+            return Edge(self._last_holding(gap.of, inside, outside), is_exact=False, is_open=True)
+        if gap.of.margin and edge.is_exact:  # a floor may be passed among the undecided runs
+            last = self._last_holding(gap.of, inside, edge.value)
+            return Edge(last if abs(last - edge.value) > ROUGHLY_CLOSED * self.span else edge.value, is_exact=False)
+        return edge
+
+    def _last_holding(self, of: Property, inside: float, outside: float) -> float:
+        """Roughly the last value on the way to `outside` at which the property is still seen to hold."""
+        while abs(outside - inside) > ROUGHLY_CLOSED * self.span and not of.needs_all_starts:
+            values = np.linspace(inside, outside, PARTS + 1)
+            ascending = slice(None, None, 1 if inside < outside else -1)
+            answers = self._answers(of, values[1:-1][ascending])[ascending]
+            holding = int(np.cumprod(answers == YES).sum())
+            inside, outside = values[holding : holding + 2].tolist()
+        return inside
 
     def _with_last_recovery(self, gap: Gap, edge: Edge) -> Edge:
         """The invasion threshold just inside the edge, if an established community outlasts it."""

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ from refugeapp.analysis.management.edges import (
 from refugeapp.analysis.management.enough_words import Reach, Words
 from refugeapp.analysis.management.on_branches import stretches_of
 from refugeapp.analysis.management.persistence import has_failed, is_decided, is_undecided, persists
+from refugeapp.analysis.management.present import excluding, including, present_trials
 from refugeapp.analysis.management.trials import SCATTERED_STARTS, Explorer, Trials
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict.fates import Fates, attractor_labels
@@ -71,6 +72,7 @@ class Outlook:
     complete: bool
     trials: Trials
     has_branches: bool
+    has_present_value: bool = False
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,8 @@ def enough(scenario: Scenario, vary: Vary, floor: float = 0.0, *, monitor: Monit
     Their edges are located between the values tried. A range that lies wholly between two of them can be missed,
     unless both its ends are thresholds of equilibria.
     """
-    return safe_ranges(scenario, outlook(scenario, vary, floor, monitor=monitor))
+    found = outlook(scenario, vary, floor, monitor=monitor)
+    return safe_ranges(scenario, with_present(scenario, found, present_trials(scenario, vary, monitor=monitor)))
 
 
 def outlook(scenario: Scenario, vary: Vary, floor: float = 0.0, *, monitor: Monitor | None = None) -> Outlook:
@@ -147,6 +150,25 @@ def outlook(scenario: Scenario, vary: Vary, floor: float = 0.0, *, monitor: Moni
     return result(_located(EdgeFinder(explorer, monitor.quiet()), Trials.joined(parts), properties))
 
 
+def with_present(scenario: Scenario, found: Outlook, at_present: Trials | None) -> Outlook:
+    """With the verdict's runs among its trials, and its ranges corrected where those runs show otherwise."""
+    if at_present is None:
+        return found
+    value, tried = float(at_present.values[0]), found.trials.tried
+    is_new = ~at_present.is_own | (value not in tried)
+    added = Trials(at_present.values[is_new], at_present.is_own[is_new], at_present.fates[is_new])
+    trials, ranges = Trials.joined([found.trials, added]), dict(found.ranges)
+    depends_on_start = found.depends_on_start.copy()
+    for name, each in _properties(scenario, found.floor).items():
+        [answer] = each.judge(at_present)
+        if answer == YES:
+            ranges[name] = including(ranges[name], value, tried)
+            depends_on_start[found.values == value] |= name == "depends_on_start"
+        elif answer == NO and not each.needs_all_starts:  # the verdict's starts may miss what another has shown
+            ranges[name] = excluding(ranges[name], value, tried)
+    return replace(found, depends_on_start=depends_on_start, ranges=ranges, trials=trials, has_present_value=True)
+
+
 def _answers(fates: Fates, condition: Any = True) -> np.ndarray:
     """For each run: whether all species persist, and the condition holds."""
     return np.where(is_decided(fates), persists(fates).all(axis=1) & condition, UNKNOWN)
@@ -178,9 +200,14 @@ def _properties(scenario: Scenario, floor: float) -> dict[str, Property]:
             answers.append(YES if outcomes > 1 else NO if decided[runs].all() else UNKNOWN)
         return np.array(answers)
 
+    def margin(fates: Fates) -> np.ndarray:
+        return np.where(is_decided(fates)[:, None], fates.lowest[:, populations] - floor, np.nan)
+
     return {
         "persist": Property(from_this_start(lambda fates: True)),
-        "above_floor": Property(from_this_start(lambda fates: (fates.lowest[:, populations] >= floor).all(axis=1))),
+        "above_floor": Property(
+            from_this_start(lambda fates: (margin(fates) >= 0).all(axis=1)), margin=margin if floor > 0 else None
+        ),
         "not_chaotic": Property(from_this_start(lambda fates: fates.regime != regime.CHAOS)),
         "steady": Property(from_this_start(_is_steady), ends_with_rest=True),
         "persist_from_some_start": Property(from_some_start(lambda fates: True), needs_all_starts=True),
@@ -239,8 +266,11 @@ def _located(finder: EdgeFinder, trials: Trials, properties: dict[str, Property]
                 is_window_in_chaos = name == "not_chaotic" and answers["persist"][beyond] == YES
                 # Finite stretches of chaos can pass for different attractors at single values.
                 is_stray = name == "depends_on_start" and stretch[0] == stretch[1]
-                if stretch not in widest or is_window_in_chaos or is_stray or answers[name][beyond] == UNKNOWN:
-                    end = Edge(end.inside, is_exact=False)
+                is_open = bool(answers[name][beyond] == UNKNOWN)
+                is_wide = abs(end.outside - end.inside) > UNDECIDED_BAND * finder.span
+                is_worth_runs = not is_open or (is_wide and not properties[name].needs_all_starts)
+                if stretch not in widest or is_window_in_chaos or is_stray or not is_worth_runs:
+                    end = Edge(end.inside, is_exact=False, is_open=is_open)
             ends[name].append(end)
     found = iter(finder.all_edges([each for own in ends.values() for each in own if isinstance(each, Gap)]))
     ranges = {}
@@ -275,9 +305,9 @@ def _covering(outer: Stretch, inner: list[Stretch]) -> Stretch:
     for first, last in inner:
         if first.value <= high.value and last.value >= low.value:
             if first.value < low.value and not low.is_exact:
-                low = Edge(first.value, is_exact=False)
+                low = Edge(first.value, is_exact=False, is_open=low.is_open)
             if last.value > high.value and not high.is_exact:
-                high = Edge(last.value, is_exact=False)
+                high = Edge(last.value, is_exact=False, is_open=high.is_open)
     return low, high
 
 
@@ -294,7 +324,9 @@ def _end(
     if not 0 <= beyond < len(values):
         # A model often degenerates at the very end of a range, as at K = 0.
         limit = finder.vary.high if outwards > 0 else finder.vary.low
-        if abs(beyond - last) <= 2 and abs(limit - values[last]) <= UNDECIDED_BAND * finder.span:
+        is_near = abs(beyond - last) <= 2 and abs(limit - values[last]) <= UNDECIDED_BAND * finder.span
+        # But a floor may be passed on the way there.
+        if is_near and (of.margin is None or abs(beyond - last) == 1):
             return Edge(limit), last
     if not 0 <= beyond < len(values) or answers[beyond] == YES:
         beyond = last + outwards
@@ -319,7 +351,8 @@ def safe_ranges(scenario: Scenario, found: Outlook) -> SafeRanges:
     }
     ranges |= {name: _as_tried(trials.tried, holds) for name, holds in seen.items()}
     ends = float(trials.tried[0]), float(trials.tried[-1])
-    failing = tuple(end for end, answer in zip(ends, _answers(own[[0, -1]]), strict=True) if answer != YES)
+    at_ends = {name: each.judge(trials)[[0, -1]] for name, each in _properties(scenario, found.floor).items()}
+    failing = {name: tuple(np.array(ends)[answers != YES].tolist()) for name, answers in at_ends.items()}
     words = Words(found.parameter, ends, scenario.signed.count(False), ranges, failing, reach)
     return SafeRanges(
         **plain,
@@ -338,14 +371,19 @@ def _reach(found: Outlook) -> Reach:
     def others_fall_short(answers: np.ndarray) -> bool:
         return bool(((answers[trials.is_own] == YES) & trials.any_at_each_value(answers == NO)).any())
 
+    def others_succeed(answers: np.ndarray) -> bool:
+        return bool(((answers[trials.is_own] == NO) & trials.any_at_each_value(answers == YES)).any())
+
+    reach_further = any(others_reach_further(found, name) for name in FROM_SOME_START)
     return Reach(
         values=len(trials.tried),
         other_starts=SCATTERED_STARTS,
+        has_present_value=found.has_present_value,
         has_branches=found.has_branches,
         tally=Tally.of(np.where(has_failed(fates), fates.status, Outcome.COMPLETED)),
         undecided=int(is_undecided(fates).sum()),
         is_any_decided=bool(is_decided(trials.own).any()),
-        others_do_better=any(others_reach_further(found, name) for name in FROM_SOME_START),
+        others_do_better=reach_further or others_succeed(persist) or others_succeed(steady),
         others_lose_a_species=others_fall_short(persist),
         others_are_not_steady=others_fall_short(steady),
     )

@@ -1,6 +1,7 @@
 """The safe ranges in words: a short answer that says how far it reaches, and then the details."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from refugeapp.analysis.common.tally import Tally
@@ -19,6 +20,7 @@ class Reach:
 
     values: int
     other_starts: int
+    has_present_value: bool
     has_branches: bool
     tally: Tally  # only of the runs that failed; one that grows without bound has an outcome
     undecided: int
@@ -30,29 +32,28 @@ class Reach:
 
 @dataclass(frozen=True)
 class Words:
-    """`failing` are the ends of the `whole` range at which not all were seen to persist, as at a complete refuge."""
+    """`failing` has the ends of the `whole` range at which each property was not seen, as at a complete refuge."""
 
     parameter: str
     whole: Range
     species: int
     ranges: dict[str, list[Stretch]]
-    failing: tuple[float, ...]
+    failing: dict[str, tuple[float, ...]]
     reach: Reach
 
     def headline(self) -> str:
-        return " ".join(each for each in (*self._answer(), self._left_out()) if each)
+        return " ".join(each for each in (*self._answer(), self._left_out(), self._open_edges()) if each)
 
     def _answer(self) -> list[str]:
         reach, name, persist = self.reach, self.parameter, self.ranges["persist"]
         is_one = self.species == 1
         who = "the population persists" if is_one else f"{'both' if self.species == 2 else 'all'} species persist"
         if persist:
-            own = f"{who} {self._persisting(persist, self.ranges['steady'], 'always')}"
+            own = f"{who} {self._persisting('persist', 'steady', 'always')}"
         elif reach.is_any_decided:
             own = f"no value of {name} {self._whole()} was found at which {who}"
         else:
             own = f"no run was decided, at any value of {name} that was tried {self._whole()}"
-        some, some_steady = self.ranges["persist_from_some_start"], self.ranges["steady_from_some_start"]
         others = []
         if reach.others_lose_a_species:
             others.append(
@@ -62,7 +63,7 @@ class Words:
             others.append("At some of the steady values, another start does not come to rest.")
         if reach.others_do_better:
             which = "From one start or another," if persist else "From other starts,"
-            where = self._persisting(some, some_steady, "also")
+            where = self._persisting("persist_from_some_start", "steady_from_some_start", "also")
             others.append(f"{which} {'it persists' if is_one else 'they persist'} {where}.")
         if others or not reach.is_any_decided:
             return [f"From this start, {own}.", *others]
@@ -71,14 +72,14 @@ class Words:
             f"That holds from every start that {'gave a verdict' if self._left_out() else 'was tried'}.",
         ]
 
-    def _persisting(self, persist: list[Stretch], steady: list[Stretch], always: str) -> str:
+    def _persisting(self, persist: str, steady: str, always: str) -> str:
         """'for m below 0.8, and are steady above 0.4'. `always` is the word for being steady wherever they persist."""
         are = "is" if self.species == 1 else "are"
-        name, where = self.parameter, self._where(persist, [])
+        name, where = self.parameter, self._where(persist)
         where = f"throughout, for {name} {self._whole()}" if where == "throughout" else f"for {name} {where}"
-        if not steady:
+        if not self.ranges[steady]:
             return f"{where}, but {'were' if self.species > 1 else 'was'} never found steady"
-        calm = self._where(steady, persist if len(persist) == 1 else [], persist)
+        calm = self._where(steady, within=persist)
         if calm == "throughout":
             return f"{where}, and {are} {always} steady"
         return f"{where}, and {are} steady {'only ' if calm.startswith('at ') else ''}{calm}"
@@ -86,6 +87,13 @@ class Words:
     def _left_out(self) -> str:
         troubles = self.reach.tally.in_words(undecided=self.reach.undecided)
         return f"{troubles} Such runs count towards nothing." if troubles else ""
+
+    def _open_edges(self) -> str:
+        edges = [edge for each in _listed(self.ranges["persist"], self.whole) for edge in each if edge.is_open]
+        if not edges:
+            return ""
+        where = listing(dict.fromkeys(brief(edge.value, ROUGH_DIGITS) for edge in edges))
+        return f"Persistence may go on beyond {self.parameter} = {where}, where only the verdicts end."
 
     def details(self, floor: float) -> list[str]:
         ranges, name, found = self.ranges, self.parameter, []
@@ -100,10 +108,7 @@ class Words:
             if rest := [each for each in ranges[key] if each not in _listed(ranges[key], self.whole)]:
                 found.append(f"From this start they also {claim} for {name} {_tried(rest, len(rest))}.")
         if floor > 0 and ranges["persist"]:
-            where = self._where(ranges["above_floor"], [], ranges["persist"]) if ranges["above_floor"] else ""
-            if where:
-                where = "wherever they persist" if where == "throughout" else f"for {name} {where}"
-            found.append(f"From this start they stay above {brief(floor)} {where or 'at no value that was tried'}.")
+            found.append(self._above(floor))
         if chaotic := ranges["chaotic"]:
             windows = f", with {counted(len(chaotic) - 1, 'window')} of order among the values tried"
             where = _tried([(chaotic[0][0], chaotic[-1][1])])
@@ -117,12 +122,24 @@ class Words:
         found += [f"{words} for {name} {_tried(ranges[key])}." for key, words in seen.items() if ranges[key]]
         return [*found, self._searched()]
 
+    def _above(self, floor: float) -> str:
+        claim = f"In the long run from this start, they stay above {brief(floor)}"
+        if not self.ranges["above_floor"]:
+            return f"{claim} at no value that was tried."
+        is_same = self.ranges["above_floor"] == self.ranges["persist"] and not self._fails_alone(
+            "above_floor", "persist"
+        )
+        where = "wherever they persist" if is_same else f"for {self.parameter} {self._where('above_floor')}"
+        return f"{claim} {where}. On the way there, they may dip lower."
+
     def _searched(self) -> str:
         reach = self.reach
         starts = f"Runs were made at {counted(reach.values, 'value')}, from this start and {reach.other_starts} others"
+        present = " The present value was run from every start that the verdict tries." * reach.has_present_value
         if reach.has_branches:
-            return f"{starts}, and from beside each stable equilibrium that those did not reach."
-        return f"{starts}. Equilibria were not followed, so a small basin or a range between two values can be missed."
+            return f"{starts}, and from beside each stable equilibrium that those did not reach.{present}"
+        missed = "Equilibria were not followed, so a small basin or a range between two values can be missed."
+        return f"{starts}.{present} {missed}"
 
     @property
     def _span(self) -> float:
@@ -131,13 +148,23 @@ class Words:
     def _whole(self) -> str:
         return f"from {brief(self.whole[0])} to {brief(self.whole[1])}"
 
-    def _where(self, ranges: list[Stretch], within: list[Stretch], same: list[Stretch] | None = None) -> str:
-        """An edge that is also one of the whole range, or of the range `within`, goes without saying."""
-        if same and self._are_same(ranges, same):
+    def _fails_alone(self, name: str, wider: str) -> set[float]:
+        """The ends of the whole range at which the wider property holds and this one does not."""
+        return set(self.failing[name]) - set(self.failing[wider])
+
+    def _where(self, name: str, within: str = "") -> str:
+        """An edge goes without saying if it is also one of the whole range, or of the only range of `within`.
+
+        But not if the property fails just there, as rest does where a neutral cycle lies at the end of the range.
+        """
+        ranges, outer = self.ranges[name], self.ranges.get(within, [])
+        exceptions = self._fails_alone(name, within) if within else set()
+        if outer and not exceptions and self._are_same(ranges, outer):
             return "throughout"
-        lows, highs = (
-            [*({self.whole[side]} - set(self.failing)), *(each[side].value for each in within)] for side in (0, 1)
-        )
+        lows, highs = ({self.whole[side]} - set(self.failing[name]) for side in (0, 1))
+        if len(outer) == 1:
+            lows |= {outer[0][0].value} - exceptions
+            highs |= {outer[0][1].value} - exceptions
         words = []
         for low, high in _listed(ranges, self.whole):
             open_below, open_above = self._is_at(low.value, lows), self._is_at(high.value, highs)
@@ -160,7 +187,7 @@ class Words:
             self._is_at(one, [other]) for one, other in zip(edges, other_edges, strict=True)
         )
 
-    def _is_at(self, value: float, others: list[float]) -> bool:
+    def _is_at(self, value: float, others: Iterable[float]) -> bool:
         return any(abs(value - other) <= SAME_EDGE * self._span for other in others)
 
 

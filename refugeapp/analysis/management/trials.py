@@ -154,8 +154,13 @@ class Explorer:
             yield from zip(passed.index.tolist(), passed.states, is_stable.tolist(), strict=True)
 
     def from_starts(self, values: np.ndarray, starts: np.ndarray, monitor: Monitor) -> Trials:
-        """To be joined to trials that have these values."""
-        return Trials(values, np.zeros(len(values), dtype=bool), self.run(values, starts, monitor))
+        """From beside equilibria; to be joined to trials that have these values.
+
+        A species that neither grows nor declines when rare only stays where it was put. Such a run is left out.
+        """
+        fates = self.run(values, starts, monitor)
+        tells = ~((fates.regime == regime.EQUILIBRIUM) & (fates.lost & (fates.own_rate == 0)).any(axis=1))
+        return Trials(values[tells], np.zeros(tells.sum(), dtype=bool), fates[tells])
 
     def from_all_starts(self, values: np.ndarray, monitor: Monitor) -> Trials:
         trials = self.scattered(values, monitor)

@@ -10,9 +10,10 @@ from refugeapp import load
 from refugeapp.analysis.common.batch import Vary
 from refugeapp.analysis.management import trials
 from refugeapp.analysis.management.enough import enough, outlook, safe_ranges
-from refugeapp.analysis.verdict.classify import classify
+from refugeapp.analysis.verdict.classify import OTHER_STARTS, classify
 from refugeapp.analysis.verdict.fates import UNDECIDED
 from refugeapp.analysis.verdict.search import find_fates
+from refugeapp.analysis.verdict.starts import scattered_starts
 from refugeapp.solvers.outcomes import Outcome
 from tests.support import FIXTURES, case, shipped, typed
 
@@ -185,10 +186,15 @@ def test_runs_without_a_verdict_are_counted_and_are_no_outcome(monkeypatch, stat
 
     monkeypatch.setattr(trials, "find_fates", with_trouble)
     found = enough(typed("x' = x*(1 - x/K)", K=1), Vary("K", 1, 3, 11))
-    assert found.persist == found.persist_from_some_start == [pytest.approx((1, 1.6)), pytest.approx((2.4, 3))]
+    assert (
+        found.persist
+        == found.persist_from_some_start
+        == [pytest.approx(each, abs=0.004) for each in ((1, 1.75), (2.25, 3))]
+    )
+    assert "Persistence may go on beyond K = 1.75 and 2.25, where only the verdicts end." in found.sentence
     assert found.depends_on_start == []
     # At each of three values: this start, seven scattered ones, and one beside the equilibrium.
-    assert found.failed + found.undecided == 27 and f"Of 91 runs, 27 {word}" in found.sentence
+    assert found.failed + found.undecided == 27 and f"Of 107 runs, 27 {word}" in found.sentence
 
 
 def test_where_every_run_fails_nothing_is_said_of_persistence():
@@ -205,3 +211,52 @@ def test_an_edge_lies_where_this_start_is_lost_and_others_may_last_longer(vary):
     assert found.persist_from_some_start == [pytest.approx((vary.low, 1 - (1 / 3) / (25 / 3 * 0.125)))]
     assert 0.675 < found.persist[0][1] < 0.68 and "From one start or another" in found.sentence
     assert ("beyond 0.666667 a species" in found.details[0]) == (vary.low < 2 / 3)
+
+
+@pytest.mark.parametrize(("high", "floor"), [(0.99, 0.3), (0.96, 0.001)])
+def test_a_floor_is_passed_before_a_species_is_lost(high, floor):
+    text = "x' = x*(1 - x/10) - (1 - m)*x*y\ny' = 0.5*(1 - m)*x*y - 0.2*y"
+    found = enough(typed(text, {"x": 2, "y": 0.5}, m=0.3), Vary("m", 0, high, 12), floor)
+    edge = brentq(lambda m: (1 - 0.04 / (1 - m)) / (1 - m) - floor, 0.93, 0.96, xtol=1e-12)
+    assert found.above_floor == [pytest.approx((0, edge), abs=3e-7)]
+    assert found.details[0].startswith(f"In the long run from this start, they stay above {floor} for m below 0.959")
+
+
+def test_a_floor_is_passed_just_before_a_fold():
+    # At rest, H = N*(1 - N/100), and the fold is at N = 50.
+    found = enough(typed("N' = N*(1 - N/100) - H", {"N": 80}, H=1), Vary("H", 0, 40, 9), 51)
+    assert found.above_floor == [pytest.approx((0, 24.99), abs=1e-4)]
+
+
+def test_a_neutral_cycle_at_the_end_of_the_range_is_not_steady():
+    scenario = typed("x' = x - c*x^2 - x*y\ny' = 0.5*x*y - 0.3*y", {"x": 2, "y": 0.5}, c=0)
+    found = enough(scenario, Vary("c", 0, 2, 11))
+    assert found.sentence.startswith("Both species persist for c below 1.66667, and are steady above 0.")
+
+
+def test_a_start_beside_a_neutral_state_is_no_loss():
+    # y/x is constant at a = 1, and rises for ever above it.
+    rivals = typed("x' = x*(1 - x - a*y)\ny' = y*(1 - y - x)", {"x": 0.2, "y": 0.3}, a=1)
+    found = enough(rivals, Vary("a", 0.5, 1.5, 11))
+    assert "do not persist" not in found.sentence and found.depends_on_start == [pytest.approx((1, 1))]
+
+
+@pytest.mark.parametrize("present", [0.5, 0.37])
+def test_the_present_value_has_every_start_of_the_verdict(present):
+    # With seasons no equilibria are followed, and only the rarest of the verdict's starts lies below the threshold.
+    scenario = typed("x' = (1 + s*sin(2*pi*t))*x*(x - A)*(1 - x)", {"x": 0.8}, s=present, A=0.1)
+    starts = scattered_starts(scenario, OTHER_STARTS)[:, 0]
+    few, all_of_them = starts[: trials.SCATTERED_STARTS].min(), starts.min()
+    assert all_of_them < few
+    scenario = scenario.with_parameters({"A": (few + all_of_them) / 2})
+    assert [each.extinct for each in classify(scenario).others] == [["x"]]
+    found = enough(scenario, Vary("s", 0.1, 0.9, 3))
+    assert found.depends_on_start == [pytest.approx((present, present))]
+    assert "it does not persist from another start" in found.sentence
+
+
+def test_the_present_value_cuts_a_range_that_the_grid_steps_over():
+    # The growth rate is negative only within 0.008 of k = 0.37, and with seasons no thresholds are followed.
+    text = "x' = (1 + 0.5*sin(2*pi*t))*x*(1 - 2*exp(-((k - 0.37)/0.01)^2) - x)"
+    found = enough(typed(text, {"x": 0.5}, k=0.37), Vary("k", 0, 1, 5))
+    assert found.persist == [(0, 0.25), (0.5, 1)]
