@@ -104,6 +104,9 @@ class ThresholdText:
         endings = [self._number(each) for each in ends if each.ends_state and not each.is_crossing]
         what = "one of its points" if self.found.points else "the equilibrium itself"
         ending = f" At {self.name} = {listing(endings)} {what} begins or ends." if endings else ""
+        others = [each for each in ends if each in self.found.limits and not (each.is_crossing or each.ends_state)]
+        if jumps := [self._number(each) for each in others if self.invader and not each.is_open]:
+            ending += f" At {self.name} = {listing(jumps)} its growth rate jumps, as at a pole of the rates."
         if unknown := [self._number(each) for each in ends if each.is_open]:
             ending += f" It may go on beyond {listing(unknown)}, where rounding hides the answer."
         if self.found.crossings[0].formula:

@@ -88,12 +88,15 @@ def _may_be_so(reference, state, threshold, is_said):
 
 
 def threshold_ranges_hold_inside_and_not_outside(trial):
-    """Several equilibria may have the same species, and it is enough that one of them fits."""
-    high = trial.varied.high
-    for threshold in trial.formulas().thresholds:
+    """Several equilibria may have the same species, each with ranges of its own. It is enough that one of them fits."""
+    high, listed = trial.varied.high, trial.formulas().thresholds
+    for threshold in listed:
         if threshold.get("ranges") is None or threshold["type"] == "fold":
             continue
-        ranges = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in threshold["ranges"]]
+        alike = [each for each in listed if all(each[key] == threshold[key] for key in ("type", "present", "invader"))]
+        ranges = [
+            (-np.inf if a is None else a, np.inf if b is None else b) for each in alike for a, b in each["ranges"]
+        ]
         edges = [edge for each in ranges for edge in each]
         beside = [edge + side * BESIDE * high for edge in edges for side in (-1, 1)]
         for value in [*beside, 0.13 * high, 0.52 * high, 0.91 * high]:

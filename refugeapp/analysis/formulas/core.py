@@ -125,9 +125,12 @@ def _threshold_data(derived: Derivation, found: ThresholdSet) -> list[dict[str, 
     for limit in found.crossings:
         limits.setdefault(limit.formula, []).append(limit.value)
     ranges = [[end.value if math.isfinite(end.value) else None for end in ends] for ends in found.ranges]
+    explicit = [number for number, state in enumerate(derived.states) if not state.implicit]
+    is_of_one = found.type != "fold" and found.state in explicit
     return [
         {
             "type": found.type,
+            "equilibrium": explicit.index(found.state) if is_of_one else None,
             "present": list(derived.states[found.state].present),
             "value": formula and _closed_form(derived, formula),
             "polynomial": to_text(polynomial(derived.parameter, formula.coefficients))

@@ -149,6 +149,15 @@ def test_a_set_ends_where_its_equilibrium_does():
     assert "0.4 < m < 0.8. At m = 0.8 the equilibrium itself begins or ends." in text_of(scenario, "m")
 
 
+def test_a_pole_is_told_from_a_threshold():
+    scenario = typed("F = (x - m)/(k + x - m)\nx' = K - x - F*y\ny' = y*(F - d)", m=1, k=1, K=5, d=0.5)
+    found = api.formulas(scenario, "m")
+    [entry] = [each for each in found.thresholds if each["invader"]]
+    assert found.equilibria[entry["equilibrium"]]["present"] == ["x"]
+    assert entry["now"] == pytest.approx([4]) and entry["ranges"][1] == [pytest.approx(6), None]
+    assert "At m = 6 its growth rate jumps" in text_of(scenario, "m")
+
+
 def test_a_switch_on_presence_is_off_where_the_species_is_absent():
     scenario = case("presence-switch")
     found = api.formulas(scenario)
