@@ -127,7 +127,9 @@ class Integration:
             times = np.linspace(0, span, 4 + math.ceil(span * SAMPLES_PER_TIME))
             with warnings.catch_warnings():
                 warnings.simplefilter("error", ODEintWarning)
-                logs = odeint(self._per_head, self.stretches[-1][-1], times, rtol=0, atol=TOLERANCE, mxstep=2000)
+                # A very rare species grows along a straight line, on which a free step would leap over its outbreak.
+                limits = {"rtol": 0, "atol": TOLERANCE, "mxstep": 2000, "hmax": FIRST_SPAN / 10}
+                logs = odeint(self._per_head, self.stretches[-1][-1], times, **limits)
             if logs.max() > self.ceiling:
                 raise DivergedError
             self.past = self.past and _interpolated(times, logs)
