@@ -6,7 +6,7 @@ from refugeapp.solvers import layout as at
 
 
 class Outcome(enum.IntEnum):
-    """Only DIVERGED says something of the populations. In the other stops, the run could not be finished."""
+    """Only divergence says something of the model. In the other stops, the run could not be finished."""
 
     COMPLETED = at.RUNNING
     DIVERGED = at.DIVERGED
@@ -18,6 +18,8 @@ class Outcome(enum.IntEnum):
     # One run among many, whose values do not let it begin. No kernel gives these.
     NEGATIVE_DELAY = enum.auto()
     NEVER_SETTLES = enum.auto()
+    # Never a run's status: a tally tells this kind of DIVERGED from growth.
+    DIVERGED_BELOW_ZERO = enum.auto()
 
     @property
     def word(self) -> str:

@@ -126,6 +126,7 @@ class BasinsView(View):
             replace(x, label=f"{x.label}, at the start"),
             replace(y, label=f"{y.label}, at the start"),
             [raster, *names, here],
+            remark=found.tally.among(),
         )
         rows = []
         for index, (each, share) in enumerate(zip(found.attractors, found.shares, strict=True)):

@@ -95,7 +95,7 @@ class BifurcationView(shared.ParameterView):
             if found
             else []
         )
-        plot = Plot(horizontal, shared.axis(study.model, name, limits, log=log), layers)
+        plot = Plot(horizontal, shared.axis(study.model, name, limits, log=log), layers, remark=swept.tally.left_out())
         notes = [
             f"At {swept.fading} values the swings were still fading; a longer run would narrow them."
             if swept.fading > FEW_FADING * len(swept.values)

@@ -74,7 +74,8 @@ class HistogramView(View):
         bars = boxes(zip(edges[:-1], edges[1:], 0 * heights, heights, strict=True), colour_of(index), opacity=0.7)
         density = Axis("Probability density", (0, 1.05 * heights.max() or 1.0))
         answer = f"{found.tally.in_words()} Shown are the other {completed:,}." if found.stopped else ""
-        return Figure.of(Plot(shared.axis(study.model, name), density, [bars]), answer=answer)
+        plot = Plot(shared.axis(study.model, name), density, [bars], remark=found.tally.left_out())
+        return Figure.of(plot, answer=answer)
 
     def numbers(self, study: Study, results: Results) -> Table:
         found = zip(
@@ -117,9 +118,8 @@ class RiskView(ParameterView):
             Curve(found.values, found.probability[:, i], colour_of(i), study.model.label(name))
             for i, name in enumerate(names)
         ]
-        plot = Plot(
-            self.parameter_axis(study), Axis("Probability", (-0.03, 1.03)), [*layers, marker(study, found.parameter)]
-        )
+        layers.append(marker(study, found.parameter))
+        plot = Plot(self.parameter_axis(study), Axis("Probability", (-0.03, 1.03)), layers, remark=_uncounted(found))
         chosen = self.chosen(study)
         return Figure.of(plot, answer=_summed_up(study.scenario, found, chosen["floor"], chosen["horizon"]))
 
@@ -140,6 +140,12 @@ class RiskView(ParameterView):
         )
 
 
+def _uncounted(found: Risk) -> str:
+    """A run that fell before it stopped is counted."""
+    count = int((found.runs - found.counted).sum())
+    return f"without the {count:,} of all {found.tally.runs:,} runs that stopped before any fall" if count else ""
+
+
 def _summed_up(scenario: Scenario, found: Risk, floor: float, horizon: float) -> str:
     if not found.complete:
         return ""
@@ -155,10 +161,12 @@ def _summed_up(scenario: Scenario, found: Risk, floor: float, horizon: float) ->
         # The value with the fewest runs has the widest limits.
         place = int(np.where(known, found.counted, found.runs + 1).argmin())
         values = "every value" if known.all() else f"{known.sum()} of the {len(known)} values"
-        share = _share(found, place)
+        opening = f"From this start, at {values} of {name} tried, {event} in"
+        sentences = [f"{opening} {_share(found, place)}."]
         if np.ptp(found.counted[known]):
-            share = f"the same share of the runs counted: at {name} = {brief(found.values[place], 3)}, {share}"
-        sentences = [f"From this start, at {values} of {name} tried, {event} in {share}."]
+            amount = "none" if least == 0 else "all" if least == 1 else percentage(least)
+            fewest = f"Fewest were counted at {name} = {brief(found.values[place], 3)}"
+            sentences = [f"{opening} {amount} of the runs counted.", f"{fewest}: a fall in {_share(found, place)}."]
     else:
         distance = np.abs(found.values - scenario.parameters[found.parameter])
         best = int(np.where(found.anyone == least, distance, np.inf).argmin())
@@ -181,11 +189,13 @@ def _share(found: Risk, place: int) -> str:
     """With its denominator; and where it is none or all, with the limit of what so many runs can show."""
     fell, runs = int(found.fell[place]), int(found.counted[place])
     lower, upper = found.interval[:, place]
+    share = f"{fell:,} of {runs:,} {'run' if runs == 1 else 'runs'}"
     if not fell:
-        return f"none of {runs:,} runs (upper 95 % limit {percentage(upper)})"
+        none = share if runs == 1 else f"none of {runs:,} runs"
+        return f"{none} (upper 95 % limit {percentage(upper)})"
     if fell == runs:
-        return f"{fell:,} of {runs:,} runs (lower 95 % limit {percentage(lower)})"
-    return f"{fell:,} of {runs:,} runs ({percentage(fell / runs)})"
+        return f"{share} (lower 95 % limit {percentage(lower)})"
+    return f"{share} ({percentage(fell / runs)})"
 
 
 def _left_out(scenario: Scenario) -> str:

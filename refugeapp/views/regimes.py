@@ -3,7 +3,7 @@
 import functools
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -113,9 +113,8 @@ class RegimesView(TwoParameterView):
             failure(results, "curves"),
             "Grey cells have no such value." if not raster.classes and bool(np.isnan(raster.cells).any()) else "",
         ]
-        return Figure.of(
-            self.plot(study, found.x, found.y, [raster, *overlay], ON_MAP), notes, answer=_summed_up(study, found)
-        )
+        plot = self.plot(study, found.x, found.y, [raster, *overlay], ON_MAP)
+        return Figure.of(replace(plot, remark=found.tally.among()), notes, answer=_summed_up(study, found))
 
     def reading(self, study: Study, results: Results, x: float, y: float) -> str:
         found = results[MAIN]

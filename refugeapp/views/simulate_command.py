@@ -34,7 +34,7 @@ def answer(request: Request) -> Answer:
     if flags.vary:
         [vary] = request.varied(1)
         ends = ends_in_space if scenario.model.space else end_states
-        return _ends(ends(scenario, vary, monitor=monitor), vary, flags.log10)
+        return _ends(request, ends(scenario, vary, monitor=monitor), vary)
     if scenario.model.space:
         return _in_space(request, scenario)
     every_step = int(min(np.ceil(scenario.settings.until), 100_000)) + 1
@@ -72,8 +72,8 @@ def _of_run(run: Trajectory, scenario: Scenario, in_logs: bool, more: dict[str, 
     )
 
 
-def _ends(found: Ends, vary: Vary, in_logs: bool) -> Answer:
-    ends = found.log10 if in_logs else found.ends
+def _ends(request: Request, found: Ends, vary: Vary) -> Answer:
+    ends = found.log10 if request.flags.log10 else found.ends
     headers, columns = [vary.name, *ends], [found.values, *ends.values()]
     troubles = Counter(each for each in found.outcomes if each != "completed")
     data = {"values": found.values, "ends": ends, "outcomes": found.outcomes}
@@ -86,6 +86,8 @@ def _ends(found: Ends, vary: Vary, in_logs: bool) -> Answer:
     if isinstance(found, SpatialEnds):
         data |= {"confirmed": found.confirmed, "grid_errors": found.grid_errors, "notes": found.notes}
         words += found.notes
+    if request.flags.output:
+        request.tell(*words)
     rows = ([*row, outcome] for row, outcome in zip(np.column_stack(columns).tolist(), found.outcomes, strict=True))
     return Answer(
         lambda: data,

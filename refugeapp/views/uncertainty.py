@@ -137,16 +137,20 @@ def _bars(found: Uncertainty, index: int) -> Plot:
         whiskers = broken(np.column_stack([low, high])), broken(np.column_stack([middles, middles]))
         layers += [boxes(bars, colour_of((3, 4, 1)[place]), label), Curve(*whiskers, INK, width=0.7)]
     ticks = tuple((-float(place), name_in_unicode(name)) for place, name in enumerate(found.names))
-    return Plot(Axis("Index", (-1.05, 1.05)), Axis("", (0.4 - len(ticks), 0.6), ticks=ticks), layers)
+    lacking = f"{percentage(found.without_mean)} of the {found.runs:,} runs"
+    remark = f"with indices that leave out {lacking} for want of a mean" if found.without_mean else ""
+    return Plot(Axis("Index", (-1.05, 1.05)), Axis("", (0.4 - len(ticks), 0.6), ticks=ticks), layers, remark=remark)
 
 
 def _bands(study: Study, found: Uncertainty) -> list[Plot]:
     plots, time = [], shared.time_axis(study.model, (0.0, study.scenario.settings.until))
+    tally = found.band_tally
+    remark = f"with bands in which {tally.stopped:,} of {tally.runs:,} runs stopped early" if tally.stopped else ""
     for index, name in enumerate(study.model.variable_names[:MOST_STACKED]):
         low, lower, median, upper, high = found.band[..., index]
         bands = [band(found.time, a, b, colour_of(index), opacity=0.22) for a, b in ((low, high), (lower, upper))]
         line = Curve(found.time, median, colour_of(index), study.model.label(name))
-        plots.append(Plot(time, Axis(name_in_unicode(name)), [*bands, line]))
+        plots.append(Plot(time, Axis(name_in_unicode(name)), [*bands, line], remark=remark))
     return plots
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from refugeapp.solvers.outcomes import Outcome
+from refugeapp.solvers.runs import Runs
 from refugeapp.words import listing
 
 REASONS = {
@@ -24,8 +25,9 @@ NORMAL_95 = 1.96
 
 @dataclass(frozen=True)
 class Tally:
-    """Of so many `runs`, those that `diverged` grew without bound, which the model really does.
+    """Of so many `runs`, those that `diverged` left all bounds, which the model really does.
 
+    Of these, `below_zero` had first crashed to a negative density; the others grew.
     Those that `failed` could not be finished, and tell nothing of the model. `reasons` counts them by their cause.
     """
 
@@ -33,17 +35,25 @@ class Tally:
     diverged: int = 0
     failed: int = 0
     reasons: dict[str, int] = field(default_factory=dict)
+    below_zero: int = 0
 
     @classmethod
-    def of(cls, statuses: np.ndarray) -> Tally:
-        """From each run's Outcome."""
-        counts = np.bincount(np.ravel(statuses).astype(int), minlength=max(Outcome) + 1).tolist()
+    def of(cls, endings: np.ndarray) -> Tally:
+        """From each run's Outcome, as `endings_of` gives it."""
+        counts = np.bincount(np.ravel(endings).astype(int), minlength=max(Outcome) + 1).tolist()
         reasons = {reason: counts[outcome] for outcome, reason in REASONS.items() if counts[outcome]}
-        return cls(sum(counts), counts[Outcome.DIVERGED], sum(reasons.values()), reasons)
+        below_zero = counts[Outcome.DIVERGED_BELOW_ZERO]
+        return cls(sum(counts), counts[Outcome.DIVERGED] + below_zero, sum(reasons.values()), reasons, below_zero)
 
     def __add__(self, other: Tally) -> Tally:
         reasons = dict(Counter(self.reasons) + Counter(other.reasons))
-        return Tally(self.runs + other.runs, self.diverged + other.diverged, self.failed + other.failed, reasons)
+        return Tally(
+            self.runs + other.runs,
+            self.diverged + other.diverged,
+            self.failed + other.failed,
+            reasons,
+            self.below_zero + other.below_zero,
+        )
 
     @property
     def stopped(self) -> int:
@@ -56,7 +66,8 @@ class Tally:
             for reason, count in sorted(self.reasons.items())
         ]
         groups = [
-            (self.diverged, "diverged (grew without bound)"),
+            (self.diverged - self.below_zero, "diverged (grew without bound)"),
+            (self.below_zero, "diverged after a density fell below zero"),
             (self.failed, f"failed ({'; '.join(causes)})"),
             (undecided, "stayed undecided"),
         ]
@@ -65,6 +76,23 @@ class Tally:
                 return f"All {count:,} {noun} {what}."
         parts = [f"{count:,} {what}" for count, what in groups if count]
         return f"Of {self.runs:,} {noun}, {listing(parts)}." if parts else ""
+
+    def left_out(self, noun: str = "runs") -> str:
+        """To end the caption of a figure that lacks the runs that stopped; nothing, if none did."""
+        return f"without the {self.stopped:,} of {self.runs:,} {noun} that stopped" if self.stopped else ""
+
+    def among(self) -> str:
+        """To end the caption of a map, in which the runs that stopped have their cells; nothing, if none did."""
+        kinds = {"diverged": self.diverged, "failed": self.failed}
+        parts = [f"{count:,} {what}" for what, count in kinds.items() if count]
+        return f"where of {self.runs:,} runs {listing(parts)}" if parts else ""
+
+
+def endings_of(runs: Runs) -> np.ndarray:
+    """Each run's Outcome, for a Tally. A map that has no finite value once it has gone negative has diverged too."""
+    status = runs.status
+    has_diverged = (status == Outcome.DIVERGED) | ((status == Outcome.NON_FINITE) & runs.system.clock.stepped)
+    return np.where(has_diverged & np.isfinite(runs.negative_at), Outcome.DIVERGED_BELOW_ZERO, status)
 
 
 def share_with_limits(found: np.ndarray, unknown: np.ndarray, runs: int) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ from refugeapp.analysis.common.batch import Vary, chunk_size, end_time, freed, p
 from refugeapp.analysis.common.draining import drained, held_at_zero
 from refugeapp.analysis.common.parallel import chunks, coarse_first, each_done
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
-from refugeapp.analysis.common.tally import Tally, share_with_limits
+from refugeapp.analysis.common.tally import Tally, endings_of, share_with_limits
 from refugeapp.errors import RefugeError
 from refugeapp.model import calculus
 from refugeapp.model import expr as ex
@@ -126,7 +126,7 @@ def ensemble(
         for step, runs in enumerate(_path(scenario, noise, parameters, until, steps, int(chunk[0]), monitor)):
             if step in wanted:
                 samples.append(np.where(runs.alive[:, None], runs.states, np.nan))
-        return np.array(samples), runs.status
+        return np.array(samples), endings_of(runs)
 
     states = np.empty((len(kept), noise.runs, len(scenario.start)))
     statuses = np.zeros(noise.runs, dtype=int)
@@ -196,7 +196,7 @@ def risk(
             for runs in _path(scenario, noise, parameters, horizon, steps, int(chunk[0]), monitor):
                 lowest = np.fmin(lowest, runs.lifted)
             below.append(((lowest < floor) | (lowest == 0)) & watched)
-            endings.append(runs.status)
+            endings.append(endings_of(runs))
         return np.vstack(below), np.concatenate(endings)
 
     def result() -> Risk:

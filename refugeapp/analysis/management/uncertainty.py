@@ -12,7 +12,7 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Effort, Vary, chunk_size, end_time, parameter_rows, start_runs, watching
 from refugeapp.analysis.common.parallel import chunks, each_done
-from refugeapp.analysis.common.tally import Tally, share_with_limits
+from refugeapp.analysis.common.tally import Tally, endings_of, share_with_limits
 from refugeapp.analysis.management.noise import QUANTILES
 from refugeapp.analysis.verdict import fates as regime
 from refugeapp.analysis.verdict.fates import Fates
@@ -192,7 +192,7 @@ def _band(
         runs = start_runs(scenario, parameters[chunk], starts[chunk], lenient=True)
         found = runs.advance(monitor, time[-1], record=Recording.at_times(time)).events.ordered().values
         states[chunk, : found.shape[1]] = found
-        tally += Tally.of(runs.status)
+        tally += Tally.of(endings_of(runs))
     going = np.isfinite(states[..., 0]).any(axis=0)
     quantile = np.quantile if np.isfinite(states).all() else np.nanquantile
     return time[going], quantile(states[:, going], QUANTILES, axis=0), tally

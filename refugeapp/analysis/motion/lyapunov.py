@@ -23,7 +23,7 @@ from refugeapp.analysis.common.recovery import RARE, hasten_recovery
 from refugeapp.analysis.common.scales import durations_of, pace_of, sizes_of
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
 from refugeapp.analysis.common.seasons import last_change
-from refugeapp.analysis.common.tally import Tally
+from refugeapp.analysis.common.tally import Tally, endings_of
 from refugeapp.model.scenario import Scenario
 from refugeapp.model.traits import Trait
 from refugeapp.solvers.monitor import Monitor
@@ -129,7 +129,7 @@ def lyapunov_sweep(
         ).any(axis=1)
         exponents, stderr = _sorted_estimates(runs, growth, durations)
         exponents[recovering], stderr[recovering] = np.nan, np.nan
-        return exponents, stderr, runs.status
+        return exponents, stderr, endings_of(runs)
 
     def result() -> SpectrumSweep:
         dimension = kaplan_yorke(exponents[done], stderr[done], whole=Trait.DELAYS not in scenario.model.traits)

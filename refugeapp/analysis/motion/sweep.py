@@ -19,7 +19,7 @@ from refugeapp.analysis.common.recovery import hasten_recovery
 from refugeapp.analysis.common.scales import durations_of, sizes_of
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
 from refugeapp.analysis.common.seasons import last_change, strobe_interval
-from refugeapp.analysis.common.tally import Tally
+from refugeapp.analysis.common.tally import Tally, endings_of
 from refugeapp.errors import RefugeError
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.events import Recording
@@ -165,7 +165,7 @@ def _long_term(scenario: Scenario, runs: Runs, intervals: np.ndarray | None, mon
 
 def _columns(runs: Runs, which: np.ndarray, leg: Leg, done: np.ndarray, *, strobed: bool) -> list[_Column]:
     events = leg.events.ordered()
-    values, states, alive, statuses = events.values, runs.states, runs.alive, runs.status
+    values, states, alive, statuses = events.values, runs.states, runs.alive, endings_of(runs)
     sides = [(events.are_maxima(index), events.are_minima(index)) for index in range(runs.system.size)]
     columns = []
     for place in np.flatnonzero(done):

@@ -10,7 +10,7 @@ from refugeapp.analysis.common.batch import Vary, chunk_size, end_time, freed, p
 from refugeapp.analysis.common.endings import message_of, outcome_of
 from refugeapp.analysis.common.parallel import each_done, tapering
 from refugeapp.analysis.common.scope import ANY_RUN, Scope
-from refugeapp.analysis.common.tally import Tally
+from refugeapp.analysis.common.tally import Tally, endings_of
 from refugeapp.errors import RefugeError
 from refugeapp.model import expr as ex
 from refugeapp.model.scenario import Scenario
@@ -178,7 +178,7 @@ def end_states(scenario: Scenario, vary: Vary, until: float | None = None, *, mo
     statuses = np.zeros(len(values), dtype=int)
     parts = tapering(len(values), chunk_size(scenario, ENDS_CHUNK), monitor)
     for done, (chunk, runs) in enumerate(each_done(work, parts, monitor), 1):
-        alive, statuses[chunk] = runs.alive, runs.status
+        alive, statuses[chunk] = runs.alive, endings_of(runs)
         states[chunk[alive]], logs[chunk[alive]] = runs.states[alive], runs.logs[alive] / math.log(10)
         for run in np.flatnonzero(~alive | np.isfinite(runs.negative_at)):
             outcomes[chunk[run]] = outcome_of(runs, int(run))

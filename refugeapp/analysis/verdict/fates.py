@@ -32,6 +32,7 @@ class Fates:
     sliding_since: np.ndarray
     slowing: np.ndarray  # how much longer each round of a heteroclinic cycle is than the last
     lost: np.ndarray
+    undisturbed: np.ndarray  # held at zero while an equilibrium's exponent was found
     gone_at: np.ndarray  # for those that reached zero in a finite time
     own_rate: np.ndarray  # a lost species' long-run per-capita growth rate
     state: np.ndarray
@@ -46,6 +47,7 @@ class Fates:
             each.name: np.full((count, size) if each.name in of_variables else count, np.nan) for each in fields(cls)
         }
         columns.update(regime=np.full(count, UNDECIDED, np.int8), lost=np.zeros((count, size), bool))
+        columns.update(undisturbed=np.zeros((count, size), bool))
         columns.update(loops=np.zeros(count, np.int16), status=np.zeros(count, np.int8))
         return cls(**columns)
 
@@ -56,7 +58,8 @@ class Fates:
     @property
     def endings(self) -> np.ndarray:
         """Each run's Outcome, for a Tally. A map that overflows once it has gone negative has diverged."""
-        return np.where(self.regime == DIVERGED, Outcome.DIVERGED, self.status).astype(np.int8)
+        divergence = np.where(self.went_negative, Outcome.DIVERGED_BELOW_ZERO, Outcome.DIVERGED)
+        return np.where(self.regime == DIVERGED, divergence, self.status).astype(np.int8)
 
     @property
     def failed(self) -> np.ndarray:

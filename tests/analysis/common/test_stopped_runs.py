@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from refugeapp.analysis.management.noise import Noise, ensemble, risk
 from refugeapp.catalogue import VIEWS
 from refugeapp.cli.main import main
 from refugeapp.errors import NotApplicableError
+from refugeapp.export.composition import described
 from refugeapp.solvers.monitor import Monitor
 from refugeapp.solvers.outcomes import Outcome
 from refugeapp.study.study import Study
@@ -59,6 +61,19 @@ def test_a_tally_tells_divergence_from_failure():
     assert Tally.of(np.array(list(Outcome))).stopped == len(Outcome) - 1
 
 
+def test_a_crash_below_zero_is_not_called_growth():
+    """Beyond r = 4 the logistic map throws its peak above 1, and the next step is negative. With c < 0 it explodes."""
+    scenario = typed("x[n+1] = r*x*(1 - c*x)", {"x": 0.5}, r=4.5, c=1)
+    along = api.Vary("c", -1, 1, 2)
+    words = "Of 2 runs, 1 diverged (grew without bound) and 1 diverged after a density fell below zero."
+    assert api.sweep(scenario, along).tally.in_words() == api.end_states(scenario, along).tally.in_words() == words
+    for tally in (
+        api.regimes(scenario, along, api.Vary("r", 4.5, 5, 2)).tally,
+        risk(scenario, Noise((0.01,), 2), along, 0.01).tally,
+    ):
+        assert (tally.diverged, tally.below_zero) == (4, 2)
+
+
 def test_a_percentage_is_never_rounded_to_none_or_all():
     assert [percentage(each) for each in (0.00004, 0.188, 0.5, 0.9812, 0.99996)] == [
         f"{each} %" for each in ("0.004", "19", "50", "98.1", "99.996")
@@ -95,7 +110,7 @@ def test_noisy_runs_that_explode_are_counted(run):
     """Without noise, x is infinite at the time log 2."""
     words, data = run("noise", CASES / "explodes.toml", "--sigma", "x=0.1", "--runs", 20)
     assert words.startswith("All 20 noisy runs diverged")
-    assert data["tally"] == {"runs": 20, "diverged": 20, "failed": 0, "reasons": {}}
+    assert data["tally"] == {"runs": 20, "diverged": 20, "failed": 0, "reasons": {}, "below_zero": 0}
     assert data["time"][-1] < 2 * math.log(2) and set(data["histogram"][0]) == {None}
     assert page("noise", case("explodes"), **{"noise.runs": 20}).answer.startswith("All 20 noisy runs diverged")
     with pytest.raises(NotApplicableError, match="All 20 runs diverged"):
@@ -147,6 +162,50 @@ def test_elasticities_tell_a_failed_run_from_one_that_does_not_settle():
 def test_runs_along_a_parameter_say_how_many_failed(run, breaks, command):
     words, data = run(command, breaks, "--vary", "K=1.2:2.7:4")
     assert f"Of 4 runs, 2 failed ({NO_VALUE})." in words and data["tally"]["failed"] == 2
+
+
+def test_runs_that_failed_are_told_of_when_the_answer_goes_to_a_file(breaks, tmp_path, capsys):
+    assert main(["simulate", str(breaks), "--vary", "K=1.2:2.7:4", "-o", str(tmp_path / "ends.csv")]) == 0
+    assert f"Of 4 runs, 2 failed ({NO_VALUE})." in capsys.readouterr().err
+
+
+ALONG_K = {"vary.parameter": "K", "vary.range": [1.5, 3]}
+
+
+@pytest.mark.parametrize(
+    ("key", "options", "remark"),
+    [
+        ("bifurcation", ALONG_K, r"without the 46\d of 700 runs that stopped"),
+        (
+            "regimes",
+            {"plane2.x": "K", "plane2.y": "r", "plane2.across": [1.5, 3], "plane2.up": [1, 2], "regimes.sharp": False},
+            r"where of [\d,]+ runs [\d,]+ failed",
+        ),
+        (
+            "risk",
+            ALONG_K | {"noise.runs": 2, "noise.strength": 0.001, "safety.floor": 0.1, "risk.horizon": 20},
+            "without the 22 of all 34 runs that stopped before any fall",
+        ),
+        (
+            "uncertainty",
+            {"uncertainty.over": ["K"], "uncertainty.of K": [1.5, 2.05]},
+            r"with indices that leave out .* for want of a mean, with bands in which .* runs stopped early",
+        ),
+    ],
+)
+def test_a_caption_counts_the_runs_that_stopped(key, options, remark):
+    scenario = typed(BREAKS, {"x": 1}, r=1, K=1.5)
+    plots = [plot for stack in page(key, scenario, **options).stacks for plot in stack]
+    assert re.search(f", {remark}$", described(key, Study(scenario, options), plots))
+
+
+def test_one_risk_from_unequal_numbers_of_runs(run, breaks):
+    """Near K = 2 the noise takes some runs above 2, where they fail."""
+    flags = "--sigma x=0.02 --runs 20 --vary K=1.5:1.93:2 --floor 0.1 --until 20"
+    words, data = run("noise", breaks, *flags.split())
+    fewest = data["counted"][1]
+    assert 1 < fewest < 20
+    assert f"in none of the runs counted. Fewest were counted at K = 1.93: a fall in none of {fewest} runs" in words
 
 
 def test_a_regime_map_leaves_failed_cells_out_of_its_shares(run, breaks):
