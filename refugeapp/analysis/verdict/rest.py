@@ -4,7 +4,7 @@ Being nearly still proves nothing: an orbit may creep past a saddle for ages. A 
 equilibrium that is stable against everyone who is present, however rare.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from refugeapp.solvers.runs import ENDLESS, Leg, Runs
 NEARLY_STILL = 0.03
 WITHIN_REACH = 0.01
 FADING = 1e-3
+# A run that is still changes at less than this share of the model's slowest rate.
+DRIFT = 1e-3
 STILL, ARRIVED, CONVERGED, RARE = 1e-7, 1e-6, 1e-10, 1e-4
 # A disturbance, had there been any, would have grown by e to this power.
 WOULD_HAVE_SHOWN = 100.0
@@ -42,15 +44,19 @@ LOG_TRACE, LOG_LEAST, SAME_RATE = np.log(TRACE), np.log(1e-300), 1e-4
 
 @dataclass(frozen=True)
 class Resting:
-    """For the runs at `places` in the leg. Rates that cannot be told from zero are zero."""
+    """For the runs at `places` in the leg. Rates that cannot be told from zero are zero.
+
+    The `exponent` is of disturbances that leave the `undisturbed` variables at zero.
+    """
 
     places: np.ndarray
     state: np.ndarray
     exponent: np.ndarray
     own_rate: np.ndarray
+    undisturbed: np.ndarray
 
     def __getitem__(self, index: np.ndarray) -> "Resting":
-        return Resting(self.places[index], self.state[index], self.exponent[index], self.own_rate[index])
+        return Resting(*(getattr(self, each.name)[index] for each in fields(self)))
 
 
 def relative_extent(runs: Runs, leg: Leg) -> np.ndarray:
@@ -65,7 +71,7 @@ class Rest:
         self.runs, self.system, self.season, self.monitor = runs, runs.system, season, monitor
         # At a fold the state is known only to BLUR, and within that an eigenvalue passes through neutral.
         self.totals, self.least_rate = len(totals_of(scenario)), BLUR * pace_of(scenario).slowest
-        self.starts = runs.states
+        self.starts, self.most_drift = runs.states, DRIFT * pace_of(scenario).slowest
         terms = self.system.balance.largest_terms(with_parameters(runs.scale[None], runs.parameters[:1]))[0]
         self.faint_rate = FAINT * np.fmax.reduce(terms / np.where(self.system.densities, 1, runs.scale))
 
@@ -75,7 +81,8 @@ class Rest:
         extent, limit = relative_extent(runs, leg), NEARLY_STILL if self.season is None else STILL
         places = np.flatnonzero((extent < limit) & runs.alive[which] & ~runs.creeping[which] & ~rising)
         if not len(places):
-            return Resting(places, np.zeros((0, system.size)), np.zeros(0), np.zeros((0, system.size)))
+            nobody = np.zeros((0, system.size))
+            return Resting(places, nobody, np.zeros(0), nobody, nobody.astype(bool))
         chosen, lowest, highest, extent = which[places], leg.lowest[places], leg.highest[places], extent[places]
         now, absent = runs.states[chosen], self._absent(chosen)
         state, beside = np.where(np.abs(now) < STILL * scale, 0.0, now), np.zeros(len(chosen), dtype=bool)
@@ -94,6 +101,8 @@ class Rest:
         stirring |= (own_rate > 0) & (runs.lifted[chosen] > 0)
         balanced = (extent == 0) | ((exponent * leg.duration[places] > WOULD_HAVE_SHOWN) & ~stirring.any(axis=1))
         still = (extent < STILL) & ((exponent <= 0) | balanced)
+        # Where the model is very stiff, a round of steps is over before anything could have moved.
+        still &= extent <= self.most_drift * leg.duration[places]
         rates = system.sided_field(self._points(chosen, now), runs.time[chosen])
         speed = np.abs(rates / np.maximum(np.abs(now), scale)).max(axis=1)
         still &= (runs.time[chosen] < ENDLESS) | (speed * ENDLESS < ARRIVED)
@@ -107,7 +116,7 @@ class Rest:
         if system.events:
             has_fired = (runs.last_event[chosen] > runs.time[chosen] - leg.duration[places]) & (extent > 0)
             resting &= ~(has_fired & (self.season is None)) & ~runs.would_fire(chosen, state)
-        return Resting(places, state, exponent, own_rate)[resting]
+        return Resting(places, state, exponent, own_rate, absent)[resting]
 
     def _held_by_rounding(self, chosen: np.ndarray, state: np.ndarray, exponent: np.ndarray) -> np.ndarray:
         held = (np.abs(exponent) <= self.faint_rate) & (state != self.starts[chosen]).any(axis=1)

@@ -242,7 +242,7 @@ class _Search:
         values = {"exponent": found.exponent, "stderr": 0.0, "lost": lost, "own_rate": own_rate}
         chosen = which[found.places]
         since = runs.sliding_since[chosen]
-        values |= {"sliding_since": since, "sliding": np.isfinite(since)}
+        values |= {"sliding_since": since, "sliding": np.isfinite(since), "undisturbed": found.undisturbed}
         self.fates.note(chosen, regime=regime.EQUILIBRIUM, **sizes, **values)
         return found.places
 

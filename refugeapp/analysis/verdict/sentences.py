@@ -123,13 +123,15 @@ def evidence(scenario: Scenario, fate: Fates, start: np.ndarray, *, neutral: boo
     if fate.time < ENDLESS:
         found.append(f"The run was followed to {moment}{brief(float(fate.time), 4)}.")
     over = ", averaged over a season," if math.isfinite(fate.season) else ""
-    for name, rate, first in zip(model.variable_names, fate.own_rate, start, strict=True):
+    facts = zip(model.variable_names, fate.own_rate, start, _in_vanishing_ratios(scenario, fate), strict=True)
+    for name, rate, first, is_of_this_run in facts:
         if math.isfinite(rate):
             decline = "it declines" if fate.regime == regime.UNDECIDED else "it dies out"
             meaning = "it could invade" if rate > 0 else decline if first else "it could not invade"
             meaning = meaning if rate else "it is exactly on its threshold of invasion"
             growth = f"its per-capita growth rate{over} is {brief(rate, 3)}"
-            found.append(f"When {model.species(name)} is rare in this state, {growth}: {meaning}.")
+            where = "at the ratio of densities that this run reaches" if is_of_this_run else "in this state"
+            found.append(f"When {model.species(name)} is rare {where}, {growth}: {meaning}.")
     if fate.lost.any():
         held = fate.lost & drained(scenario, parameter_rows(scenario), when_alone=True)
         for name in np.array(model.variable_names)[held]:
@@ -143,11 +145,21 @@ def evidence(scenario: Scenario, fate: Fates, start: np.ndarray, *, neutral: boo
     return found
 
 
+def _in_vanishing_ratios(scenario: Scenario, fate: Fates) -> np.ndarray:
+    """[variable] Lost, with a rate per head such as y/(x + y). That depends on the way by which a run nears zero."""
+    system = system_of(scenario)
+    candidates = fate.lost & system.in_ratios
+    if not candidates.any():
+        return candidates
+    point = np.append(np.where(fate.lost, 0.0, fate.state), parameter_rows(scenario))
+    return candidates & np.isnan(system.balance(point[None], float(fate.time))[0])
+
+
 def _reason(scenario: Scenario, fate: Fates, neutral: bool) -> str:
     exponent = with_error(float(fate.exponent), float(fate.stderr))
     if fate.regime == regime.EQUILIBRIUM:
         state = in_words(dict(zip(scenario.model.variable_names, fate.state, strict=True)), 6)
-        return f"It came to rest at {state}{_disturbance(fate)}."
+        return f"It came to rest at {state}{_disturbance(scenario, fate)}."
     if neutral:
         return (
             f"The whole state returns to itself after a time {brief(float(fate.period), 9)}. But a Floquet multiplier "
@@ -169,16 +181,23 @@ def _reason(scenario: Scenario, fate: Fates, neutral: bool) -> str:
     }[int(fate.regime)]
 
 
-def _disturbance(fate: Fates) -> str:
+def _disturbance(scenario: Scenario, fate: Fates) -> str:
+    if _in_vanishing_ratios(scenario, fate).any():
+        return ". The rates there depend on a ratio of vanishing densities, so a run in another ratio may leave it"
     if math.isnan(fate.exponent):
         return ", whose stability could not be judged"
+    disturbance = "a small disturbance"
+    if fate.undisturbed.any() and fate.exponent < 0:
+        names = np.array(scenario.model.variable_names)[fate.undisturbed]
+        who = listing(names) if len(names) <= MOST_NAMED else f"{len(names)} absent species"
+        disturbance += f" that leaves {who} at zero"
     if fate.exponent == -math.inf:
-        return "" if fate.lost.all() else ", where a small disturbance vanishes faster than at any fixed rate"
+        return "" if fate.lost.all() else f", where {disturbance} vanishes faster than at any fixed rate"
     if fate.exponent == 0:
         return ", which is neutral: to first order, some small disturbance neither grows nor shrinks"
     over = ", over a season" if math.isfinite(fate.season) else ""
     how = "grows" if fate.exponent > 0 else "shrinks"
-    return f", where a small disturbance {how} at the rate {brief(abs(float(fate.exponent)))}{over}"
+    return f", where {disturbance} {how} at the rate {brief(abs(float(fate.exponent)))}{over}"
 
 
 def threshold(scenario: Scenario, fate: Fates, monitor: Monitor) -> str:

@@ -182,3 +182,14 @@ def test_a_verdict_says_how_far_it_reaches():
     assert classify(logistic, 0).sentence.endswith("Only this start was tried.")
     assert classify(logistic, 3).sentence.endswith("All 5 starts tried end this way.")
     assert classify(shipped("lotka-volterra"), 3).sentence.endswith("Other starts keep cycles of their own.")
+
+
+def test_a_stiff_moment_of_a_growing_oscillation_is_no_rest():
+    """Each outbreak is larger than the last. At a peak of 1e10, hundreds of steps last under a millionth in time."""
+    equations = """
+    u' = 1.14*u - 0.299*(u - m)*v
+    v' = 0.554*0.299*(u - m)*v - 0.13*v - 2.46*v/(9.98 + v)*w
+    w' = 0.475*2.46*v/(9.98 + v)*w - 0.16*w
+    """
+    verdict = classify(typed(equations, {"u": 8.28, "v": 4.95, "w": 1.25}, m=0.37), 0)
+    assert verdict.regime in ("diverged", "undecided")

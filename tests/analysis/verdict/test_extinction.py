@@ -146,3 +146,23 @@ def test_a_refuge_of_zero_is_no_refuge(exposed, capacity):
     plain = api.classify(typed(text.format("x"), {"x": 1, "y": 1}, K=capacity), 0)
     verdict = api.classify(typed(text.format(exposed), {"x": 1, "y": 1}, K=capacity, m=0))
     assert verdict.period == pytest.approx(plain.period, rel=1e-6) and verdict.others == ()
+
+
+def test_a_rate_that_holds_along_this_run_is_not_told_of_the_state():
+    """Alone, the prey grows at the rate 1. It declines at 1 - 1.6 only while predators far outnumber it."""
+    equations = "x' = x*(1 - x/4) - 1.6*x*y/(x + y)\ny' = 0.96*x*y/(x + y) - 0.4*y"
+    evidence = " ".join(api.classify(typed(equations, {"x": 2, "y": 0.5}), 0).evidence)
+    assert (
+        "When x is rare at the ratio of densities that this run reaches, its per-capita growth rate is -0.6" in evidence
+    )
+    assert "in this state" not in evidence and "shrinks" not in evidence
+
+
+@pytest.mark.parametrize(
+    ("predators", "words"),
+    [(0.5, "leaves x at zero shrinks at the rate 0.4"), (0, "leaves y at zero shrinks at the rate 1")],
+)
+def test_a_disturbance_that_was_not_tried_is_not_said_to_shrink(predators, words):
+    """Prey would grow in the empty state, and predators among the prey alone."""
+    equations = "x' = x*(1 - x/4) - sqrt(x)*y\ny' = 0.5*sqrt(x)*y - 0.4*y"
+    assert words in api.classify(typed(equations, {"x": 2, "y": predators}), 0).evidence[0]
