@@ -352,6 +352,8 @@ class EquilibriumBranches:
             eigenvalue = problem.eigenvalues(point)[k]
             if abs(problem.growth(point)[k]) > JUST_NEUTRAL * abs(eigenvalue):
                 continue  # a jump, not a crossing
+            if problem.swings_below_zero(point, eigenvalue):
+                continue
             if eigenvalue.imag > TURNING * np.abs(problem.eigenvalues(point)).max():
                 yield self._hopf(problem, point, eigenvalue)
             elif self.system.clock.stepped and eigenvalue.imag == 0 and eigenvalue.real < 0:

@@ -119,10 +119,11 @@ def correct(
             except np.linalg.LinAlgError:
                 break
             size = np.abs(change).max()
-            if size < problem.tolerance or previous / 2 < size < 100 * problem.tolerance:
-                return Point(z, tangent / length_of(tangent), jacobian, detail)
-            if size < enough:
+            # The last change is made however small it is: a state may be far below its usual size.
+            if size < max(problem.tolerance, enough):
                 return Point(z - change, tangent / length_of(tangent), jacobian, detail)
+            if previous / 2 < size < 100 * problem.tolerance:
+                return Point(z, tangent / length_of(tangent), jacobian, detail)
             if not size < min(1.0, 2 * previous):
                 break
             z, previous = z - change, size

@@ -27,6 +27,8 @@ MERGED = 3e-3
 VANISHED, HIDDEN, PROBE = 1e-5, 1e-8, 1e-4
 # A multiplier this near 1 in size is 1, within the error of shooting.
 UNIT_MULTIPLIER = 1e-6
+# At an ordinary step a multiplier is rougher: errors of 4e-5 occur on the small cycles beside a Hopf point.
+DOUBTFUL_MULTIPLIER = 1e-3
 LARGEST = 1e6  # times the usual size
 DEEPEST, NUDGE, LEAST_SPEED = -500.0, 1e-7, 1e-120
 
@@ -209,10 +211,19 @@ class Shooting(Problem):
         return STEPPED.in_order(np.append(self.multipliers(point), invasion))
 
     def stability(self, point: Point) -> str:
-        return stability_of(STEPPED.growth_rates(self.all_multipliers(point)), UNIT_MULTIPLIER)
+        return stability_of(self._growth_rates(point), UNIT_MULTIPLIER)
 
     def fastest_growth(self, point: Point) -> float:
-        return float(STEPPED.growth_rates(self.all_multipliers(point)).max())
+        return float(self._growth_rates(point).max())
+
+    @remembered
+    def _growth_rates(self, point: Point) -> np.ndarray:
+        """A step's multipliers date from before Newton's last change. Where that could decide, it is shot again."""
+        rates = STEPPED.growth_rates(self.all_multipliers(point))
+        if abs(rates.max(initial=-np.inf)) < DOUBTFUL_MULTIPLIER:
+            again = Point(point.z, point.tangent, *self.linearise(point.z, point.z)[1:])
+            rates = STEPPED.growth_rates(self.all_multipliers(again))
+        return rates
 
     def extents(self, zs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[row of unknowns, variable]: the lowest, and the highest."""

@@ -11,8 +11,17 @@ import numpy as np
 from refugeapp.analysis.common.batch import Vary, parameter_rows
 from refugeapp.analysis.common.scales import pace_of, sizes_of
 from refugeapp.analysis.equilibria.sheets import sheets_of
-from refugeapp.analysis.equilibria.stability import STABLE, UNSTABLE, delayed_spectrum, stability_of
-from refugeapp.analysis.thresholds.follow import AT_LIMIT, TINY, LostError, Point, Problem, changes_sign, remembered
+from refugeapp.analysis.equilibria.stability import STABLE, UNSTABLE, delayed_spectrum, spectrum, stability_of
+from refugeapp.analysis.thresholds.follow import (
+    AT_LIMIT,
+    SAME,
+    TINY,
+    LostError,
+    Point,
+    Problem,
+    changes_sign,
+    remembered,
+)
 from refugeapp.analysis.thresholds.normal_forms import Coefficient, DelayedLocal, Local
 from refugeapp.model.clock import NEUTRAL
 from refugeapp.model.scenario import Scenario
@@ -77,6 +86,20 @@ class Steady(Problem):
     def first_lyapunov(self, point: Point, eigenvalue: complex) -> Coefficient:
         local = DelayedLocal if self.system.lags else Local
         return local(self.system, self.full(point.z), self.among, self.sizes).first_lyapunov(eigenvalue)
+
+    def swings_below_zero(self, point: Point, eigenvalue: complex) -> bool:
+        """Whether this oscillation is one of absent stages, which would have to go negative.
+
+        Stages feed each other, so by Perron and Frobenius their invasion comes no later. In a life cycle with one age
+        of breeding it comes at the very same value.
+        """
+        full, size = self.full(point.z), self.system.size
+        is_zero = np.abs(full[:size]) < ABSENT * self.sizes
+        absent = np.flatnonzero(self.free & self.system.only_fed & ~self.system.densities & is_zero)
+        if not len(absent):
+            return False
+        jacobian = self.system.field.linearised(full[None], range(size))[1][0]
+        return bool((np.abs(spectrum(self.system, full, jacobian, absent) - eigenvalue) < SAME * abs(eigenvalue)).any())
 
     def linearise(self, z: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
         balance, slopes = self.system.balance.linearised(self.full(z)[None], self.columns)

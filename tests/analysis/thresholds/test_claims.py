@@ -192,3 +192,22 @@ def test_rounding_beside_a_gentle_hopf_point_is_no_fold_of_cycles():
 def test_a_branch_that_only_just_enters_the_range_is_found():
     [fold] = api.branches(typed("x' = 0.01 - p - (x - 2)^2", p=0), Vary("p", 0, 6)).points
     assert (fold.type, fold.value) == ("fold", pytest.approx(0.01))
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        "x[n+1] = f*y*exp(-y)\ny[n+1] = 0.5*x",
+        "x[n+1] = f*z*exp(-z)\ny[n+1] = 0.5*x\nz[n+1] = y",
+    ],
+)
+def test_absent_stages_do_not_oscillate_round_zero(equations):
+    """At f = 2 all the empty state's multipliers are roots of 1. Only 1 itself keeps the densities positive."""
+    [point] = api.branches(typed(equations, f=4), Vary("f", 1, 10)).points
+    assert (point.type, point.value) == ("transcritical", pytest.approx(2))
+
+
+def test_a_small_cycle_beside_its_hopf_point_keeps_its_stability():
+    equations = "x' = x*(1 - x/4) - a*x*y/(x + y)\ny' = 0.6*a*x*y/(x + y) - 0.4*y"
+    found = api.branches(typed(equations, {"x": 2, "y": 0.5}, a=1.6), Vary("a", 0, 2.6), cycles=True)
+    assert [each.type for each in found.points] == ["transcritical", "hopf", "heteroclinic"]
