@@ -28,6 +28,9 @@ from refugeapp.solvers.surfaces import Surfaces
 from refugeapp.solvers.triggers import Triggers
 
 _building = threading.Lock()
+# Where a slope's limit at zero is sought: its own variable, and the others that are zero. The first gives the value.
+NEAR_ZERO = ((1e-280, 0.0), (1e-100, 0.0), (1e-280, 1e-100))
+SAME_LIMIT = 1e-6
 
 
 class System:
@@ -266,7 +269,8 @@ class Field:
         self._moving = len(self._inputs) - 1
         self._outputs = list(outputs)
         self._functions = Shelf()
-        self.size = len(self._outputs)
+        self.size, self._variables = len(self._outputs), system.size
+        self._has_roots = any(_is_root(each) for each in ex.walk(self._outputs))
 
     def _function(self, order: int) -> Function:
         return self._functions.get(order, lambda: self._compile(order))
@@ -300,6 +304,31 @@ class Field:
         self, points: np.ndarray, columns: Sequence[int] | np.ndarray, time: float | np.ndarray = 0.0
     ) -> tuple[np.ndarray, np.ndarray]:
         """Values [point, output] and derivatives [point, output, column]; each column takes a lane."""
+        values, slopes = self._by_the_chain_rule(points, columns, time)
+        if self._has_roots and np.isnan(slopes).any():
+            self._take_limits(points, np.asarray(columns), np.broadcast_to(time, len(points)), values, slopes)
+        return values, slopes
+
+    def _take_limits(
+        self, points: np.ndarray, columns: np.ndarray, times: np.ndarray, values: np.ndarray, slopes: np.ndarray
+    ) -> None:
+        """For x·x^θ at zero, the chain rule gives 0·∞. Fills in such `slopes`, if every approach gives the same."""
+        is_zero = (points == 0) & (np.arange(points.shape[1]) < self._variables)
+        lacking = np.isnan(slopes) & np.isfinite(values)[..., None] & is_zero[:, None, columns]
+        for place in np.flatnonzero(lacking.any(axis=(0, 1))):
+            rows, limits = np.flatnonzero(lacking[..., place].any(axis=1)), []
+            for own, others in NEAR_ZERO:
+                near = np.where(is_zero[rows], others, points[rows])
+                near[:, columns[place]] = own
+                limits.append(self._by_the_chain_rule(near, columns[place : place + 1], times[rows])[1][..., 0])
+            with np.errstate(all="ignore"):
+                exists = np.ptp(limits, axis=0) <= SAME_LIMIT * np.abs(limits[0])
+            exists &= lacking[rows, :, place] & np.isfinite(limits[0])
+            slopes[rows, :, place] = np.where(exists, limits[0], slopes[rows, :, place])
+
+    def _by_the_chain_rule(
+        self, points: np.ndarray, columns: Sequence[int] | np.ndarray, time: float | np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         moving, count = self._moving, len(columns)
         rows = np.zeros((len(points), count, 2 * moving + 1))
         rows[:, :, :moving], rows[:, :, moving] = points[:, None], np.reshape(time, (-1, 1))
@@ -316,6 +345,13 @@ class Field:
             start = moving + 1 + level * moving
             rows[:, start : start + direction.shape[1]] = direction
         return self._function(len(directions))(rows)[:, : self.size]
+
+
+def _is_root(term: Expr) -> bool:
+    """Or a power that may be one."""
+    if term.op == "pow":
+        return not (term.args[1].op == "number" and term.args[1].value.is_integer())
+    return term.op == "sqrt"
 
 
 def system_of(scenario: Scenario) -> System:

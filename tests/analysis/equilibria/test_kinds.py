@@ -77,3 +77,12 @@ def test_a_start_from_which_the_run_collapses_hides_no_equilibrium():
 
 def test_delayed_slopes_that_do_not_exist_give_no_roots():
     assert np.isnan(characteristic_roots(np.array([0.0, 1.0]), np.array([[[-1.0]], [[np.nan]]]))).all()
+
+
+def test_theta_logistic_growth_has_a_slope_at_zero():
+    """x^1.5 has the slope 0 there, which leaves the matrix [[0, 1], [1, -1]]. But √x·y has no continuous slope."""
+    patches = typed("x' = x*(1 - x^theta) - x + y\ny' = x - y", theta=0.5)
+    origin = api.equilibria(patches).points[0]
+    assert origin.eigenvalues == pytest.approx([(5**0.5 - 1) / 2, -(5**0.5 + 1) / 2])
+    herd = typed("x' = x*(1 - x) - sqrt(x)*y\ny' = sqrt(x)*y - 0.5*y")
+    assert api.equilibria(herd).points[0].kind == "not differentiable"
