@@ -29,6 +29,7 @@ from refugeapp.views.view import MAIN, Results, View
 from refugeapp.words import brief, capital, in_words, listing, shorten
 
 MOST_NAMED_GROUPS, MOST_STACKED, LONGEST_HEADER, BAND_ROOM = 8, 4, 28, 0.3
+MOST_IN_HEADLINE = 6
 _about = (
     "Lognormal: errors grow with the count, as is usual for abundances. Normal: they are of one size. "
     "Poisson and negative binomial: for whole individuals, zeros too."
@@ -185,7 +186,7 @@ class FitView(View):
         rows += [("dispersion, k", brief(found.dispersion, 4), "")] if found.dispersion else []
         notes = [_summary(found), *found.warnings]
         remark = " ".join([_not_fitted(found), *account_for(study.scenario, counts_of(study))]).strip()
-        answer = f"The best fit found has {in_words({words: value for _, words, value, _ in values}, 3, 6)}."
+        answer = _headline({words: value for _, words, value, _ in values})
         first, *others = self._plots(study, found)
         return Figure(
             [[replace(first, values=fit_in_words(found), remark=_about_bands(found)), *others]],
@@ -247,6 +248,12 @@ class FitView(View):
             f"and the best fit{names and f' of {names}'} "
             f"with {ERROR_MODELS[chosen['errors']]} errors (lines)"
         )
+
+
+def _headline(estimates: dict[str, float]) -> str:
+    """To three digits; but a value in the thousands keeps all four, since it may be a year."""
+    shown = [f"{name} = {brief(value, 4 if 999.5 <= abs(value) < 1e4 else 3)}" for name, value in estimates.items()]
+    return f"The best fit found has {', '.join(shown[:MOST_IN_HEADLINE])}{', …' if shown[MOST_IN_HEADLINE:] else ''}."
 
 
 def _about_bands(found: Fit) -> str:
