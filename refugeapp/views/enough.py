@@ -7,7 +7,7 @@ import numpy as np
 from refugeapp.analysis.common.batch import Effort
 from refugeapp.analysis.management.enough import Outlook, others_reach_further, outlook, safe_ranges, with_present
 from refugeapp.analysis.management.persistence import has_failed
-from refugeapp.analysis.management.present import present_trials
+from refugeapp.analysis.management.present import present_trials, present_value
 from refugeapp.analysis.verdict.fates import REGIMES
 from refugeapp.model.latex import name_in_unicode
 from refugeapp.plots.colours import FAINT, GOLD, colour_of
@@ -56,10 +56,10 @@ class EnoughView(shared.ParameterView):
     def tasks(self, study: Study) -> dict[str, Task]:
         count = VALUES.of(study.model) if len(study.scenario.start) < 10 else VALUES.delay
         scenario, vary = self.varied(study, count)
-        return {
-            MAIN: task(outlook, scenario, vary, self.chosen(study)["floor"]),
-            PRESENT: task(present_trials, study.scenario, vary),
-        }
+        tasks = {MAIN: task(outlook, scenario, vary, self.chosen(study)["floor"])}
+        if present_value(study.scenario, vary) is not None:
+            tasks[PRESENT] = task(present_trials, study.scenario, vary)
+        return tasks
 
     def figure(self, study: Study, results: Results) -> Figure:
         found = _found(study, results)

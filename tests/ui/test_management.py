@@ -68,3 +68,14 @@ def test_hybrid_control_and_uncertain_ranges_are_chosen(user):
     user.go_to("Uncertainty")
     user.settle()
     assert "All species persist" in user.panel("uncertainty").answer.text()
+
+
+def test_moving_the_parameter_repeats_only_the_runs_at_the_present_value(user):
+    user.choose_model("rosenzweig-macarthur")
+    user.go_to("How much is enough")
+    panel = user.panel("enough")
+    user.wait(lambda: panel.is_current)
+    search = panel.results[MAIN]
+    user.set(search.parameter, 0.123)
+    user.wait(lambda: panel.is_current and panel.results["present"].values[0] == 0.123)
+    assert panel.results[MAIN] is search and "every start that the verdict tries" in panel.figure.notes[-1]

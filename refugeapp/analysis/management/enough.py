@@ -12,6 +12,7 @@ from refugeapp.analysis.common.parallel import CORES, chunks, coarse_first, each
 from refugeapp.analysis.common.scales import sizes_of
 from refugeapp.analysis.common.tally import Tally
 from refugeapp.analysis.management.edges import (
+    CLOSED,
     DISTINCT,
     NO,
     ROUGHLY_CLOSED,
@@ -160,6 +161,10 @@ def with_present(scenario: Scenario, found: Outlook, at_present: Trials | None) 
     trials, ranges = Trials.joined([found.trials, added]), dict(found.ranges)
     depends_on_start = found.depends_on_start.copy()
     for name, each in _properties(scenario, found.floor).items():
+        # On a threshold, rounding decides on which side the value lies.
+        edges = [edge.value for stretch in ranges[name] for edge in stretch if edge.is_exact]
+        if any(abs(edge - value) <= CLOSED * np.ptp(tried) for edge in edges):
+            continue
         [answer] = each.judge(at_present)
         if answer == YES:
             ranges[name] = including(ranges[name], value, tried)
