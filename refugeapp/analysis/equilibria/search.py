@@ -195,6 +195,7 @@ def _attempt(
         more = newton(system, again, fewer, rows[row], scale, monitor)
         states, free, row = np.vstack([states, again]), np.vstack([free, fewer]), np.tile(row, 2)
         solved, singular = np.append(solved, more[0]), np.append(singular, more[1])
+    solved[solved] = ~_stopped_by_a_root(system, states[solved], free[solved], rows[row[solved]], scale, monitor)
     is_doubted = np.isin(row[solved], row[singular])
     states, free, row, singular = states[solved], free[solved], row[solved], singular[solved]
     states[np.abs(states) < ZERO * scale] = 0.0
@@ -213,6 +214,28 @@ def _attempt(
         share = sheet.sliding(with_parameters(states, rows[row]))[:, 0]
         kept &= (share > -SAME) & (share < 1 + SAME)
     return [(states[own], free[own], singular[own]) for own in kept & (row == np.arange(len(rows))[:, None])]
+
+
+def _stopped_by_a_root(
+    system: System, states: np.ndarray, free: np.ndarray, parameters: np.ndarray, scale: np.ndarray, monitor: Monitor
+) -> np.ndarray:
+    """Beside x = 0, √x is so steep that a tiny step in x seems to balance any rate, and Newton's method stops.
+
+    Such a state is true only if the others stay where they are while x is held at zero.
+    """
+    at_zero = free & ~system.signed & ~system.densities & (np.abs(states) < ZERO * scale)
+    is_false, rows = np.zeros(len(states), dtype=bool), np.flatnonzero(at_zero.any(axis=1))
+    if not len(rows):
+        return is_false
+    held = np.where(at_zero, 0.0, states)[rows]
+    slopes = system.balance.linearised(with_parameters(held, parameters[rows]), range(system.size))[1]
+    is_steep = ~np.isfinite(slopes).all(axis=(1, 2))
+    rows, held = rows[is_steep], held[is_steep]
+    if len(rows):
+        solved = newton(system, held, (free & ~at_zero)[rows], parameters[rows], scale, monitor)[0]
+        has_moved = (np.abs(held - states[rows]) > TRIPLE_BLUR * (np.abs(held) + scale)).any(axis=1)
+        is_false[rows] = ~solved | has_moved
+    return is_false
 
 
 def _onto_the_boundary(

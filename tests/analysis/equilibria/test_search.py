@@ -107,3 +107,14 @@ def test_on_its_threshold_an_epidemic_with_stages_has_only_the_healthy_state():
     scenario = typed(equations, {"S": 3e5, "E": 100, "I": 100, "R": 4699800}, mu=0.02, be=75.02 * 45.62 / 45.6)
     [point] = equilibria(scenario).points
     assert point.state == {"S": pytest.approx(5e6), "E": 0, "I": 0, "R": 0} and not point.stable
+
+
+def test_the_steep_slope_of_a_root_makes_no_false_equilibrium():
+    equations = """
+    x' = 0.777*x*(1 - x/1.18) - 0.555*sqrt((1 - m)*x)*y - 0.364*x*z - 0.608*0.112*(1 - m)*x
+    y' = 0.565*0.555*sqrt((1 - m)*x)*y - 0.112*y - 0.0339*y^2 + 0.808*1.47*z/(0.357 + z)*y
+    z' = 1.86*z*(1 - z/0.535 - 0.166*x) - 1.47*z/(0.357 + z)*y
+    """
+    points = equilibria(typed(equations, {"x": 0.804, "y": 0.131, "z": 0.514}, m=0.389)).points
+    [(_, y, z)] = [each.values for each in points if each.present == ("y", "z")]
+    assert 0.808 * 1.47 * z / (0.357 + z) == pytest.approx(0.112 + 0.0339 * y)
