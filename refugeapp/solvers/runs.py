@@ -168,7 +168,7 @@ class Runs:
     @property
     def creeping(self) -> np.ndarray:
         """Runs that hardly move only because they are stiff, and are about to change their method."""
-        return self.headers[:, at.STIFF_CHECKS] > 0
+        return (self.headers[:, at.STIFF_CHECKS] > 0) & (self.time < ENDLESS)
 
     @property
     def steps_left(self) -> np.ndarray:

@@ -193,3 +193,15 @@ def test_a_stiff_moment_of_a_growing_oscillation_is_no_rest():
     """
     verdict = classify(typed(equations, {"u": 8.28, "v": 4.95, "w": 1.25}, m=0.37), 0)
     assert verdict.regime in ("diverged", "undecided")
+
+
+def test_a_run_that_reaches_the_end_of_time_while_stiff_is_at_rest():
+    """Just below the threshold of invasion, at m = 0.2517, the predator's stages settle very slowly."""
+    equations = """
+    u' = r*u*log(K/u) - a*((1 - m)*u)^2/(k^2 + ((1 - m)*u)^2)*v
+    v' = -d*v - g*v^2 + gamma*w
+    w' = e*a*((1 - m)*u)^2/(k^2 + ((1 - m)*u)^2)*v - gamma*w - d1*w
+    """
+    values = {"m": 0.242169, "r": 0.7, "K": 3, "a": 2, "k": 0.6, "e": 0.3, "d": 0.4, "g": 0.3, "gamma": 0.5, "d1": 0.2}
+    verdict = classify(typed(equations, {"u": 0.8, "v": 0.1, "w": 0.4}, **values), 0)
+    assert (verdict.regime, verdict.extinct) == ("equilibrium", [])
