@@ -24,6 +24,9 @@ CONVERGED = 1e-13  # of each variable's size
 NEGLIGIBLE = 1e-7  # of a size, a range or the largest yield: how well the end of a branch is known
 # Of the model's fastest rate. A state that recovers more slowly lies at a bifurcation, where a run takes too long.
 MARGINAL = 1e-6
+# Of the largest gain: how far a straight line between two places may stray from the curve; about a pixel.
+STRAIGHT = 2e-3
+MOST_HALVINGS = 5  # each quarters that error
 
 
 class Fishery:
@@ -114,6 +117,21 @@ class Fishery:
             if np.abs(step).max() < CONVERGED:
                 break
         return place
+
+    def smoothed(self, paths: list[np.ndarray]) -> list[np.ndarray]:
+        """With more places where the yield or the profit bends. Continuation's steps heed only the state."""
+        gains = np.vstack([np.zeros((1, 2)), *map(self.gains, paths)])
+        allowed = STRAIGHT * np.abs(np.nan_to_num(gains, posinf=0, neginf=0)).max(axis=0)
+        return [self._halved(path, allowed) for path in paths]
+
+    def _halved(self, path: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        for _ in range(MOST_HALVINGS):
+            ends, middles = self.gains(path), self.gains((path[1:] + path[:-1]) / 2)
+            bent = np.flatnonzero((np.abs(middles - (ends[1:] + ends[:-1]) / 2) > allowed).any(axis=1))
+            if not len(bent):
+                break
+            path = np.insert(path, bent + 1, [self.between(path, index, 0.5) for index in bent.tolist()], axis=0)
+        return path
 
     def roots(self, path: np.ndarray, test: Callable[[np.ndarray], float]) -> Iterator[np.ndarray]:
         from scipy.optimize import brentq

@@ -151,8 +151,9 @@ def harvest(
         if key == "msy":
             notes += _remarks_on_yield(fishery, checks, read, place)
 
-    curves = [_curve(fishery, path) for path in paths]
-    yields, stable = _yields_on_grid(fishery, paths, curves, monitor)
+    smooth = fishery.smoothed(paths)
+    curves = [_curve(fishery, path) for path in smooth]
+    yields, stable = _yields_on_grid(fishery, smooth, curves, monitor)
     returns, losses = _limits_of_species(fishery, found, paths)
     return Harvest(
         parameter=vary.name,

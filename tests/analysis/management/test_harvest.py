@@ -222,3 +222,11 @@ def test_a_yield_that_is_only_approached_is_not_called_sustainable(tmp_path, cap
     assert main(["harvest", str(tmp_path / "inflow.toml"), "--vary", "H=0:2"]) == 0
     answer = capsys.readouterr().out.splitlines()[0]
     assert answer == "The steady yield rises towards 1 as H nears 1, but there nothing is left of x."
+
+
+def test_the_curve_is_true_between_its_points_where_the_stock_ends_early_in_the_range():
+    found = api.harvest(model("x' = x*(0.1 - x) - E*x"), Vary("E", 0, 2, 5))
+    curve = max(found.curves, key=lambda each: each.catch.max())
+    order, efforts = np.argsort(curve.efforts), np.linspace(0, 0.1, 101)
+    drawn = np.interp(efforts, curve.efforts[order], curve.catch[order])
+    assert drawn == pytest.approx(efforts * (0.1 - efforts), abs=0.003 * found.msy.catch)
