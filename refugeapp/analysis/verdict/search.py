@@ -281,6 +281,8 @@ class _Search:
             # Returns also converge on a spiral that has died down during the round; one more lap tells.
             lap = self.runs.advance(self.monitor, self.runs.time[chosen] + period, which=chosen, survey=True)
             keep = recurrence.oscillation_size(self.runs, lap) > 0.7 * section.size[places]
+            # Whoever underflowed during the round only seems to repeat. The next round tells whether it is lost.
+            keep &= ~(recurrence.vanished(self.runs, lap) & ~lost).any(axis=1)
             places, chosen, returns, period, lost = (each[keep] for each in (places, chosen, returns, period, lost))
         if len(chosen):
             if self.polish:

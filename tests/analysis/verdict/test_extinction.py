@@ -166,3 +166,15 @@ def test_a_disturbance_that_was_not_tried_is_not_said_to_shrink(predators, words
     """Prey would grow in the empty state, and predators among the prey alone."""
     equations = "x' = x*(1 - x/4) - sqrt(x)*y\ny' = 0.5*sqrt(x)*y - 0.4*y"
     assert words in api.classify(typed(equations, {"x": 2, "y": predators}), 0).evidence[0]
+
+
+def test_prey_that_underflow_while_the_others_cycle_are_lost():
+    """With an empty refuge, u falls by some 30 decades in each 40 units of time, while v lives on w."""
+    equations = """
+    F = a*max(u - m, 0)/(1 + a*h*max(u - m, 0))*v
+    u' = 0.673*u*(1 - u/11.4) - F
+    v' = 0.679*F - 0.181*v + 0.378*w/(4.54 + w)*v
+    w' = 0.903*w*(1 - w/13.9) - w/(4.54 + w)*v
+    """
+    verdict = api.classify(typed(equations, {"u": 11.3, "v": 5.44, "w": 4.99}, m=0, a=0.49, h=0.843), 0)
+    assert (verdict.regime, verdict.extinct) == ("cycle", ["u"])
