@@ -273,6 +273,7 @@ def _troubles(model: Model, regime: Regime) -> str:
         "at a tipping point": regime.is_at_a_fold,
         "not reached from this start": regime.is_reached is False,
         f"without {listing(map(model.species, regime.absent))}": regime.absent,
+        "not followed further": regime.is_cut_short,
         "only approached": regime.emptied,
         "at the end of the range": regime.is_at_the_end,
     }
@@ -297,6 +298,8 @@ def _answer(model: Model, found: Harvest) -> str:
         return f"No steady state with a yield above zero was found in this range of {name}."
     if best.is_at_the_end:
         what = "The largest yield in this range"
+    elif best.is_cut_short:
+        what = "The largest yield that was found"
     else:
         what = "The largest sustainable yield" if best.stable else "The largest steady yield"
     sentences = [f"{what} is {brief(best.catch, 4)}, at {name} = {brief(best.value, 4)}."]
@@ -306,6 +309,8 @@ def _answer(model: Model, found: Harvest) -> str:
     if lost := [each for each in best.lost if each not in best.emptied]:
         who, verb = listing(map(model.species, lost)), "persists" if len(lost) == 1 else "persist"
         sentences.append(f"It costs {who}, which {verb} from this start without the harvest.")
+    if best.is_cut_short:
+        sentences.append("The steady state could not be followed beyond that, so larger yields may be missing.")
     if not best.stable:
         sentences.append("That state is not stable, so a constant effort would not hold it.")
     if best.is_at_a_fold:

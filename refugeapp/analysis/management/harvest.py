@@ -55,6 +55,7 @@ class Regime:
     is_at_a_fold: bool = False
     is_reached: bool | None = None
     emptied: tuple[str, ...] = ()
+    is_cut_short: bool = False  # continuation gave up just here, so that a better one may lie beyond
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,7 +223,15 @@ def _regime(
         is_at_a_fold=is_at_a_fold,
         is_reached=None if is_at_a_fold or is_emptied.any() else checks.is_reached(place),
         emptied=tuple(names[is_emptied].tolist()),
+        is_cut_short=len(beside) == 1 and not is_emptied.any() and _is_loose_end(fishery, found, place),
     )
+
+
+def _is_loose_end(fishery: Fishery, found: Branches, place: np.ndarray) -> bool:
+    """Inside the range, at the end of a branch that could not be followed."""
+    given_up = (each for each in found.branches if any("followed" in reason for reason in each.ends))
+    is_inside = min(place[-1] - fishery.vary.low, fishery.vary.high - place[-1]) > NEGLIGIBLE * fishery.sizes[-1]
+    return bool(is_inside) and any(np.array_equal(end, place) for each in given_up for end in path_of(each)[[0, -1]])
 
 
 def _remarks_on_yield(

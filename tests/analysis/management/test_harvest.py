@@ -12,6 +12,7 @@ from refugeapp import RefugeError, Vary
 from refugeapp.analysis.management import harvest as module
 from refugeapp.analysis.management.catch import Doubt, catch_of
 from refugeapp.analysis.management.fishery import Fishery
+from refugeapp.analysis.thresholds.steady import Steady
 from refugeapp.cli.main import main
 from refugeapp.model import expr as ex
 from tests.support import FIXTURES, case, shipped, typed
@@ -230,3 +231,9 @@ def test_the_curve_is_true_between_its_points_where_the_stock_ends_early_in_the_
     order, efforts = np.argsort(curve.efforts), np.linspace(0, 0.1, 101)
     drawn = np.interp(efforts, curve.efforts[order], curve.catch[order])
     assert drawn == pytest.approx(efforts * (0.1 - efforts), abs=0.003 * found.msy.catch)
+
+
+def test_a_yield_at_which_continuation_gave_up_is_not_called_the_largest(monkeypatch, capsys):
+    monkeypatch.setattr(Steady, "exhausted", lambda self, point: "it was followed no further")
+    answer = printed(capsys, "saturating-harvest", "--vary", "E=0:9")
+    assert answer.startswith("The largest yield that was found") and "larger yields may be missing" in answer
