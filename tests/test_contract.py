@@ -195,10 +195,10 @@ def check_reserve(scenario):
 
 def check_formulas(scenario):
     found = api.formulas(scenario, "K")
+    assert {"x": "K", "y": "K - 1"} in [each["state"] for each in found.equilibria]
     if scenario.model.traits & TIMED:
-        assert not found.equilibria and "change with time" in found.notes[0]
+        assert all(each["stable"] is None for each in found.equilibria) and "change with time" in found.notes[0]
     else:
-        assert {"x": "K", "y": "K - 1"} in [each["state"] for each in found.equilibria]
         assert "1" in [each["value"] for each in found.thresholds]
 
 

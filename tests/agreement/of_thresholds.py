@@ -105,7 +105,9 @@ def threshold_ranges_hold_inside_and_not_outside(trial):
             is_said = any(a < value < b for a, b in ranges)
             reference, states = _states_at(trial, threshold["present"], value)
             fits = [_may_be_so(reference, state, threshold, is_said) for state in states]
-            holds = any(fits) or (False if fits and None not in fits else None)
+            # Outside the ranges, fewer of its points may be so than the ranges are about.
+            is_enough = not is_said and 0 < len(fits) - fits.count(True) < threshold.get("points", 1)
+            holds = any(fits) or is_enough or (False if fits and None not in fits else None)
             yield claim(holds, f"{threshold['type']} of {threshold['present']} for {ranges} fails at {value:.6g}")
 
 

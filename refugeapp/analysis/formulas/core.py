@@ -139,6 +139,7 @@ def _threshold_data(derived: Derivation, found: ThresholdSet) -> list[dict[str, 
             "invader": found.invader or None,
             "now": values,
             "ranges": ranges,
+            "points": found.points or 1,
         }
         for formula, values in limits.items()
     ]

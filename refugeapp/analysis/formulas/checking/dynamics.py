@@ -81,6 +81,10 @@ class Dynamics:
         return [*changes, self.total[1] - ex.name(self.total[0])] if self.total else changes
 
     @property
+    def has_corners(self) -> bool:
+        return any(each.op in (*ex.JUMPS, "min", "max", "abs", "if") for each in ex.walk(self.written))
+
+    @property
     def constants(self) -> list[Expr]:
         """The parts of the rates that hold parameters alone."""
         rates = list(self.rates.values())

@@ -29,9 +29,10 @@ def check_existence(dynamics: Dynamics, state: RestingState, points: Sample) -> 
         points.refute(~np.isfinite(coordinate.value), f"{name} has no value")
         if name in dynamics.densities:
             points.refute((coordinate.value <= 0) & ~coordinate.is_blurred, f"{name} is not positive")
-    points.refute(_balance(dynamics, points) < 0, "the rates do not vanish")
     if state.implicit:
         _check_equations(dynamics, state, points)
+    else:
+        points.refute(_balance(dynamics, points) < 0, "the rates do not vanish")
 
 
 def check_values(state: RestingState, ordinary: Sample) -> None:

@@ -18,6 +18,8 @@ from refugeapp.solvers.monitor import Monitor
 ORIGIN = "row of the parameters"
 # A root is real if its imaginary part is a smaller share of it.
 REAL_ROOT = 1e-9
+# Below this share of its variable's size, Newton's method gives a coordinate less precisely than NEWTON_ERROR.
+LEAST_SOLVED = 1e-4
 NEWTON_STARTS, NEWTON_ERROR, POLISHING_STEPS = 6, 1e-9, 2
 
 
@@ -72,7 +74,9 @@ def is_beyond_floats(state: RestingState, points: Sample) -> np.ndarray:
     return beyond
 
 
-def real_roots(sample: Sample, coefficients: Sequence[Expr]) -> tuple[np.ndarray, Measured]:
+def real_roots(
+    sample: Sample, coefficients: Sequence[Expr], tolerance: float = REAL_ROOT
+) -> tuple[np.ndarray, Measured]:
     """Each one's row, and the roots, rising: the companion matrix's eigenvalues, polished by Newton's method."""
     measured = sample.measure_all(coefficients)
     values = np.array([each.value for each in measured]).T
@@ -86,14 +90,15 @@ def real_roots(sample: Sample, coefficients: Sequence[Expr]) -> tuple[np.ndarray
             companions = np.tile(np.eye(monic.shape[1], k=-1), (rows.sum(), 1, 1))
             companions[:, 0] = -monic[rows]
             found = np.linalg.eigvals(companions)
-            roots[rows, first:] = np.where(np.abs(found.imag) <= REAL_ROOT * np.abs(found), found.real, np.nan)
+            roots[rows, first:] = np.where(np.abs(found.imag) <= tolerance * np.abs(found), found.real, np.nan)
         roots.sort(axis=1)
         rows, columns = np.nonzero(np.isfinite(roots))
         root, polynomial = roots[rows, columns], values[rows].T
         slopes = polynomial[:-1] * np.arange(len(polynomial) - 1, 0, -1)[:, None]
         for _ in range(POLISHING_STEPS):
             step = np.polyval(polynomial, root) / np.polyval(slopes, root)
-            root = np.where(np.abs(step) < 0.1 * np.abs(root), root - step, root)
+            is_better = np.abs(np.polyval(polynomial, root - step)) < np.abs(np.polyval(polynomial, root))
+            root = np.where(is_better & (np.abs(step) < 0.1 * np.abs(root)), root - step, root)
         residual = np.abs(np.polyval(polynomial, root)) + np.polyval(errors[rows].T, np.abs(root))
         error = len(coefficients) * residual / np.abs(np.polyval(slopes, root))
     return rows, Measured(root, error + ROUNDING_PER_STEP * np.abs(root))
@@ -107,7 +112,7 @@ def solved_numerically(state: RestingState, scenario: Scenario, parameters: Samp
     states = free * sizes * 10 ** np.random.default_rng(0).normal(0, 1, free.shape)
     rows = np.array([tried[name] for name in scenario.parameters]).reshape(-1, tried.size).T
     solved, singular = newton(system, states, free, rows, sizes, monitor)
-    is_on_face = ((np.abs(states) > NEWTON_ERROR * sizes) | ~free).all(axis=1)
+    is_on_face = ((np.abs(states) > LEAST_SOLVED * sizes) | ~free).all(axis=1)
     return with_coordinates(tried, names, states).rows(solved & ~singular & is_on_face)
 
 

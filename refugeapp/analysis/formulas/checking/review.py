@@ -172,6 +172,8 @@ class Checker:
                 equilibria.check_existence(dynamics, state, existing(state, points))
                 if not state.implicit:
                     equilibria.check_values(state, existing(state, self.points(coordinates, ordinary)))
+                # Beyond a switch, the same point may belong to a state that has no formula to show it.
+                if not any(each.implicit and each.present == state.present for each in derived.states):
                     equilibria.check_necessity(dynamics, state, points, self._given(state, own))
                 if equilibria.confirmed(dynamics, state, existing(state, points)).size:
                     review.possible.add(("existence", number))
@@ -182,7 +184,7 @@ class Checker:
     def _given(self, state: RestingState, parameters: Sample) -> Iterator[Sample]:
         """The points of the other states with the same species, unless their conditions clearly fail."""
         for other in self.derived.states:
-            if other is not state and other.present == state.present and not other.implicit:
+            if other is not state and other.present == state.present:
                 with contextlib.suppress(RefutedError):
                     points = self.points(other, parameters)
                     yield points.rows(~points.breaks(conditions_of_existence(other)))

@@ -27,6 +27,8 @@ NARROW, PARTS, MOST_DIVISIONS = 1e-8, 12, 12
 WIDE = 3 * BESIDE[-1]
 # A formula must stay right when the other parameters move by up to this share: else it fitted by accident.
 NUDGE, NUDGES = 3e-3, 3
+# Rounding can move a double root by this share, also off the real axis.
+DOUBLE_ROOT = 1e-6
 Scanned = Mapping[float, Standing]
 Bracket = tuple[float, float]
 
@@ -65,23 +67,30 @@ class ThresholdScan:
         least = min(max(scanned[below].inside, scanned[above].inside) for below, above in crossed)
         ranges = self._ranges(limits, scanned, least)
         if topic.type in ("hopf", "neimark-sacker"):  # two unstable roots elsewhere need be no pair
-            ranges = tuple(each for each in ranges if each[0].is_crossing or each[1].is_crossing)
+            turning = [value for value, standing in scanned.items() if standing.inside and standing.turning]
+            ranges = tuple((a, b) for a, b in ranges if any(a.value <= value <= b.value for value in turning))
         unexplained = [at for each, at in zip(limits, brackets, strict=True) if each.is_crossing and not each.formula]
-        is_complete = all(np.isfinite(self._values(each, self.present)).all() for each in formulas)
-        objection = (
-            f"no formula gives its {topic.type} point in {unexplained[0]}" if is_complete and unexplained else ""
-        )
+        objection = self._objection(topic, formulas, unexplained)
         confirmed = (each for each in formulas if all(self._vanishes_in(each, at) for at in unexplained))
         vanishing = next((each.vanishing for each in confirmed), None)
         has_several = any(each.points > 1 for each in scanned.values())
         points = 2 * least if topic.type == "fold" else least if has_several else None
         return ThresholdSet(topic.type, topic.states[0], topic.invader, points, ranges, limits, vanishing, objection)
 
+    def _objection(self, topic: Topic, formulas: Sequence[Threshold], unexplained: Sequence[Bracket]) -> str:
+        """If the formulas should give every crossing, and miss one by more than a double root's rounding."""
+        values = np.concatenate([self._values(each, self.present) for each in formulas])
+        # Two equilibria can also meet on a corner, for which no formula is sought.
+        if not np.isfinite(values).all() or (topic.type == "fold" and self.standings.dynamics.has_corners):
+            return ""
+        missed = [each for each in unexplained if not np.isclose(values, each[0], 10 * DOUBLE_ROOT, 0).any()]
+        return f"no formula gives its {topic.type} point in {missed[0]}" if missed else ""
+
     def _values(self, threshold: Threshold, others: Sample) -> np.ndarray:
         """Those that its formula gives; nan if it has none, or none that works at these values."""
         parameters = others.defining(self.derived.let)
         if threshold.coefficients:
-            return real_roots(parameters, threshold.coefficients)[1].value
+            return real_roots(parameters, threshold.coefficients, DOUBLE_ROOT)[1].value
         if not threshold.value:
             return np.array([np.nan])
         if not set(ex.names_in([threshold.value])) <= {*parameters.columns, "pi"}:
