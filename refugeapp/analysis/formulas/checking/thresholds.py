@@ -83,8 +83,12 @@ class ThresholdScan:
         # Two equilibria can also meet on a corner, for which no formula is sought.
         if not np.isfinite(values).all() or (topic.type == "fold" and self.standings.dynamics.has_corners):
             return ""
-        missed = [each for each in unexplained if not np.isclose(values, each[0], 10 * DOUBLE_ROOT, 0).any()]
-        return f"no formula gives its {topic.type} point in {missed[0]}" if missed else ""
+        for below, above in unexplained:
+            if ((below <= values) & (values <= above)).any():
+                return f"a formula gives its {topic.type} point at {below!r} only by accident"
+            if not np.isclose(values, below, 10 * DOUBLE_ROOT, 0).any():
+                return f"no formula gives its {topic.type} point at {below!r}"
+        return ""
 
     def _values(self, threshold: Threshold, others: Sample) -> np.ndarray:
         """Those that its formula gives; nan if it has none, or none that works at these values."""
