@@ -158,6 +158,9 @@ class EquilibriumBranches:
         shares = paths[-1][:, -1]
         if min(np.abs(shares).max(), np.abs(1 - shares).max()) < follow.SAME:
             return None  # a line of states at an end of the range
+        is_absent = np.abs(paths[-1][:, :-1]).max(axis=0) < ABSENT
+        if (is_absent & self.system.densities[problem.among]).any():
+            return None  # a species is on its threshold all along: this repeats the branch without it
         if not sliding and (met := sum(self._meets_switch(problem, end) for end in (points[0], points[-1]))):
             ends = [
                 *(each for each in ends if each != follow.LOST),

@@ -211,3 +211,10 @@ def test_a_small_cycle_beside_its_hopf_point_keeps_its_stability():
     equations = "x' = x*(1 - x/4) - a*x*y/(x + y)\ny' = 0.6*a*x*y/(x + y) - 0.4*y"
     found = api.branches(typed(equations, {"x": 2, "y": 0.5}, a=1.6), Vary("a", 0, 2.6), cycles=True)
     assert [each.type for each in found.points] == ["transcritical", "hopf", "heteroclinic"]
+
+
+def test_a_state_on_its_threshold_all_along_has_one_branch_and_one_note():
+    """When rare, x grows at 1 - E/E = 0. Its other state is x = 4 - E."""
+    found = api.branches(typed("x' = x*(1 - x/4) - E*x/(E + x)", {"x": 2}, E=0.2), Vary("E", 0, 20))
+    assert sorted(round(each.highest["x"].max(), 6) for each in found.branches) == [0, 4]
+    assert len(found.notes) == 1 and [each.value for each in found.points] == pytest.approx([4])
