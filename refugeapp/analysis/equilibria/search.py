@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,7 +36,8 @@ ROUNDINGS = (0.1, 0.01)
 FEW_KINKS = 6
 BETWEEN, MOST_PAIRED = np.linspace(0.05, 0.95, 13), 40
 SAME = 1e-6
-BESIDE = 0.02
+# A start beside an equilibrium is off by this share of its values, but by at most this share of the way to the next.
+BESIDE, TOWARDS_NEXT = 0.02, 0.1
 # This many distinct singular solutions on one face are a continuum, not separate points.
 CONTINUUM = 5
 # Where variables may be negative and the model gives no range, the box reaches this many typical sizes.
@@ -310,6 +311,10 @@ def _starts(scenario: Scenario, system: System, seed: int) -> tuple[np.ndarray, 
     # Sizes that were learnt from a run that collapsed say nothing of the states from which it fell.
     scales = [learnt, np.maximum(learnt, scenario.scale)] if (learnt < COLLAPSED * scenario.scale).any() else [learnt]
     starts, faces = zip(*(_starts_around(scenario, system, scale, seed) for scale in scales), strict=True)
+    is_stage = ~system.densities & ~system.signed
+    if is_stage.any():  # stages have no face of their own, and few starts may lead to their absence
+        each_face = _faces(system)
+        starts, faces = (*starts, np.where(each_face & ~is_stage, learnt, 0.0)), (*faces, each_face)
     return np.vstack(starts), np.vstack(faces)
 
 
@@ -341,9 +346,16 @@ def _distinct(states: np.ndarray, scale: np.ndarray, tolerance: float) -> tuple[
     return kept, counts
 
 
-def starts_beside(scenario: Scenario, points: list[Equilibrium]) -> list[np.ndarray]:
-    """A start a little off each equilibrium, with a few of every absent species."""
-    return [
-        each.values + BESIDE * np.where(each.values == 0, sizes_of(scenario) / 4, np.abs(each.values))
-        for each in points
-    ]
+def starts_beside(scenario: Scenario, points: list[Equilibrium], known: Sequence[Equilibrium] = ()) -> list[np.ndarray]:
+    """A start a little off each of the `points`, with a few of every absent species.
+
+    It stays well short of the nearest other equilibrium that is `known`, which may be the edge of a small basin.
+    """
+    sizes, starts = sizes_of(scenario), []
+    for point in points:
+        offset = BESIDE * np.where(point.values == 0, sizes / 4, np.abs(point.values))
+        if gaps := [np.abs(each.values - point.values) for each in known if each is not point]:
+            gap = min(gaps, key=lambda each: (each / sizes).max())
+            offset = np.where(gap > SAME * sizes, np.minimum(offset, TOWARDS_NEXT * gap), offset)
+        starts.append(point.values + offset)
+    return starts

@@ -30,7 +30,8 @@ def starts_by_equilibria(scenario: Scenario, monitor: Monitor) -> np.ndarray:
     if is_quick and not search.SCOPE.refusal(scenario.model):
         points = search.equilibria(scenario, monitor=monitor).points
     wanted = [each for each in points if each.stable or (each.values.all() and is_far(scenario, each.values))]
-    return with_same_totals(scenario, np.reshape(search.starts_beside(scenario, wanted[-MOST_BESIDE:]), (-1, size)))
+    beside = search.starts_beside(scenario, wanted[-MOST_BESIDE:], points)
+    return with_same_totals(scenario, np.reshape(beside, (-1, size)))
 
 
 def is_far(scenario: Scenario, states: np.ndarray) -> np.ndarray:

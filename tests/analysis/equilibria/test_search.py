@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+import refugeapp as api
 from refugeapp.analysis.equilibria.search import equilibria
 from refugeapp.analysis.equilibria.stability import criteria
 from refugeapp.errors import NotApplicableError
@@ -118,3 +119,16 @@ def test_the_steep_slope_of_a_root_makes_no_false_equilibrium():
     points = equilibria(typed(equations, {"x": 0.804, "y": 0.131, "z": 0.514}, m=0.389)).points
     [(_, y, z)] = [each.values for each in points if each.present == ("y", "z")]
     assert 0.808 * 1.47 * z / (0.357 + z) == pytest.approx(0.112 + 0.0339 * y)
+
+
+def test_an_empty_state_of_stages_with_a_tiny_basin_is_known_everywhere():
+    """A harvest that is heaviest on the rare makes it stable. The saddle lies at 0.3 % of the usual Y."""
+    equations = """
+    X' = 0.348*Y - 0.102*X - 0.713*X^2 - 0.945*(1 - m)*X/(1 + 0.8484*(1 - m)*X)
+    Y' = 2.68*X - 0.3801*Y - 0.06*Y/(0.0537 + 0.741*Y)
+    """
+    scenario = typed(equations, {"X": 0.928, "Y": 0.572}, m=0.136)
+    assert [each.extinct for each in api.classify(scenario).others] == [["X", "Y"]]
+    found = api.branches(scenario, api.Vary("m", 0, 0.95))
+    [empty] = [each for each in found.branches if np.abs(each.highest["Y"]).max() < 1e-9]
+    assert (empty.values.min(), empty.values.max()) == pytest.approx((0, 0.95))
