@@ -106,6 +106,8 @@ class Rest:
         rates = system.sided_field(self._points(chosen, now), runs.time[chosen])
         speed = np.abs(rates / np.maximum(np.abs(now), scale)).max(axis=1)
         still &= (runs.time[chosen] < ENDLESS) | (speed * ENDLESS < ARRIVED)
+        # Newton's method does not confirm a negative density, so it must be still by its own size, however small.
+        still &= ~(system.densities & (state < 0) & (highest - lowest > ARRIVED * np.abs(state))).any(axis=1)
         # On its threshold a density fades ever more slowly, and is still long before it is gone.
         fading = system.densities & (state > 0) & (lowest < (1 - FADING) * highest)
         resting = (beside & (exponent < 0)) | (still & ~((exponent == 0) & fading.any(axis=1)))

@@ -205,3 +205,8 @@ def test_a_run_that_reaches_the_end_of_time_while_stiff_is_at_rest():
     values = {"m": 0.242169, "r": 0.7, "K": 3, "a": 2, "k": 0.6, "e": 0.3, "d": 0.4, "g": 0.3, "gamma": 0.5, "d1": 0.2}
     verdict = classify(typed(equations, {"u": 0.8, "v": 0.1, "w": 0.4}, **values), 0)
     assert (verdict.regime, verdict.extinct) == ("equilibrium", [])
+
+
+def test_a_negative_density_that_creeps_back_is_not_at_rest():
+    """The only fixed points are 0 and 1."""
+    assert classify(typed("x[n+1] = x + 0.5*x^2*(1 - x)", {"x": 2.0000009}), 0).regime == "undecided"
