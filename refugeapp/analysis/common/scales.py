@@ -92,6 +92,8 @@ def _pilot(scenario: Scenario, system: System, parameters: np.ndarray) -> tuple[
     only_rises = (legs[2].lowest[0] >= legs[1].highest[0]) & (later_rise > 0)
     keeps_pace = later_rise * legs[1].duration[0] >= earlier_rise * legs[2].duration[0] * UNSLOWED
     steady &= ~((later < RARE * first) & only_rises & keeps_pace)
+    # So does a rise far beyond the start, once it has made the run stiff.
+    steady &= ~((later * RARE**2 > np.abs(start)) & (start != 0) & only_rises & keeps_pace)
     # What settles at zero leaves only the solver's error behind, unless its error is judged relative to itself.
     exact = (system.densities | system.only_fed) & (later > CANDIDATES[0])
     sizes = np.where(steady & (exact | (later > RARE * first)), np.maximum(earlier, later), np.nan)

@@ -93,3 +93,16 @@ def test_rounding_at_the_end_of_time_is_not_taken_for_a_drift():
     verdict = api.classify(scenario, 0)
     assert 0.1 < sizes_of(scenario)[0] < 10
     assert verdict.regime == "equilibrium" and verdict.state["u"] == pytest.approx(2.999089245)
+
+
+def test_an_outbreak_without_bound_gives_no_size():
+    """At x = 1e30 the run is so stiff that it seems to stand still."""
+    equations = """
+    x' = r*x - d*x - b*x^2 - a*(1 - m)*x/(k + (1 - m)*x)*y - c1*x*z
+    y' = e*a*(1 - m)*x/(k + (1 - m)*x)*y - d1*y + e1*a1*z/(k1 + z + z^2/ki)*y
+    z' = r1*z*(1 - z/K - c*x) - a1*z/(k1 + z + z^2/ki)*y
+    """
+    values = {"m": 0.4465, "r": 1.09, "d": 0.157, "b": 0, "a": 2.94, "k": 766, "e": 0.703, "d1": 0.152, "c": 7.95e-5}
+    values |= {"K": 558, "r1": 2.01, "c1": 0, "a1": 3.76, "k1": 683, "ki": 3290, "e1": 0.344}
+    sizes = sizes_of(typed(equations, {"x": 1060, "y": 236, "z": 346}, **values))
+    assert (sizes > 10).all() and (sizes < 1e5).all()
