@@ -132,7 +132,7 @@ class EquilibriumBranches:
 
     def _follow(self, problem: Steady, guess: np.ndarray, direction: np.ndarray | None) -> Branch | None:
         paths = self._paths.setdefault((problem.sheet_number, problem.free.tobytes()), [])
-        if direction is None and any(follow.distance_to_path(guess, path) < follow.ON_CURVE for path in paths):
+        if direction is None and any(_lies_on(guess, path) for path in paths):
             return None
         if direction is None and is_double_root(problem, guess):
             problem = DoubleRoot(problem)
@@ -141,7 +141,7 @@ class EquilibriumBranches:
         except (LostError, np.linalg.LinAlgError):
             return None
         outside = min(margin for margin, _ in problem.limits(start)) < follow.PAST_LIMIT
-        if outside or any(follow.distance_to_path(start.z, path) < follow.ON_CURVE for path in paths):
+        if outside or any(_lies_on(start.z, path) for path in paths):
             return None
         self._unconfirmed = []
         points, ends = follow.trace(problem, start, self.monitor, lambda a, b: self.inspect(problem, a, b))
@@ -386,6 +386,12 @@ class EquilibriumBranches:
         value, state = float(problem.values(point)[0]), problem.state(point)
         threshold = Threshold(value=value, state=state, present=problem.present, meaning="", **details)
         return Found(threshold, problem, point, event, eigenvalue)
+
+
+def _lies_on(z: np.ndarray, path: np.ndarray) -> bool:
+    """However near it is, a state is not on a branch that lacks one of its variables throughout."""
+    is_lacking = np.abs(path[:, :-1]).max(axis=0) < ABSENT
+    return follow.distance_to_path(z, path) < follow.ON_CURVE and not (np.abs(z[:-1][is_lacking]) > follow.SAME).any()
 
 
 def _is_passed(found: Found) -> bool:

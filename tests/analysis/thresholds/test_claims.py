@@ -218,3 +218,13 @@ def test_a_state_on_its_threshold_all_along_has_one_branch_and_one_note():
     found = api.branches(typed("x' = x*(1 - x/4) - E*x/(E + x)", {"x": 2}, E=0.2), Vary("E", 0, 20))
     assert sorted(round(each.highest["x"].max(), 6) for each in found.branches) == [0, 4]
     assert len(found.notes) == 1 and [each.value for each in found.points] == pytest.approx([4])
+
+
+def test_a_state_far_below_the_outbreaks_is_not_taken_for_the_empty_one():
+    """Hutchinson's peaks are hundreds of times K at long delays. The prey alone has its Hopf point at r·tau = π/2."""
+    equations = """
+    x' = 2.35*x*(1 - x(t - tau)/1.44) - 1.12*max(x - m, 0)*y/(1.42 + max(x - m, 0))
+    y' = 0.66752*max(x - m, 0)*y/(1.42 + max(x - m, 0)) - 0.399*y
+    """
+    found = api.branches(typed(equations, {"x": 1.02, "y": 0.198}, m=0.0581, tau=0.415), Vary("tau", 0, 6))
+    assert [each.value for each in found.points if each.visible] == pytest.approx([np.pi / 2 / 2.35])
