@@ -119,7 +119,7 @@ class Standings:
         if topic.invader:
             return _by_eigenvalues(topic.type, dynamics.invasion(topic.invader, points))
         slopes, rows = dynamics.slopes_within_total(state.present)
-        residents = [row for row in rows if dynamics.names[row] in state.present] or rows
+        residents = [row for row in rows if dynamics.names[row] in state.present]
         undelayed = dynamics.spectra(points, slopes, residents)
         if not dynamics.lags:
             return _by_eigenvalues(topic.type, undelayed)

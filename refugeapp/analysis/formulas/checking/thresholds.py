@@ -50,6 +50,8 @@ class ThresholdScan:
     def sets(self) -> list[ThresholdSet]:
         states, formulas = self.derived.states, dict[Topic, list[Threshold]]()
         for each in self.derived.thresholds:
+            if not (each.invader or states[each.state].present):
+                continue  # densities cannot oscillate round zero
             on_face = (number for number, state in enumerate(states) if state.present == states[each.state].present)
             topic = Topic(each.type, each.invader, tuple(on_face) if each.type == "fold" else (each.state,))
             formulas.setdefault(topic, []).append(each)
