@@ -95,7 +95,7 @@ def _pilot(scenario: Scenario, system: System, parameters: np.ndarray) -> tuple[
     # So does a rise far beyond the start, once it has made the run stiff.
     steady &= ~((later * RARE**2 > np.abs(start)) & (start != 0) & only_rises & keeps_pace)
     # What settles at zero leaves only the solver's error behind, unless its error is judged relative to itself.
-    exact = (system.densities | system.only_fed) & (later > CANDIDATES[0])
+    exact = (system.densities | system.only_fed) & (later > CANDIDATES[0]) & (legs[2].lowest[0] >= 0)
     sizes = np.where(steady & (exact | (later > RARE * first)), np.maximum(earlier, later), np.nan)
     has_flared = runs.alive[0] & (first > np.abs(start)) & (later < RARE * first)
     return sizes, legs[-1].lowest[0], np.where(has_flared, first, np.nan)

@@ -106,3 +106,13 @@ def test_an_outbreak_without_bound_gives_no_size():
     values |= {"K": 558, "r1": 2.01, "c1": 0, "a1": 3.76, "k1": 683, "ki": 3290, "e1": 0.344}
     sizes = sizes_of(typed(equations, {"x": 1060, "y": 236, "z": 346}, **values))
     assert (sizes > 10).all() and (sizes < 1e5).all()
+
+
+def test_the_solvers_noise_round_zero_gives_no_size():
+    """All collapse under this harvest. With N - m below zero the stages change sign, so their error is not relative."""
+    equations = """
+    N' = N/(1 + 0.03*P) - 0.08*N - 0.006*N^2 - 2*(N - m)/(k + (N - m))*P - 0.9*E*N/(0.4*E + 0.01*N)
+    P' = -0.4*P + 0.4*Z
+    Z' = 0.8*(N - m)/(k + (N - m))*P - 0.6*Z
+    """
+    assert (sizes_of(typed(equations, {"N": 80, "P": 20, "Z": 30}, m=3, k=80, E=0.94)) > 1e-3).all()
