@@ -98,7 +98,7 @@ class Fishery:
             slopes[:, :size] -= (discount + self.system.clock.still) * np.eye(size)
             slopes_of_gain = self._gains.linearised(point, self._columns)[1][0, gain, both]
             matrix = np.vstack([slopes / self.sizes[present, None], slopes_of_gain])
-            return float(np.linalg.det(matrix * self.sizes[both]))
+            return float(np.linalg.det(matrix * self.sizes[both])) if np.isfinite(matrix).all() else np.nan
 
         return determinant
 

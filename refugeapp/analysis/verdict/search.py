@@ -40,6 +40,8 @@ NUDGE = 1e-4
 # A species is rising if its logarithm has grown by this in a round; a very rare one, if it has grown at all.
 RISING, STIRRING, VERY_RARE = 0.05, 1e-6, 1e-6
 MOVING = 1e-6
+# Exactly on a flip, a map's swing fades by its cube in each step: a smaller one would pass for a cycle.
+LEAST_ALTERNATION = recurrence.NOISE**0.5
 MOST_FOLLOWINGS = 2
 TRACE = 1e-20
 # At rest, steps grow to the edge of the method's stability, and the state trembles by up to so many tolerances.
@@ -270,6 +272,8 @@ class _Search:
             keep &= ~(found.lost.any(axis=1) & self.runs.would_fire(which[found.places], emptied))
         if self.interval is None:
             keep &= section.size[found.places] > self.chatter
+        elif self.stepped and self.season is None:
+            keep &= section.size[found.places] > LEAST_ALTERNATION
         chosen, returns, period, lost = (
             which[found.places[keep]],
             found.returns[keep],

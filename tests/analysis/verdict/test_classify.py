@@ -210,3 +210,10 @@ def test_a_run_that_reaches_the_end_of_time_while_stiff_is_at_rest():
 def test_a_negative_density_that_creeps_back_is_not_at_rest():
     """The only fixed points are 0 and 1."""
     assert classify(typed("x[n+1] = x + 0.5*x^2*(1 - x)", {"x": 2.0000009}), 0).regime == "undecided"
+
+
+def test_a_swing_that_fades_exactly_on_a_flip_is_no_cycle():
+    equations = "u[n+1] = u*exp(r*(1 - u/10) - 0.14*v/(1 + 0.07*u))\nv[n+1] = v*exp(0.028*u/(1 + 0.07*u) - 0.2)"
+    scenario = typed(equations, {"u": 8, "v": 3}, r=2)
+    assert classify(scenario, 0).regime in ("equilibrium", "undecided")
+    assert classify(scenario.with_parameters({"r": 2.01}), 0).period == 2
