@@ -63,9 +63,17 @@ def thresholds_have_a_critical_eigenvalue(trial):
         yield claim(is_critical or (False if spectra and all(spectra) else None), words)
 
 
+def _is_said_to_be_left_out(trial, present):
+    absent = [name for name in trial.model.initial if name not in present]
+    notes = " ".join(trial.branches().notes)
+    return any(f"Where {name} is absent, a rate has no value" in notes for name in absent)
+
+
 def thresholds_are_points_of_the_branches(trial):
-    for _, value, words in _crossings(trial):
-        if _is_inside(trial, value):
+    for threshold, value, words in _crossings(trial):
+        if _is_inside(trial, value) and _is_said_to_be_left_out(trial, threshold["present"]):
+            yield None
+        elif _is_inside(trial, value):
             values = [point.value for point in trial.branches().points]
             is_found = any(abs(value - each) < SAME_VALUE * trial.varied.high for each in values)
             yield claim(is_found, f"{words}; `branches` has {brief(values)}")

@@ -16,6 +16,7 @@ from refugeapp.analysis.equilibria.newton import TRIPLE_BLUR, ZERO, newton, with
 from refugeapp.analysis.equilibria.rounding import made_by_rounding
 from refugeapp.analysis.equilibria.sheets import Sheet, sheets_of
 from refugeapp.analysis.equilibria.stability import UNDECIDED
+from refugeapp.analysis.equilibria.undefined import undefined_faces_in_words
 from refugeapp.model.cancellation import LOST_IN_ROUNDING
 from refugeapp.model.scenario import Scenario
 from refugeapp.solvers.monitor import Monitor
@@ -90,6 +91,7 @@ def equilibria(scenario: Scenario, *, monitor: Monitor | None = None) -> Equilib
         "continuum, which is not listed."
         for face in continua
     ]
+    notes += undefined_faces_in_words(scenario, system, parameters[None], [each.values for each in points])
     if system.signed.any():
         limits = zip(names[system.signed], *search_box(scenario)[:, system.signed], strict=True)
         notes.append(f"Searched for {listing(f'{x} in [{brief(a)}, {brief(b)}]' for x, a, b in limits)}.")

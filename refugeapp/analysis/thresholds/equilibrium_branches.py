@@ -16,6 +16,7 @@ from refugeapp.analysis.equilibria.description import Equilibrium, describe
 from refugeapp.analysis.equilibria.search import MAX_ALL_FACES, MAY_BE_MORE, search, searches
 from refugeapp.analysis.equilibria.sheets import sheets_of
 from refugeapp.analysis.equilibria.stability import STABLE, TURNING, UNDECIDED, UNSTABLE
+from refugeapp.analysis.equilibria.undefined import undefined_faces_in_words
 from refugeapp.analysis.thresholds import follow
 from refugeapp.analysis.thresholds.branch_stability import JudgedBranch, judged
 from refugeapp.analysis.thresholds.double_roots import DoubleRoot, is_double_root
@@ -83,6 +84,7 @@ class EquilibriumBranches:
 
     def __iter__(self) -> Iterator[Branch]:
         count, continua, doubts = 0, 0, 0
+        listed: list[np.ndarray] = []
         values = self.vary.low + (self.vary.high - self.vary.low) * self._shares
         rows = parameter_rows(self.scenario, {self.vary.name: values})
         searched = {
@@ -94,6 +96,7 @@ class EquilibriumBranches:
             for index, found in ((index, next(each)) for index, each in searched.items()):
                 continua += bool(found.continua) and not self.sheets[index].sliding
                 doubts += found.may_be_more
+                listed += found.states
                 for state in found.states:
                     problem = self._problem(~self.system.densities | (state != 0), index)
                     self._seeds.append((problem, problem.scaled(state, [value]), None))
@@ -108,6 +111,7 @@ class EquilibriumBranches:
                 self.notes.append(
                     f"At {self.vary.name} = {where} {subject} is still stable, but could not be followed further."
                 )
+        self.notes += undefined_faces_in_words(self.scenario, self.system, rows, listed)
         if count >= MAX_BRANCHES:
             self.notes.append(f"Only the first {MAX_BRANCHES} branches of equilibria were followed.")
         if self.sheets[0].held:

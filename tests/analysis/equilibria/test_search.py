@@ -132,3 +132,20 @@ def test_an_empty_state_of_stages_with_a_tiny_basin_is_known_everywhere():
     found = api.branches(scenario, api.Vary("m", 0, 0.95))
     [empty] = [each for each in found.branches if np.abs(each.highest["Y"]).max() < 1e-9]
     assert (empty.values.min(), empty.values.max()) == pytest.approx((0, 0.95))
+
+
+def test_states_at_which_a_rate_is_zero_over_zero_are_left_out_with_a_note():
+    equations = "N' = 1 - N - (1 - m)*N*P\nP' = (1 - m)*N*P - d*P - E*P/(E + P)"
+    unfished = typed(equations, m=0.1, d=0.3, E=0)
+    note = "Where P is absent, a rate has no value, as with 0/0. No such state is listed."
+    assert equilibria(unfished).notes == [note]
+    assert note in api.branches(unfished, api.Vary("m", 0, 0.9)).notes
+
+    fished = typed(equations, m=0.1, d=0.3, E=0.01)
+    assert equilibria(fished).notes == []
+    assert ("N",) in [point.present for point in equilibria(fished).points]
+
+
+def test_an_infinite_rate_hides_no_equilibrium():
+    leslie_gower = typed("x' = x*(1 - x) - x*y\ny' = s*y*(1 - y/x)", s=0.6)
+    assert equilibria(leslie_gower).notes == []
