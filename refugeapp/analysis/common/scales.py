@@ -119,11 +119,21 @@ def _felt(system: System, parameters: np.ndarray, known: np.ndarray, *, by_own_b
             others[index] = own_terms[index]  # exactly on its threshold, its gains and losses cancel
         feels = ~np.isnan(known)
         feels[index] = system.densities[index] or by_own_balance
-        felt = ((np.abs(rates - rates[0]) > others / 2) & feels).any(axis=1)
+        has_changed = np.abs(rates - rates[0]) > others / 2
+        # A rate such as log(K/x) has no limit at zero to be compared with. It is felt where its sign changes.
+        has_changed = np.where(_is_logarithmic(rates), rates * rates[0] < 0, has_changed)
+        felt = (has_changed & feels).any(axis=1)
         # What is felt however small it is has nothing to be compared with.
         if felt.any() and felt.argmax() > 2:
             found[index] = CANDIDATES[felt.argmax()]
     return found
+
+
+def _is_logarithmic(rates: np.ndarray) -> np.ndarray:
+    """For each column of rates [candidate, variable]: whether it moves in equal steps over the smallest candidates."""
+    first_step, second_step = np.diff(rates[:3], axis=0)
+    is_moving = np.abs(first_step) > RARE * np.abs(rates[0])
+    return np.asarray(is_moving & np.isclose(first_step, second_step, atol=0))
 
 
 @functools.lru_cache(maxsize=64)

@@ -116,3 +116,16 @@ def test_the_solvers_noise_round_zero_gives_no_size():
     Z' = 0.8*(N - m)/(k + (N - m))*P - 0.6*Z
     """
     assert (sizes_of(typed(equations, {"N": 80, "P": 20, "Z": 30}, m=3, k=80, E=0.94)) > 1e-3).all()
+
+
+def test_gompertz_growth_has_the_size_of_its_capacity_even_if_the_run_fails():
+    """The orbit steps below zero, so the size must come from the rates, and log(K/X) has no limit at zero."""
+    equations = """
+    F = 3.86*(1 - m)*X/(0.359 + (1 - m)*X)*Y
+    X[n+1] = X + 0.764*(1.25*X*log(3.15/X) - F)
+    Y[n+1] = Y + 0.764*(0.343*F - 0.109*Y)
+    """
+    scenario = typed(equations, {"X": 0.75, "Y": 0.137}, m=0)
+    assert 0.1 < sizes_of(scenario)[0] < 10
+    for branch in api.branches(scenario, api.Vary("m", 0, 0.9)).branches:
+        assert branch.values[[0, -1]] == pytest.approx([0, 0.9])
