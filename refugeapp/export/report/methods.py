@@ -32,7 +32,10 @@ def _sentences(study: Study, views: Collection[str], derived: Derivation | None)
     settings = study.scenario.settings
     yield f"All results were computed by {NAME} {VERSION}."
     if derived:
-        yield "Formulas were derived in exact arithmetic, and signs were decided from those of the coefficients."
+        yield (
+            "Formulas were derived in exact arithmetic, and signs were decided from those of the coefficients. "
+            "They were then checked numerically against the equations, at random values of the parameters."
+        )
     if derived and any(each.kind == "global" and "LaSalle" in each.argument.words for each in derived.theorems):
         yield "The Lyapunov function is of Volterra's type (Goh 1977)."
     if study.model.clock.stepped:
