@@ -202,7 +202,10 @@ def _properties(scenario: Scenario, floor: float) -> dict[str, Property]:
         for runs in trials.by_value():
             fates = trials.fates[runs[decided[runs]]]
             outcomes = len(attractor_labels(fates, sizes)[1]) + (~fates.has_attractor).any()
-            answers.append(YES if outcomes > 1 else NO if decided[runs].all() else UNKNOWN)
+            # Two runs can end alike, although only one of them took a population below zero on the way.
+            survives = persists(fates).all(axis=1)
+            differs = outcomes > 1 or (survives.any() and not survives.all())
+            answers.append(YES if differs else NO if decided[runs].all() else UNKNOWN)
         return np.array(answers)
 
     def margin(fates: Fates) -> np.ndarray:

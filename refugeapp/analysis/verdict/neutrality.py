@@ -35,7 +35,8 @@ def is_neutral_cycle(scenario: Scenario, fate: Fates, monitor: Monitor) -> bool:
     units = np.where(runs.system.densities & (fate.state > 0), fate.state, sizes_of(scenario))
     runs.follow_tangents(np.diag(units)[present], orthonormalise=False)
     runs.advance(monitor, float(fate.period), steps=MOST_STEPS)
-    monodromy = (runs.tangents[0] / units)[:, present].T
+    with np.errstate(over="ignore"):  # a vanishing density can overflow, and is dropped or caught below
+        monodromy = (runs.tangents[0] / units)[:, present].T
     if not (runs.alive[0] and runs.time[0] >= fate.period and np.isfinite(monodromy).all()):
         return False
     if not scenario.model.clock.stepped:

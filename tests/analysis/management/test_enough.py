@@ -260,3 +260,13 @@ def test_the_present_value_cuts_a_range_that_the_grid_steps_over():
     text = "x' = (1 + 0.5*sin(2*pi*t))*x*(1 - 2*exp(-((k - 0.37)/0.01)^2) - x)"
     found = enough(typed(text, {"x": 0.5}, k=0.37), Vary("k", 0, 1, 5))
     assert found.persist == [(0, 0.25), (0.5, 1)]
+
+
+def test_the_start_matters_where_only_some_runs_to_one_state_go_below_zero():
+    text = "u[n+1] = u + 0.349*(1.39*u - 0.54*(u - m)*v)\nv[n+1] = v + 0.349*(0.334*0.54*(u - m)*v - 0.256*v)"
+    scenario = typed(text, {"u": 0.767, "v": 0.345}, m=0.2)
+    own, beside = classify(scenario, 0), classify(typed(text, {"u": 1.6, "v": 2.9}, m=0.2), 0)
+    assert own.state == pytest.approx(beside.state)
+    assert "below zero" in own.sentence and "below zero" not in beside.sentence
+    found = enough(scenario, Vary("m", 0.15, 0.3, 4))
+    assert found.persist == [] and found.persist_from_some_start == found.depends_on_start == [(0.15, 0.3)]
