@@ -247,18 +247,16 @@ class System:
 
     def lags_and_slopes(self, points: np.ndarray, time: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """At rest: [point, lag], of which the first is zero; and the Jacobian for each, [point, lag, row, column]."""
-        results, count = self._delayed_jacobians(np.column_stack([points, np.full(len(points), time)])), len(self.lags)
-        lags = np.column_stack([np.zeros(len(points)), results[:, :count]])
-        return lags, results[:, count:].reshape(len(points), count + 1, self.size, self.size)
+        size, count = self.size, len(self.lags)
+        lags = np.column_stack([np.zeros(len(points)), self._lag_lengths(points, time)])
+        with_past = np.hstack([points, np.tile(points[:, :size], count)])
+        states = [*range(size), *range(points.shape[1], with_past.shape[1])]
+        slopes = self.field_with_past.linearised(with_past, states, time)[1]
+        return lags, slopes.reshape(len(points), size, count + 1, size).transpose(0, 2, 1, 3)
 
     @once_property
-    def _delayed_jacobians(self) -> Function:
-        outputs = list(self.lags)
-        for lag in [None, *self.lags]:
-            sources = [x if lag is None else ex.node("delay", lag, label=x.label) for x in self.variables]
-            columns = [calculus.derivative(self.rates, {source: ex.ONE}) for source in sources]
-            outputs += [column[row] for row in range(self.size) for column in columns]
-        return Function([*self.variables, *self.parameters, ex.TIME], self.at_rest(outputs))
+    def _lag_lengths(self) -> "Field":
+        return Field(self, self.at_rest(self.lags))
 
 
 class Field:

@@ -86,3 +86,12 @@ def test_theta_logistic_growth_has_a_slope_at_zero():
     assert origin.eigenvalues == pytest.approx([(5**0.5 - 1) / 2, -(5**0.5 + 1) / 2])
     herd = typed("x' = x*(1 - x) - sqrt(x)*y\ny' = sqrt(x)*y - 0.5*y")
     assert api.equilibria(herd).points[0].kind == "not differentiable"
+
+
+def test_a_delay_leaves_the_roots_of_the_empty_state_under_a_fractional_power():
+    """The slope of (X/K)^0.8 is infinite at zero, and that of X times it is not."""
+    equations = "X' = r*X*(1 - (X/3.5)^0.8) - 4*X/(0.7 + X)*Y\nY' = X(t - 2)/(0.7 + X(t - 2))*Y(t - 2) - d*Y"
+    found = api.equilibria(typed(equations, {"X": 0.8, "Y": 0.3}, r=0.975, d=0.3))
+    [empty] = [each for each in found.points if not np.any(each.values)]
+    assert empty.stable is False
+    assert sorted(np.real(empty.eigenvalues)) == pytest.approx([-0.3, 0.975])
