@@ -22,7 +22,7 @@ def formulas_give_listed_equilibria(trial):
 
 
 def formulas_give_every_equilibrium(trial):
-    """Unless a note or a withheld claim says that something is left out."""
+    """Unless a note or a withheld claim says that something is left out, or the formulas leave it open."""
     found = trial.formulas()
     is_excused = found.notes or getattr(found, "withheld", None)
     present, other, *_ = readings(trial)
@@ -32,7 +32,7 @@ def formulas_give_every_equilibrium(trial):
             is_given = any(is_same_state(each, state) for _, each in reading.explicit)
             is_implicit = any(reading.reference.present_in(state) <= set(each["present"]) for each in found.implicit)
             if is_given or not is_implicit:
-                holds = is_given or (None if is_excused else False)
+                holds = is_given or (None if is_excused or reading.is_on_the_border(state) else False)
                 yield claim(holds, f"no formula says that {brief(state)} exists{reading.where}")
 
 

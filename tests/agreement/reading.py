@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from tests.agreement.plain import evaluate
-from tests.agreement.reference import FAINTEST, Reference
+from tests.agreement.reference import FAINTEST, Reference, is_same_state
 
 OTHER_VALUES = 2
 SPREAD = 0.4  # of the logarithm of each parameter, among the other values
@@ -46,8 +46,8 @@ class Reading:
         return [each.real for each in roots if abs(each.imag) <= 1e-9 * abs(each)]
 
     @functools.cached_property
-    def explicit(self):
-        """Each entry of `equilibria` with a state that it says exists; but not those within rounding of an edge."""
+    def _candidates(self):
+        """Each entry of `equilibria` with each state that its formulas give; not those within rounding of an edge."""
         points = []
         for entry in self.found.equilibria:
             root = entry["root"]
@@ -55,9 +55,21 @@ class Reading:
                 by_name = {name: evaluate(text, self.values | known) for name, text in entry["state"].items()}
                 state = self.reference.state_of(by_name)
                 is_faint = any(abs(by_name[name]) < FAINTEST * self.reference.model.unit for name in entry["present"])
-                if self.hold(entry["exists"], state) and not is_faint:
+                if not is_faint:
                     points.append((entry, state))
         return points
+
+    @functools.cached_property
+    def explicit(self):
+        """The candidates that are said to exist."""
+        return [(entry, state) for entry, state in self._candidates if self.hold(entry["exists"], state)]
+
+    def is_on_the_border(self, state):
+        """Whether a formula gives the state with a condition of existence at zero, which says neither yes nor no."""
+        return any(
+            is_same_state(each, state) and min((self.value(text, each) for text in entry["exists"]), default=1) == 0
+            for entry, each in self._candidates
+        )
 
     @functools.cached_property
     def implicit(self):

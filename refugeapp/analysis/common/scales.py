@@ -81,14 +81,17 @@ def _pilot(scenario: Scenario, system: System, parameters: np.ndarray) -> tuple[
     legs = [runs.advance(Monitor(), steps=PILOT_STEPS, survey=True) for _ in range(3)]
     first, earlier, later = (np.maximum(np.abs(leg.lowest[0]), np.abs(leg.highest[0])) for leg in legs)
     steady = runs.alive[0] & (np.abs(np.log(later / earlier)) < np.log(ESTABLISHED))
-    if runs.time[0] >= ENDLESS:  # which a slow drift also reaches in few steps
-        point = np.hstack([runs.states, runs.parameters, runs.sides])
-        [rates], [slopes] = system.sided_field.linearised(point, range(system.size), runs.time)
-        # What the rounding of the state alone would leave of a rate is no drift.
-        is_rounding = np.abs(rates) <= LOST_IN_ROUNDING * (np.abs(slopes) @ np.abs(runs.states[0]))
-        steady &= is_rounding | (np.abs(rates) * ENDLESS <= RARE * later)
-    # After a crash, a return without a rate of its own, as by x' = x², is so slow that it looks like rest.
     earlier_rise, later_rise = (leg.highest[0] - leg.lowest[0] for leg in legs[1:])
+    if runs.time[0] >= ENDLESS:  # which a slow drift also reaches in few steps
+        speeds, terms = _speeds_and_terms(system, runs)
+        # What the rounding of the state alone would leave of a rate is no drift.
+        steady &= (speeds <= LOST_IN_ROUNDING * terms) | (speeds * ENDLESS <= RARE * later)
+    # Deep in a crash, even a rate that nothing balances is too small to move the state.
+    is_frozen = steady & (later < RARE * first) & (later_rise == 0)
+    if is_frozen.any() and not system.clock.stepped:
+        speeds, terms = _speeds_and_terms(system, runs)
+        steady &= ~is_frozen | (speeds <= RARE * terms)
+    # After a crash, a return without a rate of its own, as by x' = x², is so slow that it looks like rest.
     only_rises = (legs[2].lowest[0] >= legs[1].highest[0]) & (later_rise > 0)
     keeps_pace = later_rise * legs[1].duration[0] >= earlier_rise * legs[2].duration[0] * UNSLOWED
     steady &= ~((later < RARE * first) & only_rises & keeps_pace)
@@ -101,6 +104,13 @@ def _pilot(scenario: Scenario, system: System, parameters: np.ndarray) -> tuple[
     return sizes, legs[-1].lowest[0], np.where(has_flared, first, np.nan)
 
 
+def _speeds_and_terms(system: System, runs: Runs) -> tuple[np.ndarray, np.ndarray]:
+    """Where the run now stands: how fast each variable changes, and how large the terms of its rate are."""
+    point = np.hstack([runs.states, runs.parameters, runs.sides])
+    [rates], [slopes] = system.sided_field.linearised(point, range(system.size), runs.time)
+    return np.abs(rates), np.abs(slopes) @ np.abs(runs.states[0])
+
+
 def _felt(system: System, parameters: np.ndarray, known: np.ndarray, *, by_own_balance: bool = False) -> np.ndarray:
     """For each variable, the least size at which it changes a rate by half of all else that acts on that rate.
 
@@ -108,15 +118,16 @@ def _felt(system: System, parameters: np.ndarray, known: np.ndarray, *, by_own_b
     """
     size, base = system.size, np.nan_to_num(known)
     found, rarest = np.full(size, np.nan), np.where(np.eye(size), CANDIDATES[0], base)
-    own_terms = system.balance.largest_terms(np.hstack([rarest, np.tile(parameters, (size, 1))])).diagonal()
+    terms = system.balance.largest_terms(np.hstack([rarest, np.tile(parameters, (size, 1))]))
     for index in np.flatnonzero(~system.signed):
         points = np.tile(np.append(base, parameters), (len(CANDIDATES), 1))
         points[:, index] = CANDIDATES
         rates = system.balance(points)
         slopes = np.nan_to_num(system.balance.linearised(points[:1], range(size))[1][0], posinf=0, neginf=0)
         others = np.abs(rates[0]) + np.abs(slopes) @ points[0, :size]
-        if system.densities[index] and others[index] <= LOST_IN_ROUNDING * own_terms[index]:
-            others[index] = own_terms[index]  # exactly on its threshold, its gains and losses cancel
+        # Exactly on its threshold, a density's gains and losses cancel.
+        cancels = system.densities & (others <= LOST_IN_ROUNDING * terms[index])
+        others = np.where(cancels, terms[index], others)
         feels = ~np.isnan(known)
         feels[index] = system.densities[index] or by_own_balance
         has_changed = np.abs(rates - rates[0]) > others / 2

@@ -129,3 +129,27 @@ def test_gompertz_growth_has_the_size_of_its_capacity_even_if_the_run_fails():
     assert 0.1 < sizes_of(scenario)[0] < 10
     for branch in api.branches(scenario, api.Vary("m", 0, 0.9)).branches:
         assert branch.values[[0, -1]] == pytest.approx([0, 0.9])
+
+
+def test_another_species_exactly_on_its_threshold_gives_no_size():
+    """Added food alone just feeds the predator, so any trace of prey tips its balance."""
+    equations = """
+    X' = 0.6*X*(1 - (X/2)^2) - a*max(X - m, 0)*Y/(1 + 3*xi + max(X - m, 0))
+    Y' = e*a*(max(X - m, 0) + xi)*Y/(1 + 3*xi + max(X - m, 0)) - d*Y
+    """
+    scenario = typed(equations, {"X": 0.9, "Y": 0.1}, m=0, a=2, e=0.4, xi=0.2, d=0.1)
+    assert (sizes_of(scenario) > 1e-3).all()
+    assert any(each.values == pytest.approx([2, 0]) for each in api.equilibria(scenario).points)
+
+
+def test_a_crash_too_deep_to_move_gives_no_size():
+    """With the Allee threshold at zero, N' = 0.002 N² near zero, and the run leaves N frozen near 1e-23."""
+    equations = """
+    H = max(N - m, 0)
+    N' = 2*N*(1 - N/K)*(N - A)/K - H/(200 + H + H^2/2000)*P - 0.0006*H*Z
+    P' = 0.7*H/(200 + H + H^2/2000)*P - 0.1*P
+    Z' = 0.3*0.0006*H*Z - 0.3*Z - 0.0002*Z^2
+    """
+    scenario = typed(equations, {"N": 900, "P": 300, "Z": 200}, m=0, A=0, K=1000)
+    assert sizes_of(scenario)[0] > 1
+    assert any(each.values == pytest.approx([1000, 0, 0]) for each in api.equilibria(scenario).points)
