@@ -76,6 +76,8 @@ def examined(seed, seconds=math.inf):
             record.faults[name] = faults
     with contextlib.suppress(UnansweredError):
         record.withheld = list(getattr(trial.formulas(), "withheld", []))
+    with contextlib.suppress(UnansweredError):
+        record.withheld += getattr(trial.harvest(), "withheld", []) if trial.model.effort else []
     record.faults |= {f"{name}_crashes": [trace] for name, trace in trial.crashed.items()}
     record.refused = trial.refused
     record.out_of_time = sorted(trial.out_of_time)

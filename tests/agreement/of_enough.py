@@ -52,6 +52,11 @@ def ranges_agree_with_the_verdict(trial):
             yield claim(_agrees_at(trial, name, value), f"{name} is {ranges}, but not so by classify at {value:.6g}")
 
 
+def _is_left_open(trial, edge):
+    found = trial.enough()
+    return f"at {edge:.4g} and perhaps around it" in " ".join([found.sentence, *found.details])
+
+
 def edges_lie_where_the_verdict_changes(trial):
     """A disagreement counts only if it holds closer to the edge too, since a narrow range may lie between."""
     step = BESIDE * trial.grid.high
@@ -61,6 +66,8 @@ def edges_lie_where_the_verdict_changes(trial):
             if trial.grid.low <= edge + side <= trial.grid.high:
                 holds = _agrees_at(trial, name, edge + side)
                 if holds is False and _agrees_at(trial, name, edge + side / 5) is not False:
+                    holds = None
+                if holds is False and _is_left_open(trial, edge):
                     holds = None
                 ranges = getattr(trial.enough(), name)
                 yield claim(holds, f"{name} is {ranges}, but not so by classify at {edge + side:.6g}")

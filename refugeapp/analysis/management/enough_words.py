@@ -89,7 +89,8 @@ class Words:
         return f"{troubles} Such runs count towards nothing." if troubles else ""
 
     def _open_edges(self) -> str:
-        edges = [edge for each in _listed(self.ranges["persist"], self.whole) for edge in each if edge.is_open]
+        ranges = [each for each in _listed(self.ranges["persist"], self.whole) if not _stands_alone(each)]
+        edges = [edge for each in ranges for edge in each if edge.is_open]
         if not edges:
             return ""
         where = listing(dict.fromkeys(brief(edge.value, ROUGH_DIGITS) for edge in edges))
@@ -171,6 +172,8 @@ class Words:
             first, last = (_number(each, high.value - low.value) for each in (low, high))
             if open_below and open_above:
                 words.append("throughout")
+            elif _stands_alone((low, high)):
+                words.append(f"at {brief(low.value)} and perhaps around it")
             elif self._is_at(low.value, [high.value]):
                 words.append(f"at {first}")
             elif not (low.is_exact or high.is_exact) and high.value - low.value <= ROUGHLY_CLOSED * self._span:
@@ -189,6 +192,12 @@ class Words:
 
     def _is_at(self, value: float, others: Iterable[float]) -> bool:
         return any(abs(value - other) <= SAME_EDGE * self._span for other in others)
+
+
+def _stands_alone(stretch: Stretch) -> bool:
+    """A single value, with no verdict close by on either side."""
+    low, high = stretch
+    return low.is_open and high.is_open and low.value == high.value
 
 
 def _rough(value: float, width: float) -> str:

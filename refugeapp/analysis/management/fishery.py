@@ -105,7 +105,8 @@ class Fishery:
     def between(self, path: np.ndarray, index: int, share: float) -> np.ndarray:
         """On the branch, straight across from the chord."""
         present, chord = self._present(path), (path[index + 1] - path[index]) / self.sizes
-        place, both = path[index] + share * chord * self.sizes, np.append(present, self.system.size)
+        both = np.append(present, self.system.size)
+        place = (1 - share) * path[index] + share * path[index + 1]  # exact at both ends, whose signs bracket a root
         for _ in range(NEWTON_STEPS if 0 < share < 1 else 0):
             [rates], [slopes] = self.system.balance.linearised(self._points(place[None]), self._columns)
             matrix = np.vstack([slopes[np.ix_(present, both)] * self.sizes[both], chord[both]])

@@ -57,8 +57,10 @@ class HarvestChecks:
 
         At a bifurcation or a switch a run decides nothing, so there the places `beside` it stand in.
         """
+        # Where a species is just lost, rounding can leave it below zero.
+        cleared = np.append(np.where(self.fishery.is_absent(place), 0.0, place[:-1]), place[-1])
         for take in self.takes:
-            amount, stock = self.evaluated([take.amount, take.stock or take.amount], place)
+            amount, stock = self.evaluated([take.amount, take.stock or take.amount], cleared)
             if amount > stock + BALANCED * abs(stock):
                 return f"it would take more of {take.variable} than there is"
         if not any(map(self._is_balanced, [place, *beside])):

@@ -3,6 +3,8 @@
 They are made apart from the others, so that moving the parameter in the window does not repeat the whole search.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, parameter_rows, watching
@@ -36,18 +38,21 @@ def present_trials(scenario: Scenario, vary: Vary, *, monitor: Monitor | None = 
 
 
 def including(ranges: list[Stretch], value: float, tried: np.ndarray) -> list[Stretch]:
-    """A rough edge moves out to the value, if none was `tried` between them. Otherwise the value stands alone."""
+    """A rough edge moves out to the value, if none was `tried` between them.
+
+    Otherwise the value stands alone, with open edges: its range lies between two values, and was not located.
+    """
     if any(low.value <= value <= high.value for low, high in ranges):
         return ranges
-    here = Edge(value, is_exact=False)
 
     def can_move(edge: Edge) -> bool:
         return not (edge.is_exact or ((tried != edge.value) & ((tried - edge.value) * (value - tried) >= 0)).any())
 
     for index, (low, high) in enumerate(ranges):
         if can_move(low if value < low.value else high):
-            moved = (here, high) if value < low.value else (low, here)
+            moved = (replace(low, value=value), high) if value < low.value else (low, replace(high, value=value))
             return [*ranges[:index], moved, *ranges[index + 1 :]]
+    here = Edge(value, is_exact=False, is_open=True)
     return sorted([*ranges, (here, here)], key=lambda each: each[0].value)
 
 

@@ -270,3 +270,15 @@ def test_the_start_matters_where_only_some_runs_to_one_state_go_below_zero():
     assert "below zero" in own.sentence and "below zero" not in beside.sentence
     found = enough(scenario, Vary("m", 0.15, 0.3, 4))
     assert found.persist == [] and found.persist_from_some_start == found.depends_on_start == [(0.15, 0.3)]
+
+
+def test_a_range_seen_only_at_the_present_value_is_not_said_to_end_there():
+    """Two predators share the prey on a cycle from m = 0.05 to 10.4, which a grid of five values steps over."""
+    equations = """
+    H = max(N - m, 0)
+    N' = 2.31*N/(1 + 0.0177*P)*(1 - N/208)*N/208 - 3.84*H^2/(103^2 + H^2)*P - 0.0231*H/(1 + 0.00709*H)*Z
+    P' = 0.624*3.84*H^2/(103^2 + H^2)*P - 0.129*P
+    Z' = 0.833*0.0231*H/(1 + 0.00709*H)*Z - 0.261*Z
+    """
+    safe = enough(typed(equations, {"N": 82.7, "P": 55.2, "Z": 14}, m=4.88), Vary("m", 0, 60, 5))
+    assert safe.sentence.startswith("All species persist for m at 4.88 and perhaps around it, but")

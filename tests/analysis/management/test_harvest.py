@@ -237,3 +237,29 @@ def test_a_yield_at_which_continuation_gave_up_is_not_called_the_largest(monkeyp
     monkeypatch.setattr(Steady, "exhausted", lambda self, point: "it was followed no further")
     answer = printed(capsys, "saturating-harvest", "--vary", "E=0:9")
     assert answer.startswith("The largest yield that was found") and "larger yields may be missing" in answer
+
+
+def test_the_largest_yield_can_lie_where_a_harvested_predator_is_just_lost():
+    """Rounding leaves the predator at -1e-18 there, which is no reason to withhold the yield."""
+    equations = """
+    X[n+1] = X + delta*(r*X/(1 + f*Y)*exp(-X/K) - d*X - a*max(X - m, 0)/(k + max(X - m, 0))*Y - q*E*X)
+    Y[n+1] = Y + delta*(e*a*max(X - m, 0)/(k + max(X - m, 0))*Y - d1*Y - q1*E*Y)
+    """
+    values = {"m": 0.45, "r": 0.674, "f": 0.145, "K": 30.6, "d": 0.32, "a": 3.08, "k": 11.8, "e": 0.846, "d1": 0.476}
+    values |= {"E": 0.167, "q": 0.942, "q1": 0.328, "delta": 0.304}
+    found = api.harvest(typed(equations, {"X": 10.3, "Y": 2.61}, **values), Vary("E", 0, 2))
+    effort = 0.292872
+    prey_alone = 30.6 * math.log(0.674 / (0.32 + 0.942 * effort))
+    assert found.msy.catch == pytest.approx(0.304 * 0.942 * effort * prey_alone, rel=1e-4)
+
+
+def test_a_slope_that_is_lost_in_rounding_ends_no_harvest():
+    """Without crowding, the branch runs off to infinity, so no yield is the largest."""
+    equations = """
+    N' = r*N - d*N - b*N^2 - a*max(N - m, 0)*P/(k + alpha*xi + max(N - m, 0)) - q*E*N
+    P' = e*a*(max(N - m, 0) + xi)*P/(k + alpha*xi + max(N - m, 0)) - d1*P - q1*E*P
+    """
+    values = {"m": 0, "r": 2.15, "d": 0.0574, "b": 0, "a": 3.09, "e": 0.701, "xi": 0.794, "k": 0.724, "alpha": 0.503}
+    values |= {"d1": 0.258, "E": 0.188, "q": 0.781, "q1": 1.09}
+    found = api.harvest(typed(equations, {"N": 1.01, "P": 0.264}, **values), Vary("E", 0, 2))
+    assert found.msy.is_cut_short and not found.msy.stable
