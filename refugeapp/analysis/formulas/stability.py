@@ -177,10 +177,13 @@ class Stability:
         conditions = []
         for block in blocks:
             letter = "abc"[large.index(block) + (len(blocks) > 1)] if block in large else ""
-            conditions += self._of_block(block, letter, entries, definitions)
+            try:
+                conditions += self._of_block(block, letter, entries, definitions)
+            finally:  # even if the rest is too long, the thresholds found so far need their coefficients
+                worked.state = replace(worked.state, entries=tuple(definitions))
         never = [each for each in conditions if each.formula.op == "number" and each.formula.value < 0]
         stable = tuple(never[:1] or conditions)
-        worked.state = replace(worked.state, entries=tuple(definitions), stable=stable)
+        worked.state = replace(worked.state, stable=stable)
         felt = [block for block in blocks if delayed and self._feels_delay(block, entries, delayed)]
         if felt:  # those were the Hopf points without the delay
             worked.critical = [each for each in worked.critical if each[0] != "hopf"]

@@ -284,3 +284,12 @@ def test_a_hopf_window_of_one_point_while_another_is_unstable_throughout():
     followed = [each.value for each in api.branches(scenario, api.Vary("m", 0.3, 0.9)).points if each.type == "hopf"]
     assert hopf["now"] == pytest.approx(followed, rel=1e-6) and hopf["ranges"]
     assert "at least 2 of its points are unstable to oscillations for" in text_of(scenario, "m")
+
+
+def test_a_fold_survives_where_the_other_conditions_of_its_state_are_too_long():
+    """Four species and a delay: the block of three names its coefficients before the work runs out."""
+    scenario = generated(1962).scenario
+    found = api.formulas(scenario, "m")
+    [fold] = [each for each in found.thresholds if each["type"] == "fold"]
+    continued = [each.value for each in api.branches(scenario, api.Vary("m", 0.7, 0.8)).points if each.type == "fold"]
+    assert fold["now"] == pytest.approx(continued)
