@@ -81,26 +81,27 @@ def _pilot(scenario: Scenario, system: System, parameters: np.ndarray) -> tuple[
     legs = [runs.advance(Monitor(), steps=PILOT_STEPS, survey=True) for _ in range(3)]
     first, earlier, later = (np.maximum(np.abs(leg.lowest[0]), np.abs(leg.highest[0])) for leg in legs)
     steady = runs.alive[0] & (np.abs(np.log(later / earlier)) < np.log(ESTABLISHED))
+    has_crashed = later < RARE * first
     earlier_rise, later_rise = (leg.highest[0] - leg.lowest[0] for leg in legs[1:])
     if runs.time[0] >= ENDLESS:  # which a slow drift also reaches in few steps
         speeds, terms = _speeds_and_terms(system, runs)
         # What the rounding of the state alone would leave of a rate is no drift.
         steady &= (speeds <= LOST_IN_ROUNDING * terms) | (speeds * ENDLESS <= RARE * later)
     # Deep in a crash, even a rate that nothing balances is too small to move the state.
-    is_frozen = steady & (later < RARE * first) & (later_rise == 0)
+    is_frozen = steady & has_crashed & (later_rise == 0)
     if is_frozen.any() and not system.clock.stepped:
         speeds, terms = _speeds_and_terms(system, runs)
         steady &= ~is_frozen | (speeds <= RARE * terms)
     # After a crash, a return without a rate of its own, as by x' = x², is so slow that it looks like rest.
     only_rises = (legs[2].lowest[0] >= legs[1].highest[0]) & (later_rise > 0)
     keeps_pace = later_rise * legs[1].duration[0] >= earlier_rise * legs[2].duration[0] * UNSLOWED
-    steady &= ~((later < RARE * first) & only_rises & keeps_pace)
+    steady &= ~(has_crashed & only_rises & keeps_pace)
     # So does a rise far beyond the start, once it has made the run stiff.
     steady &= ~((later * RARE**2 > np.abs(start)) & (start != 0) & only_rises & keeps_pace)
     # What settles at zero leaves only the solver's error behind, unless its error is judged relative to itself.
     exact = (system.densities | system.only_fed) & (later > CANDIDATES[0]) & (legs[2].lowest[0] >= 0)
     sizes = np.where(steady & (exact | (later > RARE * first)), np.maximum(earlier, later), np.nan)
-    has_flared = runs.alive[0] & (first > np.abs(start)) & (later < RARE * first)
+    has_flared = runs.alive[0] & (first > np.abs(start)) & has_crashed
     return sizes, legs[-1].lowest[0], np.where(has_flared, first, np.nan)
 
 
