@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, freed
-from refugeapp.analysis.management.catch import Doubt, Reading, catch_of
+from refugeapp.analysis.management.catch.core import catch_of
+from refugeapp.analysis.management.catch.results import Doubt, Reading
 from refugeapp.analysis.management.harvest import SCOPE, Harvest, Regime, along_refuge, harvest
 from refugeapp.analysis.management.on_branches import stretches_of
 from refugeapp.errors import NotApplicableError

@@ -11,6 +11,7 @@ from refugeapp.analysis.common.batch import Vary, parameter_rows
 from refugeapp.analysis.common.scales import pace_of, sizes_of
 from refugeapp.analysis.equilibria import stability
 from refugeapp.analysis.equilibria.sheets import sheets_of
+from refugeapp.analysis.management.catch.rates import at_rest
 from refugeapp.analysis.management.on_branches import path_of, stretches_of
 from refugeapp.analysis.thresholds.results import Branch
 from refugeapp.model import expr as ex
@@ -45,9 +46,7 @@ class Fishery:
         known = [*self.names, *model.parameter_names, *terms]
         typed = [check_formula(catch, known, "the yield"), check_formula(profit or "0", known, "the profit")]
         spelt_out = written_out(scenario, ex.substitute(typed, {ex.name(name): term for name, term in terms.items()}))
-        self.formulas = ex.fold(
-            spelt_out, lambda old, args: ex.name(old.label) if old.op == "delay" else ex.rebuild(old, args)
-        )
+        self.formulas = [at_rest(each) for each in spelt_out]
         self._gains = Field(self.system, self.formulas)
 
     def _points(self, places: np.ndarray) -> np.ndarray:

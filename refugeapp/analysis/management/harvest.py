@@ -12,7 +12,8 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import Vary, freed, watching
 from refugeapp.analysis.common.scope import STEADY, Scope
-from refugeapp.analysis.management.catch import Doubt, Reading, Take, UnclearCatchError, catch_of
+from refugeapp.analysis.management.catch.core import catch_of
+from refugeapp.analysis.management.catch.results import Doubt, Reading, Take, UnclearCatchError
 from refugeapp.analysis.management.fishery import NEGLIGIBLE, PROFIT, YIELD, Fishery
 from refugeapp.analysis.management.harvest_checks import HarvestChecks
 from refugeapp.analysis.management.on_branches import crossings, path_of

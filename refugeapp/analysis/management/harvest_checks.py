@@ -6,7 +6,7 @@ import numpy as np
 
 from refugeapp.analysis.common.batch import parameter_rows
 from refugeapp.analysis.common.totals import with_same_totals
-from refugeapp.analysis.management.catch import Take
+from refugeapp.analysis.management.catch.results import Take
 from refugeapp.analysis.management.fishery import MARGINAL, YIELD, Fishery
 from refugeapp.analysis.management.persistence import is_decided, persists
 from refugeapp.analysis.verdict import fates as regime

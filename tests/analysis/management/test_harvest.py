@@ -10,7 +10,8 @@ from scipy.optimize import minimize_scalar
 import refugeapp as api
 from refugeapp import RefugeError, Vary
 from refugeapp.analysis.management import harvest as module
-from refugeapp.analysis.management.catch import Doubt, catch_of
+from refugeapp.analysis.management.catch.core import catch_of
+from refugeapp.analysis.management.catch.results import Doubt
 from refugeapp.analysis.management.fishery import Fishery
 from refugeapp.analysis.thresholds.steady import Steady
 from refugeapp.cli.main import main

@@ -1,0 +1,1 @@
+"""What an effort takes, read from the equations."""
